@@ -1,0 +1,1 @@
+"""Laws, queue models and their jitted simulation. Internal: use `sweep` and `analysis`."""

@@ -1,0 +1,92 @@
+"""The lattices on which waits and queue sizes are counted.
+
+Both are absolute, so any two points can be compared on the same edges.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kernels.accelerate import inline
+from kernels.elementary import clamp
+from kernels.simd import Pack, reinterpret
+
+Counts = NDArray[np.int64]
+
+# Wait edges are the floats with a mantissa of five bits. A smooth distance between two
+# distributions then errs by under 10⁻⁴.
+PER_OCTAVE = 32
+_SHIFT = 52 - 5
+# Bin k counts waits up to edge k, in the model's unit, from 2⁻⁴⁸ to 2⁴⁸.
+OCTAVES_BELOW_UNIT = 48
+WAIT_BINS = 2 * OCTAVES_BELOW_UNIT * PER_OCTAVE + 1
+_LOWEST, _HIGHEST = 2.0**-OCTAVES_BELOW_UNIT, 2.0**OCTAVES_BELOW_UNIT
+_LOWEST_BITS = (1023 - OCTAVES_BELOW_UNIT) << 52
+
+# Queue sizes are counted exactly up to here, and on the wait lattice above.
+EXACT_QUEUE = 4096
+QUEUE_OCTAVES = 16
+QUEUE_BINS = EXACT_QUEUE + QUEUE_OCTAVES * PER_OCTAVE + 1
+_EXACT_QUEUE_BITS = (1023 + 12) << 52
+_ROUND_UP = (1 << _SHIFT) - 1
+
+
+def lattice(first_octave: int, last_octave: int) -> NDArray[np.float64]:
+    """The edges from 2^first_octave to 2^last_octave."""
+    steps = np.arange((first_octave + 1023) * PER_OCTAVE, (last_octave + 1023) * PER_OCTAVE + 1)
+    return (steps << _SHIFT).view(np.float64)
+
+
+@inline
+def wait_bins(waits: Pack) -> Pack:
+    return (reinterpret(clamp(waits, _LOWEST, _HIGHEST)) + (_ROUND_UP - _LOWEST_BITS)) >> _SHIFT
+
+
+@inline
+def queue_bin(size: int) -> int:
+    if size <= EXACT_QUEUE:
+        return size
+    steps = (reinterpret(float(size)) + (_ROUND_UP - _EXACT_QUEUE_BITS)) >> _SHIFT
+    return min(EXACT_QUEUE + steps, QUEUE_BINS - 1)
+
+
+def bins_of_waits(edges: ArrayLike, octave: int) -> Counts:
+    """The bins that end at these positive lattice edges, for a model with this unit.
+
+    Edges outside the model's range give numbers below 0 or from `WAIT_BINS` on.
+    """
+    steps = np.asarray(edges, np.float64).view(np.int64) >> _SHIFT
+    return steps - (1023 + octave - OCTAVES_BELOW_UNIT) * PER_OCTAVE
+
+
+def queue_edges() -> Counts:
+    """The largest queue size of each bin."""
+    return np.append(np.arange(EXACT_QUEUE), lattice(12, 12 + QUEUE_OCTAVES)).astype(np.int64)
+
+
+class Histogram(NamedTuple):
+    """The counts from bin `first` on, without the empty bins at either end."""
+
+    first: int = 0
+    counts: Counts = np.zeros(0, np.int64)
+
+    @classmethod
+    def of(cls, counts: Counts) -> "Histogram":
+        used = (counts != 0).nonzero()[0]
+        return cls(int(used[0]), counts[used[0] : used[-1] + 1].copy()) if used.size else cls()
+
+    def merged(self, other: "Histogram") -> "Histogram":
+        if not (self.counts.size and other.counts.size):
+            return self if self.counts.size else other
+        first = min(self.first, other.first)
+        counts = np.zeros(max(h.first + h.counts.size for h in (self, other)) - first, np.int64)
+        for part in (self, other):
+            counts[part.first - first :][: part.counts.size] += part.counts
+        return Histogram(first, counts)
+
+    def up_to(self, bins: Counts) -> Counts:
+        """The total count in each of these bins and all before it."""
+        totals = np.zeros(self.counts.size + 1, np.int64)
+        self.counts.cumsum(out=totals[1:])
+        return totals.take(bins - (self.first - 1), mode="clip")

@@ -1,0 +1,120 @@
+"""What every law offers: its functions in NumPy, and a recipe for the jitted samplers."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kernels.errors import Infeasible
+
+Floats = NDArray[np.float64]
+LawKernel = Callable[..., None]
+
+
+class Component(NamedTuple):
+    """One part of a law, as the jitted samplers see it. Only a mixture has several."""
+
+    # draw(parameters, stream, out, count)
+    draw: LawKernel
+    parameters: ArrayLike
+    # log_density(parameters, x, out, count); None for a law of atoms
+    log_density: LawKernel | None = None
+    weight: float = 1.0
+    # Multiply each draw by a uniform, which turns a length-biased law into an integrated tail.
+    thinned: bool = False
+
+
+class Law(ABC):
+    """The law of a positive time. Subclasses are frozen dataclasses, so laws are hashable.
+
+    Functions of x take a number or an array, with x ≥ 0.
+    """
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def tail(self, x: ArrayLike) -> Floats:
+        """P(X > x)."""
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Floats:
+        """P(X ≤ x), accurate where it is small."""
+
+    @abstractmethod
+    def moment(self, order: int) -> float:
+        """E[X^order], or infinity."""
+
+    @abstractmethod
+    def equilibrium_tail(self, x: ArrayLike) -> Floats:
+        """The tail of the integrated-tail law: E[(X − x)⁺] / E[X]."""
+
+    @abstractmethod
+    def components(self) -> list[Component]:
+        """How to draw from the law."""
+
+    @abstractmethod
+    def equilibrium_components(self) -> list[Component]:
+        """How to draw from the integrated-tail law."""
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        """The log of the density. Atoms do not count."""
+        return np.full(np.shape(x), -np.inf)
+
+    def density(self, x: ArrayLike) -> Floats:
+        return np.exp(self.log_density(x))
+
+    @property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @property
+    def variability(self) -> float:
+        """The squared coefficient of variation."""
+        return max(self.moment(2) / self.mean / self.mean - 1, 0.0)
+
+    @property
+    def tail_index(self) -> float:
+        """Moments exist below this order."""
+        return math.inf
+
+    @property
+    def decay_rate(self) -> float:
+        """The least η for which the density stays above a multiple of exp(−ηx) as x grows."""
+        return math.inf
+
+    @property
+    def is_exponential(self) -> bool:
+        return False
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def breakpoints(self) -> Floats:
+        """The sorted points, besides 0, at which the tail is not smooth."""
+        return np.empty(0)
+
+    def __str__(self) -> str:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        values = (f"{field.name}={getattr(self, field.name):.10g}" for field in fields)
+        return f"{self.name}({', '.join(values)})"
+
+
+def require_positive(law: str, **parameters: float) -> None:
+    for name, value in parameters.items():
+        if not value > 0:
+            found = "negative" if value < 0 else "zero"
+            raise Infeasible(f"{name} of {law} is {found} ({value:g}); make it positive")
+
+
+def exp_or_inf(x: float) -> float:
+    return math.exp(x) if x < 709 else math.inf
+
+
+def floats(x: ArrayLike) -> Floats:
+    return np.asarray(x, dtype=np.float64)

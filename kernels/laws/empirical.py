@@ -1,0 +1,93 @@
+"""The law that draws, with replacement, from a user's measurements."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels.errors import SweepError
+from kernels.laws.base import Component, Floats, Law, floats
+from kernels.random import fill_uniform
+from kernels.simd import Pointer, pointer
+
+
+def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    size, values = int(parameters[0]), pointer(parameters, 1)
+    fill_uniform(stream, out, count)
+    for i in range(count):
+        out[i] = values[min(int(out[i] * size), size - 1)]
+
+
+def _draw_length_biased(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    size = int(parameters[0])
+    values, sums_from = pointer(parameters, 1), pointer(parameters, 1 + size)
+    fill_uniform(stream, out, count)
+    for i in range(count):
+        target, low, high = out[i] * sums_from[0], 0, size
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if sums_from[middle] >= target else (low, middle)
+        out[i] = values[low]
+
+
+@dataclass(frozen=True)
+class Empirical(Law):
+    """Build it with `Empirical.of`. Two such laws are equal when their values are."""
+
+    name = "empirical"
+    digest: str
+    values: Floats = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, measurements: ArrayLike) -> "Empirical":
+        values = np.sort(floats(measurements)) + 0.0  # the sum turns −0 into 0
+        if not (values.size and values[0] >= 0 and 0 < values[-1] < np.inf):
+            raise SweepError("empirical needs finite times, none negative and one at least above 0")
+        return cls(hashlib.sha256(values.astype("<f8", copy=False).data).hexdigest()[:16], values)
+
+    @cached_property
+    def _table(self) -> Floats:
+        """The size, the values, and then the sum of the values from each one on."""
+        sums_from = np.cumsum(self.values[::-1])[::-1]
+        return np.concatenate([[self.values.size], self.values, sums_from, [0.0]])
+
+    @cached_property
+    def _moments(self) -> list[float]:
+        with np.errstate(over="ignore"):
+            return [float(np.mean(self.values**order)) for order in range(5)]
+
+    def _rank(self, x: ArrayLike) -> np.ndarray:
+        return np.asarray(np.searchsorted(self.values, floats(x), side="right"))
+
+    def tail(self, x: ArrayLike) -> Floats:
+        return (self.values.size - self._rank(x)) / self.values.size
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self._rank(x) / self.values.size
+
+    def moment(self, order: int) -> float:
+        return self._moments[order]
+
+    def equilibrium_tail(self, x: ArrayLike) -> Floats:
+        size, rank = self.values.size, self._rank(x)
+        sums_from = self._table[1 + size :]
+        return np.maximum(sums_from[rank] - (size - rank) * floats(x), 0) / sums_from[0]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.values[0]), float(self.values[-1])
+
+    @cached_property
+    def breakpoints(self) -> Floats:
+        return np.unique(self.values[self.values > 0])
+
+    def components(self) -> list[Component]:
+        return [Component(_draw, self._table)]
+
+    def equilibrium_components(self) -> list[Component]:
+        return [Component(_draw_length_biased, self._table, thinned=True)]
+
+    def __str__(self) -> str:
+        return f"empirical({self.values.size} values)"

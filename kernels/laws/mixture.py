@@ -1,0 +1,104 @@
+"""Finite mixtures of laws, the hyperexponential among them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels.errors import Infeasible
+from kernels.laws.base import Component, Floats, Law, floats, require_positive
+from kernels.laws.exponential import Exponential
+
+
+@dataclass(frozen=True)
+class Mixture(Law):
+    """Build it with `mix`, which keeps it flat."""
+
+    name = "mixture"
+    parts: tuple[tuple[float, Law], ...]
+
+    def tail(self, x: ArrayLike) -> Floats:
+        return floats(sum(weight * law.tail(x) for weight, law in self.parts))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return floats(sum(weight * law.cdf(x) for weight, law in self.parts))
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        terms = [np.log(weight) + law.log_density(x) for weight, law in self.parts]
+        return floats(np.logaddexp.reduce(terms))
+
+    def moment(self, order: int) -> float:
+        return sum(weight * law.moment(order) for weight, law in self.parts)
+
+    @property
+    def _equilibrium_parts(self) -> list[tuple[float, Law]]:
+        mean = self.mean
+        return [(weight * law.mean / mean, law) for weight, law in self.parts]
+
+    def equilibrium_tail(self, x: ArrayLike) -> Floats:
+        return floats(sum(share * law.equilibrium_tail(x) for share, law in self._equilibrium_parts))
+
+    @property
+    def tail_index(self) -> float:
+        return min(law.tail_index for _, law in self.parts)
+
+    @property
+    def decay_rate(self) -> float:
+        return min(law.decay_rate for _, law in self.parts)
+
+    @property
+    def is_exponential(self) -> bool:
+        rates = {law.decay_rate for _, law in self.parts}
+        return len(rates) == 1 and all(law.is_exponential for _, law in self.parts)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        lows, highs = zip(*(law.support for _, law in self.parts), strict=True)
+        return min(lows), max(highs)
+
+    @property
+    def breakpoints(self) -> Floats:
+        return np.unique(np.concatenate([law.breakpoints for _, law in self.parts]))
+
+    def components(self) -> list[Component]:
+        return [
+            component._replace(weight=weight * component.weight)
+            for weight, law in self.parts
+            for component in law.components()
+        ]
+
+    def equilibrium_components(self) -> list[Component]:
+        return [
+            component._replace(weight=share * component.weight)
+            for share, law in self._equilibrium_parts
+            for component in law.equilibrium_components()
+        ]
+
+    def __str__(self) -> str:
+        (weight, first), *rest = self.parts
+        return f"mixture({weight:.10g}, {first}, {mix(rest)})"
+
+
+def mix(parts: Iterable[tuple[float, Law]]) -> Law:
+    """The mixture with weights in these proportions, or the one law that is left of it."""
+    weights: dict[Law, float] = {}
+    for weight, law in parts:
+        for share, inner in law.parts if isinstance(law, Mixture) else [(1.0, law)]:
+            if weight * share > 0:
+                weights[inner] = weights.get(inner, 0.0) + weight * share
+    if len(weights) == 1:
+        return next(iter(weights))
+    total = sum(weights.values())
+    return Mixture(tuple((weight / total, law) for law, weight in weights.items()))
+
+
+def mixture(p: float, first: Law, second: Law) -> Law:
+    if not 0 <= p <= 1:
+        raise Infeasible(f"p of a mixture is {p:g}; make it a probability, from 0 to 1")
+    return mix([(p, first), (1 - p, second)])
+
+
+def hyperexp(p: float, rate1: float, rate2: float) -> Law:
+    require_positive("hyperexp", rate1=rate1, rate2=rate2)
+    return mixture(p, Exponential(rate1), Exponential(rate2))

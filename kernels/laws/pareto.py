@@ -1,0 +1,70 @@
+"""The Pareto law of type II, or Lomax law."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels.elementary import expm1, log
+from kernels.laws.base import Component, Floats, Law, floats, require_positive
+from kernels.random import fill_exponential
+from kernels.simd import LANES, Pointer, fma, load, store
+
+
+def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    alpha, x0 = parameters[0], parameters[1]
+    fill_exponential(stream, out, count, 1 / alpha)
+    for i in range(0, count, LANES):
+        store(out, i, x0 * expm1(load(out, i)))
+
+
+def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> None:
+    alpha, x0 = parameters[0], parameters[1]
+    at_zero = math.log(alpha / x0)
+    for i in range(0, count, LANES):
+        store(out, i, fma(log(fma(load(x, i), 1 / x0, 1.0)), -(alpha + 1), at_zero))
+
+
+@dataclass(frozen=True)
+class Pareto(Law):
+    name = "pareto"
+    alpha: float
+    x0: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive(self.name, alpha=self.alpha, x0=self.x0)
+
+    def _log_growth(self, x: ArrayLike) -> Floats:
+        return np.log1p(floats(x) / self.x0)
+
+    def tail(self, x: ArrayLike) -> Floats:
+        return np.exp(-self.alpha * self._log_growth(x))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return -np.expm1(-self.alpha * self._log_growth(x))
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        return math.log(self.alpha / self.x0) - (self.alpha + 1) * self._log_growth(x)
+
+    def moment(self, order: int) -> float:
+        if self.alpha <= order:
+            return math.inf
+        return math.prod(k * self.x0 / (self.alpha - k) for k in range(1, order + 1))
+
+    def equilibrium_tail(self, x: ArrayLike) -> Floats:
+        return np.exp((1 - self.alpha) * self._log_growth(x))
+
+    @property
+    def tail_index(self) -> float:
+        return self.alpha
+
+    @property
+    def decay_rate(self) -> float:
+        return 0.0
+
+    def components(self) -> list[Component]:
+        return [Component(_draw, (self.alpha, self.x0), _log_density)]
+
+    def equilibrium_components(self) -> list[Component]:
+        return Pareto(self.alpha - 1, self.x0).components()

@@ -1,0 +1,174 @@
+"""From a law's text to a recipe whose arguments may be axes. Nothing is evaluated."""
+
+import functools
+import inspect
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from kernels.errors import SweepError, quoted, suggestion
+from kernels.laws import ALIASES, LAWS
+from kernels.laws.base import Law
+from kernels.spelling import number_text, parse_number, plain_name, plain_text
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 16
+
+# How to read the file of `empirical`. All are text; `timestamps` is "true" or "false".
+FILE_OPTIONS = ("file", "column", "timestamps", "encoding", "decimal", "date_format")
+
+_TOKEN = re.compile(r"""\s*("[^"]*"|'[^']*'|“[^”]*”|[(),=]|[^(),="'“]+)\s*""")
+_QUOTES = "\"'“"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A law as written. An argument is a number, an axis name or another recipe."""
+
+    name: str
+    arguments: tuple[tuple[str, "float | str | Recipe"], ...]
+
+    def walk(self) -> Iterator["Recipe"]:
+        yield self
+        for _, value in self.arguments:
+            if isinstance(value, Recipe):
+                yield from value.walk()
+
+    @functools.cached_property
+    def axes(self) -> tuple[str, ...]:
+        recipes = (recipe for recipe in self.walk() if recipe.name != "empirical")
+        values = (value for recipe in recipes for _, value in recipe.arguments)
+        return tuple(dict.fromkeys(value for value in values if isinstance(value, str)))
+
+    def build(self, point: Mapping[str, Any], measured: Mapping[str, Law]) -> Law:
+        """The law at a grid point. `measured` maps each empirical recipe's text to its law."""
+        if self.name == "empirical":
+            return measured[str(self)]
+        arguments: dict[str, float | Law] = {}
+        for name, value in self.arguments:
+            if isinstance(value, Recipe):
+                arguments[name] = value.build(point, measured)
+            else:
+                arguments[name] = float(point[value]) if isinstance(value, str) else value
+        return LAWS[self.name](**arguments)
+
+    def __str__(self) -> str:
+        """One spelling for each recipe, which parses back to it."""
+
+        def show(value: "float | str | Recipe") -> str:
+            if self.name == "empirical":
+                return f"'{value}'" if '"' in str(value) else f'"{value}"'
+            return number_text(value) if isinstance(value, float) else str(value)
+
+        return f"{self.name}({', '.join(f'{k}={show(value)}' for k, value in self.arguments)})"
+
+
+def parse_law(text: str) -> Recipe:
+    if len(text) > MAX_LENGTH:
+        raise SweepError(f"the law has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+    return _Parser(text).whole()
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens: list[str] = []
+        position, text = 0, text.strip()
+        while position < len(text):
+            match = _TOKEN.match(text, position) or self.fail("a quote is not closed; close it")
+            self.tokens.append(match[1].strip())
+            position = match.end()
+        self.tokens.reverse()
+
+    def fail(self, problem: str) -> NoReturn:
+        raise SweepError(f"in {quoted(self.text)}, {problem}")
+
+    def peek(self, ahead: int = 0) -> str:
+        return self.tokens[-1 - ahead] if len(self.tokens) > ahead else ""
+
+    def word(self, wanted: str) -> str:
+        if self.peek() in ("", "(", ")", ",", "="):
+            found = quoted(self.peek()) if self.peek() else "the end"
+            self.fail(f"{wanted} is missing before {found}; write laws like pareto(alpha=2)")
+        return self.tokens.pop()
+
+    def whole(self) -> Recipe:
+        recipe = self.law(depth=0)
+        if self.tokens:
+            self.fail(f"{quoted(self.peek())} follows the end of the law; give one law at a time")
+        return recipe
+
+    def law(self, depth: int) -> Recipe:
+        if depth > MAX_NESTING:
+            self.fail(f"mixtures nest deeper than the limit of {MAX_NESTING}; flatten them")
+        name = plain_name(self.word("a law"))
+        name = ALIASES.get(name, name)
+        if name not in LAWS and name != "empirical":
+            self.fail(f"{quoted(name)} is not a law. {suggestion(name, [*LAWS, 'empirical'])}")
+        parameters = _parameters(name)
+        given: dict[str, float | str | Recipe] = {}
+        if self.peek() == "(":
+            self.tokens.pop()
+            while self.peek() != ")":
+                key = self.key(name, given)
+                given[key] = self.value(name, key, depth)
+                if self.peek() == ",":
+                    self.tokens.pop()
+                elif self.peek() != ")":
+                    self.fail(f"a ',' or ')' is missing after {key}; add it")
+            self.tokens.pop()
+        for key, parameter in parameters.items():
+            if key not in given and parameter.default is parameter.empty:
+                self.fail(f"{name} lacks {key}; write {name}({', '.join(parameters)})")
+        return Recipe(name, tuple((key, given[key]) for key in parameters if key in given))
+
+    def key(self, law: str, given: Mapping[str, object]) -> str:
+        parameters = _parameters(law)
+        if self.peek(1) != "=":
+            if not self.peek():
+                self.fail("a ')' is missing at the end; add it")
+            for key in parameters:
+                if key not in given:
+                    return key
+            self.fail(
+                f"{law} has too many arguments; write {law}({', '.join(parameters)}), "
+                "with a point in decimal numbers"
+            )
+        key = plain_name(self.word("a parameter's name"))
+        self.tokens.pop()
+        if key not in parameters:
+            self.fail(f"{law} has no parameter {quoted(key)}. {suggestion(key, parameters)}")
+        if key in given:
+            self.fail(f"{key} is given twice; remove one")
+        return key
+
+    def value(self, law: str, key: str, depth: int) -> "float | str | Recipe":
+        if _parameters(law)[key].annotation is Law:
+            return self.law(depth + 1)
+        word = self.word(f"a value for {key}")
+        if law == "empirical":
+            text = word[1:-1] if word[0] in _QUOTES else word
+            if '"' in text and "'" in text:
+                self.fail(f"{key} holds both kinds of quote; rename it")
+            return text
+        name = plain_name(word)
+        if name.isidentifier() and name not in ("nan", "inf", "infinity"):
+            if self.peek() == "(":
+                self.fail(f"{key} must be a number or an axis, not a call of {name}")
+            return name
+        try:
+            return float(parse_number(plain_text(word)))
+        except SweepError as error:
+            self.fail(f"{key}: {error}")
+
+
+@functools.cache
+def _parameters(law: str) -> Mapping[str, inspect.Parameter]:
+    if law != "empirical":
+        return inspect.signature(LAWS[law]).parameters
+    kind, required = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.empty
+    return {
+        key: inspect.Parameter(key, kind, default=required if key == "file" else None)
+        for key in FILE_OPTIONS
+    }

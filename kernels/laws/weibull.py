@@ -1,0 +1,95 @@
+"""The Weibull law."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from kernels.accelerate import kernel
+from kernels.elementary import exp, log
+from kernels.laws.base import Component, Floats, Law, exp_or_inf, floats, require_positive
+from kernels.laws.gamma import fill_gamma
+from kernels.random import fill_exponential
+from kernels.simd import LANES, Pointer, load, store
+
+
+@kernel
+def _take_roots(values: Pointer, count: int, shape: float, scale: float) -> None:
+    for i in range(0, count, LANES):
+        store(values, i, log(load(values, i)) * (1 / shape))
+    for i in range(0, count, LANES):
+        store(values, i, scale * exp(load(values, i)))
+
+
+def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    fill_exponential(stream, out, count, 1.0)
+    _take_roots(out, count, parameters[0], parameters[1])
+
+
+def _draw_from_gamma(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    fill_gamma(stream, out, count, parameters[2])
+    _take_roots(out, count, parameters[0], parameters[1])
+
+
+def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> None:
+    shape, scale = parameters[0], parameters[1]
+    constant = math.log(shape / scale)
+    for i in range(0, count, LANES):
+        store(out, i, log(load(x, i) * (1 / scale)))
+    for i in range(0, count, LANES):
+        log_z = load(out, i)
+        store(out, i, constant + (shape - 1) * log_z - exp(shape * log_z))
+
+
+@dataclass(frozen=True)
+class Weibull(Law):
+    name = "weibull"
+    shape: float
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive(self.name, shape=self.shape, scale=self.scale)
+
+    def _hazard(self, x: ArrayLike) -> Floats:
+        with np.errstate(over="ignore"):
+            return floats((floats(x) / self.scale) ** self.shape)
+
+    def tail(self, x: ArrayLike) -> Floats:
+        return np.exp(-self._hazard(x))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return -np.expm1(-self._hazard(x))
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        power = special.xlogy(self.shape - 1, floats(x) / self.scale)
+        return floats(math.log(self.shape / self.scale) + power - self._hazard(x))
+
+    def moment(self, order: int) -> float:
+        return exp_or_inf(order * math.log(self.scale) + math.lgamma(1 + order / self.shape))
+
+    def equilibrium_tail(self, x: ArrayLike) -> Floats:
+        hazard = self._hazard(x)
+        # With a large shape the hazard underflows while the tail is still 1 − x / mean.
+        return np.where(
+            hazard < 1e-20, 1 - floats(x) / self.mean, special.gammaincc(1 / self.shape, hazard)
+        )
+
+    @property
+    def decay_rate(self) -> float:
+        return 0.0 if self.shape < 1 else 1 / self.scale if self.shape == 1 else math.inf
+
+    @property
+    def is_exponential(self) -> bool:
+        return self.shape == 1
+
+    def components(self) -> list[Component]:
+        return [Component(_draw, (self.shape, self.scale), _log_density)]
+
+    def equilibrium_components(self) -> list[Component]:
+        # scale · gamma(1 / shape)^(1 / shape), reached through the length-biased law where the
+        # gamma shape would fall below 1.
+        thinned = self.shape > 1
+        parameters = (self.shape, self.scale, 1 / self.shape + thinned)
+        return [Component(_draw_from_gamma, parameters, thinned=thinned)]

@@ -1,0 +1,249 @@
+"""Each point's share of a block: whole cycles, from its first regeneration to the first one
+after its quota.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.accelerate import inline, kernel
+from kernels.cycles import SUMS, add_cycles
+from kernels.histogram import Histogram, queue_bin
+from kernels.laws.base import Floats
+from kernels.path.arrivals import STREAM_BITS, STREAM_MASK, Split
+from kernels.path.measures import Measures
+from kernels.path.recursions import FIRST_QUEUE_PLACE, ZERO_PLACES, Loads
+from kernels.random import BLOCK, ROW
+from kernels.simd import LANES, Pointer, pointer, scratch
+from kernels.tally import Tally
+
+# How cycles end
+AT_EMPTY_SYSTEM, AT_VALID_COIN, AT_PUBLISHED_COIN, AT_BATCH_END = range(4)
+# Where a point stands
+SEEKING, COUNTING, FINISHED, CUT_SHORT = range(4)
+
+
+class Rule(NamedTuple):
+    """How a method cuts the path into cycles."""
+
+    ends: int = AT_EMPTY_SYSTEM
+    split: Split = Split()
+    coin_table: Floats | None = None
+    warm_up: int = 0
+    batch: int = 0
+
+
+_FIELDS = ["load", "ends", "scheme", "warm_up", "batch", "stage", "start", "input_regenerations"]
+_POINT = np.dtype([(name, np.int64) for name in _FIELDS])
+
+
+class Points(NamedTuple):
+    """Sorted by load: those of load k run from firsts[k] to firsts[k + 1]."""
+
+    rows: np.ndarray
+    firsts: np.ndarray
+    # For each load, the points that still run.
+    running: np.ndarray
+    # [point, measure]: sums of the closed cycles, and the total and length of the open one.
+    sums: np.ndarray
+    open_cycles: np.ndarray
+    # The load's running totals at the point's last customer, less those at its first.
+    counts: np.ndarray
+    squares: np.ndarray
+    quota: int
+    limit: int
+    # Lists of places in the block: where some input scheme regenerates, where the system is
+    # empty as well, and where the present point's cycles end.
+    candidates: np.ndarray
+    empties: np.ndarray
+    ends: np.ndarray
+    # For each scheme, its input regenerations in the block.
+    scheme_counts: np.ndarray
+
+
+def build_points(
+    rules: Sequence[tuple[int, int, Rule]], loads: Loads, measures: int, quota: int, limit: int
+) -> Points:
+    """`rules` holds the load, the scheme and the rule of each point, sorted by load."""
+    rows = np.array(
+        [(k, rule.ends, scheme, rule.warm_up, rule.batch, 0, 0, 0) for k, scheme, rule in rules],
+        _POINT,
+    )
+    firsts = rows["load"].searchsorted(np.arange(len(loads.gap_scales) + 1))
+    candidates, empties, ends = np.zeros((3, ROW), np.int64)
+    return Points(
+        rows=rows,
+        firsts=firsts,
+        running=firsts[1:] - firsts[:-1],
+        sums=np.zeros((len(rules), measures, SUMS)),
+        open_cycles=np.zeros((len(rules), measures, 2)),
+        counts=np.zeros((len(rules), loads.counts.shape[1]), np.int64),
+        squares=np.zeros((len(rules), 2)),
+        quota=quota,
+        limit=limit,
+        candidates=candidates,
+        empties=empties,
+        ends=ends,
+        scheme_counts=np.zeros(max(scheme for _, scheme, _ in rules) + 1, np.int64),
+    )
+
+
+def tally_of(points: Points, point: int) -> Tally:
+    counts, row = points.counts[point], points.rows[point]
+    wait_squares, queue_squares = points.squares[point].tolist()
+    return Tally(
+        sums=points.sums[point].tolist(),
+        wait_squares=wait_squares,
+        queue_squares=queue_squares,
+        zero_waits=sum(counts[:ZERO_PLACES].tolist()),
+        input_regenerations=int(row["input_regenerations"]),
+        cut_short=int(row["stage"] == CUT_SHORT),
+        waits=Histogram.of(counts[ZERO_PLACES:FIRST_QUEUE_PLACE]),
+        queue=Histogram.of(counts[FIRST_QUEUE_PLACE:]),
+    )
+
+
+@kernel
+def list_candidates(points: Points, tags: Pointer, anchors: Pointer) -> int:
+    """List the input regenerations of all schemes, and leave a tag's bit set only at its own."""
+    candidates, count = pointer(points.candidates, 0), 0
+    for i in range(BLOCK):
+        tag = tags[i] & (anchors[tags[i] & STREAM_MASK] | STREAM_MASK)
+        tags[i], candidates[count] = tag, i
+        count += tag > STREAM_MASK
+    if len(points.scheme_counts) == 1:
+        points.scheme_counts[0] = count
+    else:
+        for scheme in range(len(points.scheme_counts)):
+            points.scheme_counts[scheme] = _count_scheme(tags, scheme, 0, BLOCK)
+    return count
+
+
+@inline
+def _count_scheme(tags: Pointer, scheme: int, begin: int, stop: int) -> int:
+    count = 0
+    for i in range(begin, stop):
+        count += (tags[i] >> (STREAM_BITS + scheme)) & 1
+    return count
+
+
+@kernel
+def list_empties(points: Points, loads: Loads, k: int, candidates: int) -> int:
+    busy, places = pointer(loads.busy, k % LANES), pointer(points.candidates, 0)
+    empties, count = pointer(points.empties, 0), 0
+    for n in range(candidates):
+        empties[count] = places[n]
+        count += busy[places[n] * LANES] <= 0
+    return count
+
+
+@kernel
+def list_scheme_ends(points: Points, scheme: int, tags: Pointer, empties: int) -> int:
+    places, ends, count = pointer(points.empties, 0), pointer(points.ends, 0), 0
+    for n in range(empties):
+        ends[count] = places[n]
+        count += (tags[places[n]] >> (STREAM_BITS + scheme)) & 1
+    return count
+
+
+@kernel
+def list_batch_ends(points: Points, point: int, clock: int) -> int:
+    warm_up, batch = points.rows[point]["warm_up"], points.rows[point]["batch"]
+    place, count = warm_up - clock if clock <= warm_up else (warm_up - clock) % batch, 0
+    while place < BLOCK:
+        points.ends[count] = place
+        place, count = place + batch, count + 1
+    return count
+
+
+@kernel
+def _add_running_totals(
+    points: Points, point: int, loads: Loads, measures: Measures | None, place: int, sign: int
+) -> None:
+    """Add or subtract the load's totals as they stood before customer `place` of the block."""
+    k = points.rows[point]["load"]
+    counts, running = pointer(points.counts[point], 0), pointer(loads.counts[k], 0)
+    for n in range(loads.counts.shape[1]):
+        counts[n] += sign * running[n]
+    wait_squares, queue_squares = loads.squares[0, k], loads.squares[1, k]
+    for i in range(place, BLOCK):
+        counts[loads.places[i, k % LANES]] -= sign
+        wait_squares -= loads.waits[i, k % LANES] * loads.waits[i, k % LANES]
+        if measures is not None and measures.counts_queue:
+            size = measures.queue_sizes[i]
+            counts[FIRST_QUEUE_PLACE + queue_bin(size)] -= sign
+            queue_squares -= float(size) * size
+    points.squares[point, 0] += sign * wait_squares
+    points.squares[point, 1] += sign * queue_squares
+
+
+@inline
+def _differences(
+    totals: Pointer, stride: int, begin: int, ends: Pointer, count: int, carry: float, out: Pointer
+) -> float:
+    """Each cycle's part of a running sum. Returns what the open cycle has gathered."""
+    previous = totals[begin * stride] - carry
+    for n in range(count):
+        out[n], previous = totals[ends[n] * stride] - previous, totals[ends[n] * stride]
+    return totals[BLOCK * stride] - previous
+
+
+@kernel
+def tally_block(
+    points: Points,
+    point: int,
+    loads: Loads,
+    measures: Measures | None,
+    tags: Pointer,
+    clock: int,
+    ends: Pointer,
+    count: int,
+) -> None:
+    """Add the cycles that end at these places. `clock` counts the customers before the block."""
+    row, open_cycles = points.rows[point], points.open_cycles[point]
+    begin, stop = 0, BLOCK
+    if row["stage"] == SEEKING and count:
+        begin, ends, count = ends[0], pointer(ends, 1), count - 1
+        row["stage"], row["start"], row["input_regenerations"] = COUNTING, clock + begin, 0
+        for measure in range(len(open_cycles)):
+            open_cycles[measure, 0] = open_cycles[measure, 1] = 0.0
+        _add_running_totals(points, point, loads, measures, begin, -1)
+
+    due = row["start"] + points.quota - clock
+    if count and ends[count - 1] >= due:
+        while count > 1 and ends[count - 2] >= due:
+            count -= 1
+        row["stage"], stop = FINISHED, ends[count - 1]
+    elif clock + BLOCK - row["start"] >= points.limit:
+        # Keep the unfinished cycle, or the whole path if it never regenerated.
+        ends[count] = BLOCK
+        row["stage"], count = CUT_SHORT, count + 1
+
+    totals, lengths = scratch(ROW), scratch(ROW)
+    waits = pointer(loads.totals, row["load"] % LANES)
+    open_cycles[0, 0] = _differences(waits, LANES, begin, ends, count, open_cycles[0, 0], totals)
+    previous = begin - np.int64(open_cycles[0, 1])
+    if count:
+        lengths[0], previous = ends[0] - previous, ends[count - 1]
+        for n in range(1, count):
+            lengths[n] = np.int32(ends[n] - ends[n - 1])
+        add_cycles(pointer(points.sums[point, 0], 0), totals, lengths, count)
+    open_cycles[0, 1] = BLOCK - previous
+    if measures is not None:
+        for measure in range(1, len(open_cycles)):
+            carry, running = open_cycles[measure], pointer(measures.totals[measure], 0)
+            carry[0] = _differences(running, 1, begin, ends, count, carry[0], totals)
+            if measure >= measures.first_class:
+                running = pointer(measures.members[measure - measures.first_class], 0)
+                carry[1] = _differences(running, 1, begin, ends, count, carry[1], lengths)
+            if count:
+                add_cycles(pointer(points.sums[point, measure], 0), totals, lengths, count)
+
+    if stop - begin == BLOCK:
+        row["input_regenerations"] += points.scheme_counts[row["scheme"]]
+    else:
+        row["input_regenerations"] += _count_scheme(tags, row["scheme"], begin, stop)
+    if row["stage"] >= FINISHED:
+        _add_running_totals(points, point, loads, measures, stop, 1)
+        points.running[row["load"]] -= 1

@@ -1,0 +1,195 @@
+"""Waiting times of a block of customers, for four loads at a time: one in each lane."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.accelerate import inline, kernel
+from kernels.histogram import QUEUE_BINS, WAIT_BINS, wait_bins
+from kernels.model import Model
+from kernels.random import BLOCK, ROW, aligned_zeros
+from kernels.simd import LANES, Pack, Pointer, fma, load, maximum, minimum, pointer, splat, store
+from kernels.simd import where
+
+# A row of counts: zero waits, positive waits, queue sizes. Zeros take turns among several
+# places, because increments of a single place would have to wait for each other.
+ZERO_PLACES = 8
+FIRST_QUEUE_PLACE = ZERO_PLACES + WAIT_BINS
+# With more servers a heap is faster than a sorted vector.
+_MOST_SORTED_SERVERS = 48
+# The heap's clock is set back before it costs more than ten bits.
+_LATEST_CLOCK = 1024.0
+
+
+class Loads(NamedTuple):
+    """The queues on one path, in their own units of time, padded to whole packs."""
+
+    gap_scales: np.ndarray
+    service_scales: np.ndarray
+    last_waits: np.ndarray
+    # Running totals since the start of the path: [wait or queue size, load], and [load, place].
+    squares: np.ndarray
+    counts: np.ndarray
+    # The present block of the present pack, as [customer, lane]. `totals` sums the waits before
+    # each customer, and `busy` is zero exactly when the customer finds the system empty.
+    waits: np.ndarray
+    totals: np.ndarray
+    places: np.ndarray
+    busy: np.ndarray
+
+
+class Servers(NamedTuple):
+    count: int
+    # For each pack. Few servers: sorted workloads, as [server, lane]. Many: for each lane in
+    # turn, a heap of the times at which its busy servers finish.
+    workloads: np.ndarray
+    heap_sizes: np.ndarray
+    clocks: np.ndarray
+
+
+def build_loads(models: Sequence[Model], counts_queue: bool) -> tuple[Loads, Servers | None]:
+    padded = -(-len(models) // LANES) * LANES
+    scales = np.zeros((2, padded))
+    for k, model in enumerate(models):
+        unit = model.unit
+        scales[0, k], scales[1, k] = model.gap_scale / unit, model.service_scale / unit
+    count = models[0].servers
+    waits, totals, places, busy = aligned_zeros(4, ROW, LANES)
+    loads = Loads(
+        gap_scales=scales[0],
+        service_scales=scales[1],
+        last_waits=np.zeros(padded),
+        squares=np.zeros((2, padded)),
+        counts=np.zeros((len(models), FIRST_QUEUE_PLACE + QUEUE_BINS * counts_queue), np.int64),
+        waits=waits,
+        totals=totals,
+        places=places.view(np.int64),
+        busy=waits if count == 1 else busy,
+    )
+    if count == 1:
+        return loads, None
+    workloads = aligned_zeros(padded // LANES, (count + 2) * LANES)
+    return loads, Servers(count, workloads, np.zeros(padded, np.int64), np.zeros(padded))
+
+
+@inline
+def _observe(loads: Loads, i: int, wait: Pack, total: Pack, squares: Pack) -> tuple[Pack, Pack]:
+    """Record the waits of customer i, and return the block's new sum and sum of squares."""
+    place = where(wait > 0.0, wait_bins(wait) + ZERO_PLACES, i % ZERO_PLACES)
+    store(pointer(loads.places, 0), i * LANES, place)
+    store(pointer(loads.waits, 0), i * LANES, wait)
+    store(pointer(loads.totals, LANES), i * LANES, total + wait)
+    return total + wait, fma(wait, wait, squares)
+
+
+@inline
+def _close_block(loads: Loads, first: int, wait: Pack, squares: Pack) -> None:
+    store(pointer(loads.last_waits, 0), first, wait)
+    store(pointer(loads.squares, 0), first, load(pointer(loads.squares, 0), first) + squares)
+
+
+@kernel
+def lindley(loads: Loads, first: int, gaps: Pointer, services: Pointer) -> None:
+    """One server: W ← max(W + S − τ, 0), for the loads from `first` on."""
+    gap_scale = load(pointer(loads.gap_scales, 0), first)
+    service_scale = load(pointer(loads.service_scales, 0), first)
+    wait = load(pointer(loads.last_waits, 0), first)
+    total = squares = splat(0.0)
+    for i in range(BLOCK):
+        wait = maximum(wait + (services[i] * service_scale - gaps[i] * gap_scale), 0.0)
+        total, squares = _observe(loads, i, wait, total, squares)
+    _close_block(loads, first, wait, squares)
+
+
+@kernel
+def kiefer_wolfowitz(
+    loads: Loads, servers: Servers, first: int, gaps: Pointer, services: Pointer
+) -> None:
+    """Several servers: add S to the least workload, sort, subtract τ, and cut off at zero."""
+    if servers.count <= _MOST_SORTED_SERVERS:
+        _with_sorted_workloads(loads, servers, first, gaps, services)
+    else:
+        for k in range(first, min(first + LANES, len(loads.counts))):
+            _with_heap(loads, servers, k, gaps, pointer(services, 1))
+    wait = total = squares = splat(0.0)
+    for i in range(BLOCK):
+        wait = load(pointer(loads.waits, 0), i * LANES)
+        total, squares = _observe(loads, i, wait, total, squares)
+    _close_block(loads, first, wait, squares)
+
+
+@kernel
+def _with_sorted_workloads(
+    loads: Loads, servers: Servers, first: int, gaps: Pointer, services: Pointer
+) -> None:
+    gap_scale = load(pointer(loads.gap_scales, 0), first)
+    service_scale = load(pointer(loads.service_scales, 0), first)
+    workloads, end = pointer(servers.workloads[first // LANES], 0), servers.count * LANES
+    store(workloads, end, splat(np.inf))
+    for i in range(BLOCK):
+        gap = gaps[i] * gap_scale
+        lower = load(workloads, 0)
+        moved = lower + services[i] * service_scale
+        busy = splat(0.0)
+        # Insertion without a branch: place k gets the median of its old value, its old upper
+        # neighbour and the moved workload.
+        for k in range(0, end, LANES):
+            upper = load(workloads, k + LANES)
+            left = maximum(minimum(maximum(moved, lower), upper) - gap, 0.0)
+            store(workloads, k, left)
+            busy += where(left > 0.0, 1.0, 0.0)
+            lower = upper
+        store(pointer(loads.waits, 0), i * LANES, load(workloads, 0))
+        store(pointer(loads.busy, 0), i * LANES, busy)
+
+
+@inline
+def _replace_least(heap: Pointer, size: int, value: float) -> None:
+    """Needs infinity at heap[size]."""
+    place, child = 0, 1
+    while child < size:
+        child += heap[child + 1] < heap[child]
+        if value <= heap[child]:
+            break
+        heap[place] = heap[child]
+        place, child = child, 2 * child + 1
+    heap[place] = value
+
+
+@kernel
+def _with_heap(loads: Loads, servers: Servers, k: int, gaps: Pointer, services: Pointer) -> None:
+    heap = pointer(servers.workloads[k // LANES], k % LANES * (servers.count + 2))
+    waits, busy = pointer(loads.waits, k % LANES), pointer(loads.busy, k % LANES)
+    size, clock = servers.heap_sizes[k], servers.clocks[k]
+    for i in range(BLOCK):
+        clock += gaps[i] * loads.gap_scales[k]
+        while size and heap[0] <= clock:
+            size -= 1
+            last, heap[size] = heap[size], np.inf
+            _replace_least(heap, size, last)
+        if clock > _LATEST_CLOCK * servers.count or not size:
+            for place in range(size):
+                heap[place] -= clock
+            clock = 0.0
+        busy[i * LANES] = size
+        service = services[i] * loads.service_scales[k]
+        if size == servers.count:
+            waits[i * LANES] = heap[0] - clock
+            _replace_least(heap, size, heap[0] + service)
+        else:
+            waits[i * LANES] = 0.0
+            place, finish = size, clock + service
+            while place and heap[(place - 1) // 2] > finish:
+                heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
+            heap[place] = finish
+            size += 1
+            heap[size] = np.inf
+    servers.heap_sizes[k], servers.clocks[k] = size, clock
+
+
+@kernel
+def count_waits(loads: Loads, k: int) -> None:
+    counts, places = pointer(loads.counts[k], 0), pointer(loads.places, k % LANES)
+    for i in range(BLOCK):
+        counts[places[i * LANES]] += 1

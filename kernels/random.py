@@ -1,0 +1,74 @@
+"""Random streams: four SFC64 generators side by side, and the standard variates.
+
+A stream is passed as a pointer to its state. Every `fill_` function writes whole packs, so
+it may overrun `count` by up to `SLACK` elements.
+"""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.accelerate import inline, kernel
+from kernels.elementary import ONE_BITS, log
+from kernels.simd import LANES, Pack, Pointer, lane, lane_bits, load, reinterpret, store, words
+
+BLOCK = 512
+SLACK = 2 * LANES
+# A block with its slack. The odd number of cache lines keeps rows from sharing cache sets.
+ROW = BLOCK + 24
+# a, b, c and the counter of each lane
+STATE_SIZE = 4 * LANES
+
+
+def random_streams(seed: int, replicate: int, shard: int, roles: int) -> NDArray[np.float64]:
+    """One state for each role. A role's state does not depend on how many roles there are."""
+    key = f"{seed}/{replicate}/{shard}".encode()
+    hashed = np.frombuffer(hashlib.shake_256(key).digest(roles * 24 * LANES), "<i8")
+    states = np.ones((roles, STATE_SIZE), np.int64)
+    states[:, : 3 * LANES] = hashed.reshape(roles, -1)
+    return states.view(np.float64)
+
+
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros of eight bytes each that start on a cache line, so that no pack straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    padded: np.ndarray = np.zeros(size + 8, dtype)
+    start = -padded.__array_interface__["data"][0] % 64 // 8
+    return padded[start : start + size].reshape(shape)
+
+
+@kernel
+def fill_uniform(stream: Pointer, out: Pointer, count: int) -> None:
+    """Uniform on the 2⁵² midpoints of (0, 1): never 0 or 1."""
+    state = words(stream)
+    a, b = load(state, 0), load(state, LANES)
+    c, counter = load(state, 2 * LANES), load(state, 3 * LANES)
+    for i in range(0, count, LANES):
+        bits = a + b + counter
+        a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits
+        counter += 1
+        store(out, i, reinterpret((bits >> 12) | ONE_BITS) - (1 - 2.0**-53))
+    store(state, 0, a)
+    store(state, LANES, b)
+    store(state, 2 * LANES, c)
+    store(state, 3 * LANES, counter)
+
+
+@kernel
+def fill_exponential(stream: Pointer, out: Pointer, count: int, mean: float) -> None:
+    fill_uniform(stream, out, count)
+    for i in range(0, count, LANES):
+        store(out, i, log(load(out, i)) * -mean)
+
+
+@inline
+def append_where(accepted: Pack, values: Pack, out: Pointer, size: int) -> int:
+    """Append the accepted lanes to `out` without a branch, and return its new size."""
+    bits = lane_bits(accepted)
+    for k in range(LANES):
+        out[size] = lane(values, k)
+        size += (bits >> k) & 1
+    return size

@@ -1,0 +1,111 @@
+"""A table of laws that jitted code can draw from, by number."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kernels.accelerate import address_of, kernel
+from kernels.elementary import exp, log
+from kernels.laws.base import Component, Floats
+from kernels.random import ROW, fill_uniform
+from kernels.simd import LANES, Pointer, call_law, load, maximum, minimum, scratch, store, where
+
+# One row for each component. Row k also tells which rows hold law k.
+_ROW_TYPE = np.dtype(
+    [
+        ("first", np.int64),
+        ("last", np.int64),
+        ("draw", np.int64),
+        ("log_density", np.int64),
+        ("parameters", np.int64),
+        ("thinned", np.int64),
+        ("weight", np.float64),
+        ("weight_before", np.float64),
+    ]
+)
+
+
+class Sampler:
+    """Pass `table` to kernels, and keep this object alive meanwhile: it owns the parameters."""
+
+    def __init__(self, laws: Sequence[Sequence[Component]], densities: Sequence[int] = ()) -> None:
+        """`densities` lists the laws that `draw_with_log_density` will be asked for."""
+        self._parameters: list[Floats] = []
+        spans, rows = [], []
+        for number, components in enumerate(laws):
+            spans.append((len(rows), len(rows) + len(components)))
+            before = 0.0
+            for draw, given, density, weight, thinned in components:
+                parameters = np.asarray(given, np.float64)
+                self._parameters.append(parameters)
+                addresses = (
+                    address_of(draw),
+                    address_of(density) if density and number in densities else 0,
+                    parameters.__array_interface__["data"][0],
+                )
+                rows.append((*addresses, thinned, weight, before))
+                before += weight
+        size = max(len(spans), len(rows))
+        spans += [(0, 0)] * (size - len(spans))
+        rows += [(0, 0, 0, False, 0.0, 0.0)] * (size - len(rows))
+        self.table = np.array([a + b for a, b in zip(spans, rows, strict=True)], _ROW_TYPE)
+
+
+@kernel
+def _draw_and_choose(
+    table: np.ndarray, law: int, stream: Pointer, out: Pointer, count: int, choices: Pointer
+) -> None:
+    first, last = table[law]["first"], table[law]["last"]
+    candidates, thinning = scratch(ROW), scratch(ROW)
+    if last - first > 1:
+        fill_uniform(stream, choices, count)
+    # Every component is drawn for every place, which keeps paths close as the weights change.
+    for row in range(first, last):
+        part = table[row]
+        target = out if row == first else candidates
+        call_law(part["draw"], part["parameters"], stream, target, count)
+        if part["thinned"]:
+            fill_uniform(stream, thinning, count)
+            for i in range(0, count, LANES):
+                store(target, i, load(target, i) * load(thinning, i))
+        if row > first:
+            for i in range(0, count, LANES):
+                chosen = load(choices, i) > part["weight_before"]
+                store(out, i, where(chosen, load(target, i), load(out, i)))
+
+
+@kernel
+def draw(table: np.ndarray, law: int, stream: Pointer, out: Pointer, count: int) -> None:
+    """Draw up to a block of values. `out` needs room for `SLACK` more."""
+    _draw_and_choose(table, law, stream, out, count, scratch(ROW))
+
+
+@kernel
+def draw_with_log_density(
+    table: np.ndarray, law: int, stream: Pointer, out: Pointer, count: int, log_density: Pointer
+) -> None:
+    """The same draws as `draw`, with the log density at each: infinity at an atom."""
+    first, last = table[law]["first"], table[law]["last"]
+    choices, terms = scratch(ROW), scratch(ROW)
+    _draw_and_choose(table, law, stream, out, count, choices)
+    if last - first == 1:
+        call_law(table[first]["log_density"], table[first]["parameters"], out, log_density, count)
+        return
+    for i in range(count):
+        log_density[i] = -1e300
+    for row in range(first, last):
+        part = table[row]
+        if part["log_density"]:
+            call_law(part["log_density"], part["parameters"], out, terms, count)
+        log_weight = math.log(part["weight"])
+        for i in range(0, count, LANES):
+            total = load(log_density, i)
+            if part["log_density"]:
+                term = load(terms, i) + log_weight
+                high, low = maximum(total, term), minimum(total, term)
+                total = high + log(1.0 + exp(low - high))
+            else:
+                offset = load(choices, i) - part["weight_before"]
+                total = where((offset > 0.0) & (offset <= part["weight"]), math.inf, total)
+            store(log_density, i, total)

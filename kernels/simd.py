@@ -1,0 +1,257 @@
+"""Packs of four numbers, and raw pointers, for Numba.
+
+A pack behaves like a number under `+ - * / & | ^ << >>` and comparisons, and a plain number
+beside it is repeated in every lane. Writing lanes out, instead of hoping for the
+auto-vectoriser, guarantees branch-free code and a fixed order of summation. LLVM maps packs
+to whatever the CPU has, so the same source is right on every target.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from kernels.accelerate import LAW_SIGNATURE
+
+LANES = 4
+
+Pack = Any
+Pointer = Any
+
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+
+
+class _PackType(types.Type):
+    def __init__(self, element: types.Type) -> None:
+        self.element = element
+        super().__init__(name=f"Pack({element})")
+
+
+_FLOATS, _WORDS, _MASK = (_PackType(t) for t in (types.float64, types.int64, types.boolean))
+
+
+@register_model(_PackType)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pack: _PackType) -> None:
+        element = manager.lookup(pack.element).get_value_type()
+        super().__init__(manager, pack, ir.VectorType(element, LANES))
+
+
+def _as_pack(context: Any, builder: Any, value: Any, given: Any, pack: _PackType) -> Any:
+    if isinstance(given, _PackType):
+        return value
+    blank = ir.Constant(context.get_value_type(pack), None)
+    number = context.cast(builder, value, given, pack.element)
+    first = builder.insert_element(blank, number, _INT32(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_INT32, LANES), None))
+
+
+def _define_operator(symbol: Any, on_floats: str, on_words: str, compares: bool = False) -> None:
+    def pack_among(left: Any, right: Any) -> Any:
+        packs = {operand for operand in (left, right) if isinstance(operand, _PackType)}
+        return packs.pop() if len(packs) == 1 else None
+
+    @type_callable(symbol)
+    def result_type(context: Any) -> Callable[..., Any]:
+        return lambda left, right: pack_among(left, right) and (
+            _MASK if compares else pack_among(left, right)
+        )
+
+    @lower_builtin(symbol, _PackType, _PackType)
+    @lower_builtin(symbol, _PackType, types.Number)
+    @lower_builtin(symbol, types.Number, _PackType)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pack = pack_among(*signature.args)
+        left, right = (
+            _as_pack(context, builder, value, given, pack)
+            for value, given in zip(values, signature.args, strict=True)
+        )
+        if compares:
+            compare = builder.fcmp_ordered if pack == _FLOATS else builder.icmp_signed
+            return compare(on_floats, left, right)
+        return getattr(builder, on_floats if pack == _FLOATS else on_words)(left, right)
+
+
+for _name, _on_floats, _on_words in [
+    ("add", "fadd", "add"),
+    ("iadd", "fadd", "add"),
+    ("sub", "fsub", "sub"),
+    ("mul", "fmul", "mul"),
+    ("truediv", "fdiv", ""),
+    ("and_", "", "and_"),
+    ("or_", "", "or_"),
+    ("xor", "", "xor"),
+    ("lshift", "", "shl"),
+    ("rshift", "", "lshr"),  # words are unsigned here: zeros come in from the left
+]:
+    _define_operator(getattr(operator, _name), _on_floats, _on_words)
+for _name, _sign in [("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")]:
+    _define_operator(getattr(operator, _name), _sign, _sign, compares=True)
+
+
+def _on_packs(result: Any, operands: tuple[Any, ...], pack: Any, build: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, operands, strict=True)
+        return build(builder, *(_as_pack(context, builder, *pair, pack) for pair in pairs))
+
+    return result(*operands), generate
+
+
+def _call_llvm(name: str) -> Callable[..., Any]:
+    def build(builder: Any, *values: Any) -> Any:
+        shape = ir.FunctionType(values[0].type, [value.type for value in values])
+        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f64")
+        return builder.call(function, values)
+
+    return build
+
+
+@intrinsic
+def splat(typing: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    pack = _FLOATS if isinstance(number, types.Float) else _WORDS
+    return _on_packs(pack, (number,), pack, lambda builder, value: value)
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, fused where the CPU can."""
+    return _on_packs(_FLOATS, (a, b, c), _FLOATS, _call_llvm("fmuladd"))
+
+
+@intrinsic
+def sqrt(typing: Any, x: Any) -> Any:
+    return _on_packs(_FLOATS, (x,), _FLOATS, _call_llvm("sqrt"))
+
+
+def _keep_if(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    return _on_packs(_FLOATS, (a, b), _FLOATS, _keep_if(">"))
+
+
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    return _on_packs(_FLOATS, (a, b), _FLOATS, _keep_if("<"))
+
+
+@intrinsic
+def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
+    pack = _WORDS if _WORDS in (yes, no) else _FLOATS
+    return _on_packs(pack, (mask, yes, no), pack, lambda builder, *values: builder.select(*values))
+
+
+@intrinsic
+def reinterpret(typing: Any, x: Any) -> Any:
+    """The bits of floats as words, or of words as floats. Takes a pack or one number."""
+    other = {_FLOATS: _WORDS, _WORDS: _FLOATS, types.float64: types.int64}.get(x, types.float64)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(other))
+
+    return other(x), generate
+
+
+@intrinsic
+def lane_bits(typing: Any, mask: Any) -> Any:
+    """A mask as an integer: bit k tells lane k."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), _INT64)
+
+    return types.int64(mask), generate
+
+
+@intrinsic
+def lane(typing: Any, pack: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return pack.element(pack, types.int64), generate
+
+
+@intrinsic
+def pointer(typing: Any, data: Any, offset: Any) -> Any:
+    """The address of an element of a contiguous array, or of a pointer's element.
+
+    Hot loops index through pointers, which skip the test for a negative index.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = values[0]
+        if isinstance(data, types.Array):
+            start = context.make_array(data)(context, builder, start).data
+        return builder.gep(start, [values[1]])
+
+    return types.CPointer(data.dtype)(data, types.int64), generate
+
+
+@intrinsic
+def words(typing: Any, floats: Any) -> Any:
+    """A pointer to floats as a pointer to 64-bit words."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], _INT64.as_pointer())
+
+    return types.CPointer(types.int64)(floats), generate
+
+
+def _pack_address(context: Any, builder: Any, start: Any, index: Any, pack: Any) -> Any:
+    return builder.bitcast(builder.gep(start, [index]), context.get_value_type(pack).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, source: Any, index: Any) -> Any:
+    """source[index : index + LANES], from a pointer."""
+    pack = _PackType(source.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _pack_address(context, builder, values[0], values[1], pack)
+        return builder.load(address, align=8, typ=context.get_value_type(pack))
+
+    return pack(source, types.int64), generate
+
+
+@intrinsic
+def store(typing: Any, target: Any, index: Any, pack: Any) -> Any:
+    """target[index : index + LANES] = pack, through a pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _pack_address(context, builder, values[0], values[1], pack)
+        builder.store(values[2], address, align=8)
+
+    return types.void(target, types.int64, _PackType(target.dtype)), generate
+
+
+@intrinsic
+def call_law(typing: Any, function: Any, parameters: Any, given: Any, out: Any, count: Any) -> Any:
+    """Call the law kernel at one address, with the parameters at another."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        shape = ir.FunctionType(ir.VoidType(), [context.get_value_type(t) for t in arguments])
+        target = builder.inttoptr(values[0], shape.as_pointer())
+        builder.call(target, [builder.inttoptr(values[1], shape.args[0]), *values[2:]])
+
+    arguments = LAW_SIGNATURE.args
+    return types.void(types.int64, types.int64, *arguments[1:]), generate
+
+
+@intrinsic(prefer_literal=True)
+def scratch(typing: Any, size: Any) -> Any:
+    """A pointer to `size` floats on the stack. The size must be a constant."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        space = cgutils.alloca_once(builder, ir.DoubleType(), size=size.literal_value)
+        space.align = 64
+        return space
+
+    if isinstance(size, types.IntegerLiteral):
+        return types.CPointer(types.float64)(size), generate
+    return None

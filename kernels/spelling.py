@@ -1,0 +1,56 @@
+"""Names and numbers as people type them."""
+
+import re
+import unicodedata
+from fractions import Fraction
+
+from kernels.errors import SweepError, quoted
+
+_GREEK = {
+    "α": "alpha",
+    "β": "beta",
+    "δ": "delta",
+    "η": "eta",
+    "μ": "mu",
+    "ρ": "rho",
+    "σ": "sigma",
+}
+_DECIMAL = re.compile(r"[+-]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+(_\d+)*)(e[+-]?\d{1,3})?", re.ASCII)
+# Fourth powers of times must not overflow.
+LARGEST = 10**60
+
+
+def plain_text(text: str) -> str:
+    """Without the typography of word processors: odd spaces, minus signs, wide digits."""
+    # NFKC would turn 10⁸ into 108, so superscripts stay as they are and get refused.
+    parts = re.split("([⁰¹²³⁴⁵⁶⁷⁸⁹¼½¾⅐-⅞])", text)
+    parts[::2] = [unicodedata.normalize("NFKC", part) for part in parts[::2]]
+    return "".join(parts).replace("−", "-").replace("–", "-").strip()
+
+
+def plain_name(text: str) -> str:
+    """In lower case, with Greek letters spelt out: 'α₁' is 'alpha1'."""
+    return "".join(_GREEK.get(letter, letter) for letter in plain_text(text).lower())
+
+
+def parse_number(text: str) -> Fraction:
+    """The exact value of '0.3', '1e8', '100_000' or '1/3'."""
+    parts = [part.strip() for part in plain_text(text).lower().split("/")]
+    if any(part.lstrip("+-") == "nan" for part in parts):
+        raise SweepError("NaN is not a number; give a finite value")
+    if any(part.lstrip("+-") in ("inf", "infinity") for part in parts):
+        raise SweepError("infinity cannot be simulated; give a finite value")
+    if len(text) > 200 or len(parts) > 2 or not all(map(_DECIMAL.fullmatch, parts)):
+        raise SweepError(f"{quoted(text)} is not a number; write it like 0.25, 1/3 or 1e8")
+    numerator, denominator = (Fraction(part.replace("_", "")) for part in [*parts, "1"][:2])
+    if denominator == 0:
+        raise SweepError(f"{quoted(text)} divides by zero; give a finite value")
+    value = numerator / denominator
+    if value and not Fraction(1, LARGEST) <= abs(value) <= LARGEST:
+        raise SweepError(f"{quoted(text)} lies outside 1e-60 to 1e60; use another unit")
+    return value
+
+
+def number_text(value: float) -> str:
+    """The shortest text that gives this float back."""
+    return repr(float(value)).removesuffix(".0")
