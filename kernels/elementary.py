@@ -1,11 +1,23 @@
-"""`log`, `exp` and `expm1` on packs, within 4 ulp. Calls to libm would not vectorise."""
+"""Logarithms and exponentials on packs, within 4 ulp. Calls to libm would not vectorise."""
 
 import math
 
 import numpy as np
 
-from kernels.accelerate import inline
-from kernels.simd import Pack, fma, maximum, minimum, reinterpret, where
+from kernels.accelerate import inline, kernel
+from kernels.simd import (
+    LANES,
+    ROW,
+    Pack,
+    Pointer,
+    fma,
+    load,
+    maximum,
+    minimum,
+    reinterpret,
+    scratch,
+    store,
+)
 
 _MANTISSA = (1 << 52) - 1
 ONE_BITS = 1023 << 52
@@ -18,29 +30,41 @@ _ROUNDER = 1.5 * 2.0**52 + 1023
 
 
 @inline
-def log(x: Pack) -> Pack:
-    """For positive normal numbers. Zero gives about −709."""
-    # x = 2^exponent · m, with m between √½ and √2.
+def reduce_log(x: Pack) -> tuple[Pack, Pack]:
+    """(k, s) with log x = k·ln 2 + 2·artanh(s). For positive normal x; zero acts as 2⁻¹⁰²³."""
+    # x = 2^k · m, with m between √½ and √2.
     shifted = reinterpret(x) + (ONE_BITS - _ROOT_HALF_BITS)
-    exponent = reinterpret((shifted >> 52) | (ONE_BITS + (52 << 52))) - (2.0**52 + 1023)
+    k = reinterpret((shifted >> 52) | (ONE_BITS + (52 << 52))) - (2.0**52 + 1023)
     m = reinterpret((shifted & _MANTISSA) + _ROOT_HALF_BITS)
-    # log m = 2·artanh(s), by a Chebyshev fit in s².
-    s = (m - 1.0) / (m + 1.0)
+    return k, (m - 1.0) / (m + 1.0)
+
+
+@inline
+def finish_log(k: Pack, s: Pack) -> Pack:
+    # A Chebyshev fit in s².
     z = s * s
     z2 = z * z
     low = fma(z, 0.39999999999899505, 0.666666666666667)
     middle = fma(z, 0.2222221113479508, 0.28571428625975487)
     high = fma(z2, 0.14616449685043406, fma(z, 0.15331721600556042, 0.18182889125261723))
     series = fma(z2, fma(z2, high, middle), low)
-    return fma(exponent, _LN2, s * fma(z, series, 2.0))
+    return fma(k, _LN2, s * fma(z, series, 2.0))
 
 
 @inline
-def _reduce(x: Pack) -> tuple[Pack, Pack]:
-    """(2^k, e^r − 1), where x = k·ln 2 + r."""
+def _reduce_exp(x: Pack) -> tuple[Pack, Pack]:
+    """(2^k, r) with x = k·ln 2 + r.
+
+    Far below zero the power is 0, and x is capped at 700 so that sums of draws stay finite.
+    """
+    x = clamp(x, -1023 * _LN2, 700.0)
     rounded = fma(x, 1 / _LN2, _ROUNDER)
     k = rounded - _ROUNDER
-    r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+    return reinterpret(reinterpret(rounded) << 52), fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+
+
+@inline
+def _finish_exp(power: Pack, r: Pack, less: float) -> Pack:
     # A Chebyshev fit of (e^r − 1 − r) / r², in pairs to keep the dependency chain short.
     r2 = r * r
     series = fma(r, 2.5100375832561234e-08, 2.7620075879983367e-07)
@@ -48,21 +72,46 @@ def _reduce(x: Pack) -> tuple[Pack, Pack]:
     series = fma(r2, series, fma(r, 0.00019841269863040545, 0.0013888888917196719))
     series = fma(r2, series, fma(r, 0.008333333333330065, 0.041666666666624164))
     series = fma(r2, series, fma(r, 0.16666666666666669, 0.5000000000000001))
-    return reinterpret(reinterpret(rounded) << 52), fma(r2, series, r)
+    return fma(power, fma(r2, series, r), power - less)
+
+
+@inline
+def log(x: Pack) -> Pack:
+    k, s = reduce_log(x)
+    return finish_log(k, s)
 
 
 @inline
 def exp(x: Pack) -> Pack:
-    """Zero below −708, and e^700 above 700, so that sums of draws stay finite."""
-    power, rest = _reduce(minimum(x, 700.0))
-    return where(x < -708.0, 0.0, fma(power, rest, power))
+    power, r = _reduce_exp(x)
+    return _finish_exp(power, r, 0.0)
 
 
-@inline
-def expm1(x: Pack) -> Pack:
-    """e^x − 1 for x ≥ 0, accurate near 0, and capped like `exp`."""
-    power, rest = _reduce(minimum(x, 700.0))
-    return fma(power, rest, power - 1.0)
+# On a whole block, two short loops beat one long one: the CPU overlaps more of their iterations.
+
+
+@kernel
+def take_logs(values: Pointer, count: int, factor: float) -> None:
+    """x ← factor · log x, for up to a block."""
+    exponents = scratch(ROW)
+    for i in range(0, count, LANES):
+        k, s = reduce_log(load(values, i))
+        store(exponents, i, k)
+        store(values, i, s)
+    for i in range(0, count, LANES):
+        store(values, i, factor * finish_log(load(exponents, i), load(values, i)))
+
+
+@kernel
+def take_exps(values: Pointer, count: int, factor: float, less: float) -> None:
+    """x ← factor · (e^x − less), for up to a block. With less = 1 it stays accurate near 0."""
+    powers = scratch(ROW)
+    for i in range(0, count, LANES):
+        power, r = _reduce_exp(load(values, i))
+        store(powers, i, power)
+        store(values, i, r)
+    for i in range(0, count, LANES):
+        store(values, i, factor * _finish_exp(load(powers, i), load(values, i), less))
 
 
 @inline

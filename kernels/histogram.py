@@ -39,8 +39,10 @@ def lattice(first_octave: int, last_octave: int) -> NDArray[np.float64]:
 
 
 @inline
-def wait_bins(waits: Pack) -> Pack:
-    return (reinterpret(clamp(waits, _LOWEST, _HIGHEST)) + (_ROUND_UP - _LOWEST_BITS)) >> _SHIFT
+def wait_bins(waits: Pack, first: int) -> Pack:
+    """The bins of the waits, numbered from `first` on."""
+    offset = _ROUND_UP - _LOWEST_BITS + (first << _SHIFT)
+    return (reinterpret(clamp(waits, _LOWEST, _HIGHEST)) + offset) >> _SHIFT
 
 
 @inline

@@ -1,7 +1,7 @@
 """Random streams: four SFC64 generators side by side, and the standard variates.
 
-A stream is passed as a pointer to its state. Every `fill_` function writes whole packs, so
-it may overrun `count` by up to `SLACK` elements.
+A stream is passed as a pointer to its state. Every `fill_` function writes up to a block, in
+whole packs, so its output needs the room of a `ROW`.
 """
 
 import hashlib
@@ -10,13 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.accelerate import inline, kernel
-from kernels.elementary import ONE_BITS, log
-from kernels.simd import LANES, Pack, Pointer, lane, lane_bits, load, reinterpret, store, words
+from kernels.elementary import ONE_BITS, finish_log, reduce_log
+from kernels.simd import (
+    LANES,
+    ROW,
+    Pack,
+    Pointer,
+    lane,
+    lane_bits,
+    load,
+    reinterpret,
+    scratch,
+    store,
+    words,
+)
 
-BLOCK = 512
-SLACK = 2 * LANES
-# A block with its slack. The odd number of cache lines keeps rows from sharing cache sets.
-ROW = BLOCK + 24
 # a, b, c and the counter of each lane
 STATE_SIZE = 4 * LANES
 
@@ -40,9 +48,8 @@ def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
     return padded[start : start + size].reshape(shape)
 
 
-@kernel
-def fill_uniform(stream: Pointer, out: Pointer, count: int) -> None:
-    """Uniform on the 2⁵² midpoints of (0, 1): never 0 or 1."""
+@inline
+def _fill(stream: Pointer, out: Pointer, count: int, exponents: Pointer | None) -> None:
     state = words(stream)
     a, b = load(state, 0), load(state, LANES)
     c, counter = load(state, 2 * LANES), load(state, 3 * LANES)
@@ -50,7 +57,13 @@ def fill_uniform(stream: Pointer, out: Pointer, count: int) -> None:
         bits = a + b + counter
         a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits
         counter += 1
-        store(out, i, reinterpret((bits >> 12) | ONE_BITS) - (1 - 2.0**-53))
+        uniform = reinterpret((bits >> 12) | ONE_BITS) - (1 - 2.0**-53)
+        if exponents is None:
+            store(out, i, uniform)
+        else:
+            k, s = reduce_log(uniform)
+            store(exponents, i, k)
+            store(out, i, s)
     store(state, 0, a)
     store(state, LANES, b)
     store(state, 2 * LANES, c)
@@ -58,10 +71,18 @@ def fill_uniform(stream: Pointer, out: Pointer, count: int) -> None:
 
 
 @kernel
+def fill_uniform(stream: Pointer, out: Pointer, count: int) -> None:
+    """Uniform on the 2⁵² midpoints of (0, 1): never 0 or 1."""
+    _fill(stream, out, count, None)
+
+
+@kernel
 def fill_exponential(stream: Pointer, out: Pointer, count: int, mean: float) -> None:
-    fill_uniform(stream, out, count)
+    # The first half of the logarithm hides behind the generator's integer work.
+    exponents = scratch(ROW)
+    _fill(stream, out, count, exponents)
     for i in range(0, count, LANES):
-        store(out, i, log(load(out, i)) * -mean)
+        store(out, i, finish_log(load(exponents, i), load(out, i)) * -mean)
 
 
 @inline

@@ -8,8 +8,20 @@ import numpy as np
 from kernels.accelerate import address_of, kernel
 from kernels.elementary import exp, log
 from kernels.laws.base import Component, Floats
-from kernels.random import ROW, fill_uniform
-from kernels.simd import LANES, Pointer, call_law, load, maximum, minimum, scratch, store, where
+from kernels.random import fill_uniform
+from kernels.simd import (
+    LANES,
+    ROW,
+    Pointer,
+    call_law,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    scratch,
+    store,
+    where,
+)
 
 # One row for each component. Row k also tells which rows hold law k.
 _ROW_TYPE = np.dtype(
@@ -18,6 +30,7 @@ _ROW_TYPE = np.dtype(
         ("last", np.int64),
         ("draw", np.int64),
         ("log_density", np.int64),
+        ("draw_both", np.int64),
         ("parameters", np.int64),
         ("thinned", np.int64),
         ("weight", np.float64),
@@ -30,25 +43,25 @@ class Sampler:
     """Pass `table` to kernels, and keep this object alive meanwhile: it owns the parameters."""
 
     def __init__(self, laws: Sequence[Sequence[Component]], densities: Sequence[int] = ()) -> None:
-        """`densities` lists the laws that `draw_with_log_density` will be asked for."""
+        """`densities` lists the laws that go to `draw_with_log_density` instead of `draw`."""
         self._parameters: list[Floats] = []
         spans, rows = [], []
         for number, components in enumerate(laws):
             spans.append((len(rows), len(rows) + len(components)))
             before = 0.0
-            for draw, given, density, weight, thinned in components:
-                parameters = np.asarray(given, np.float64)
+            for part in components:
+                parameters = np.asarray(part.parameters, np.float64)
                 self._parameters.append(parameters)
-                addresses = (
-                    address_of(draw),
-                    address_of(density) if density and number in densities else 0,
-                    parameters.__array_interface__["data"][0],
-                )
-                rows.append((*addresses, thinned, weight, before))
-                before += weight
+                density = part.log_density if number in densities else None
+                both = part.draw_both if density and len(components) == 1 else None
+                kernels = (None, None, both) if both else (part.draw, density, None)
+                addresses = [address_of(function) if function else 0 for function in kernels]
+                start = parameters.__array_interface__["data"][0]
+                rows.append((*addresses, start, part.thinned, part.weight, before))
+                before += part.weight
         size = max(len(spans), len(rows))
         spans += [(0, 0)] * (size - len(spans))
-        rows += [(0, 0, 0, False, 0.0, 0.0)] * (size - len(rows))
+        rows += [(0, 0, 0, 0, False, 0.0, 0.0)] * (size - len(rows))
         self.table = np.array([a + b for a, b in zip(spans, rows, strict=True)], _ROW_TYPE)
 
 
@@ -77,17 +90,20 @@ def _draw_and_choose(
 
 @kernel
 def draw(table: np.ndarray, law: int, stream: Pointer, out: Pointer, count: int) -> None:
-    """Draw up to a block of values. `out` needs room for `SLACK` more."""
+    """Draw up to a block of values. `out` needs room for two packs more."""
     _draw_and_choose(table, law, stream, out, count, scratch(ROW))
 
 
 @kernel
 def draw_with_log_density(
-    table: np.ndarray, law: int, stream: Pointer, out: Pointer, count: int, log_density: Pointer
+    table: np.ndarray, law: int, stream: Pointer, out: Pointer, count: int
 ) -> None:
-    """The same draws as `draw`, with the log density at each: infinity at an atom."""
+    """The same draws as `draw`, and from out[ROW] on their log densities: infinity at an atom."""
     first, last = table[law]["first"], table[law]["last"]
-    choices, terms = scratch(ROW), scratch(ROW)
+    if table[first]["draw_both"]:
+        call_law(table[first]["draw_both"], table[first]["parameters"], stream, out, count)
+        return
+    choices, terms, log_density = scratch(ROW), scratch(ROW), pointer(out, ROW)
     _draw_and_choose(table, law, stream, out, count, choices)
     if last - first == 1:
         call_law(table[first]["log_density"], table[first]["parameters"], out, log_density, count)

@@ -18,6 +18,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from kernels.accelerate import LAW_SIGNATURE
 
 LANES = 4
+# Kernels work on blocks of this many values, and may overrun a count by up to two packs.
+BLOCK = 512
+# A block with room for that. The odd number of cache lines keeps rows from sharing cache sets.
+ROW = BLOCK + 24
 
 Pack = Any
 Pointer = Any
@@ -57,8 +61,8 @@ def _define_operator(symbol: Any, on_floats: str, on_words: str, compares: bool 
 
     @type_callable(symbol)
     def result_type(context: Any) -> Callable[..., Any]:
-        return lambda left, right: pack_among(left, right) and (
-            _MASK if compares else pack_among(left, right)
+        return lambda left, right: (
+            pack_among(left, right) and (_MASK if compares else pack_among(left, right))
         )
 
     @lower_builtin(symbol, _PackType, _PackType)
@@ -167,6 +171,21 @@ def lane_bits(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), _INT64)
 
     return types.int64(mask), generate
+
+
+@intrinsic
+def count_ones(typing: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def lowest_one(typing: Any, word: Any) -> Any:
+    """The place of the lowest set bit, or 64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
 
 
 @intrinsic

@@ -23,6 +23,8 @@ class Component(NamedTuple):
     parameters: ArrayLike
     # log_density(parameters, x, out, count); None for a law of atoms
     log_density: LawKernel | None = None
+    # Optional, for speed: the same draws, with their log densities from out[ROW] on.
+    draw_both: LawKernel | None = None
     weight: float = 1.0
     # Multiply each draw by a uniform, which turns a length-biased law into an integrated tail.
     thinned: bool = False

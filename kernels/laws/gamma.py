@@ -8,34 +8,32 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from kernels.accelerate import kernel
-from kernels.elementary import exp, log
+from kernels.elementary import log, take_exps, take_logs
 from kernels.errors import Infeasible
 from kernels.laws.base import Component, Floats, Law, floats, require_positive
 from kernels.random import append_where, fill_exponential, fill_uniform
-from kernels.simd import LANES, Pointer, load, scratch, store
-
-_TRIALS = 128
+from kernels.simd import LANES, ROW, Pointer, load, scratch, splat, store
 
 
 @kernel
 def fill_gamma(stream: Pointer, out: Pointer, count: int, shape: float) -> None:
     """Rejection from a log-logistic law, for shape ≥ 1 (Cheng, Applied Statistics 26, 1977)."""
     steepness = math.sqrt(2 * shape - 1)
-    first, second, ratios = scratch(_TRIALS), scratch(_TRIALS), scratch(_TRIALS)
+    first, second, ratios = scratch(ROW), scratch(ROW), scratch(ROW)
     size = 0
     while size < count:
-        trials = min(_TRIALS, count - size)
+        trials = count - size
         fill_uniform(stream, first, trials)
         fill_uniform(stream, second, trials)
-        # Short loops, one function each, overlap better in the CPU than one long loop.
         for i in range(0, trials, LANES):
             u = load(first, i)
             store(second, i, u * u * load(second, i) * 4.0)
-            store(first, i, log(u / (1.0 - u)) * (1 / steepness))
+            store(first, i, u / (1.0 - u))
+        take_logs(first, trials, 1 / steepness)
+        take_logs(second, trials, 1.0)
         for i in range(0, trials, LANES):
-            store(second, i, log(load(second, i)))
-        for i in range(0, trials, LANES):
-            store(ratios, i, exp(load(first, i)))
+            store(ratios, i, load(first, i))
+        take_exps(ratios, trials, 1.0, 0.0)
         for i in range(0, trials, LANES):
             ratio = load(ratios, i)
             bound = (shape + steepness) * load(first, i) - shape * (ratio - 1.0)
@@ -45,14 +43,13 @@ def fill_gamma(stream: Pointer, out: Pointer, count: int, shape: float) -> None:
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
     shape, scale = parameters[0], parameters[1]
     fill_gamma(stream, out, count, shape if shape >= 1 else shape + 1)
-    shrink = scratch(LANES)
+    shrink = scratch(ROW)
+    if shape < 1:
+        # gamma(shape) = gamma(shape + 1) · U^(1 / shape)
+        fill_exponential(stream, shrink, count, -1 / shape)
+        take_exps(shrink, count, scale, 0.0)
     for i in range(0, count, LANES):
-        draws = scale * load(out, i)
-        if shape < 1:
-            # gamma(shape) = gamma(shape + 1) · U^(1 / shape)
-            fill_exponential(stream, shrink, LANES, -1 / shape)
-            draws = draws * exp(load(shrink, 0))
-        store(out, i, draws)
+        store(out, i, load(out, i) * (load(shrink, i) if shape < 1 else splat(scale)))
 
 
 def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> None:

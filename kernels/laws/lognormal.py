@@ -10,18 +10,16 @@ from scipy import special
 from kernels.elementary import exp, log
 from kernels.laws.base import Component, Floats, Law, exp_or_inf, floats, require_positive
 from kernels.random import append_where, fill_uniform
-from kernels.simd import LANES, Pointer, load, scratch, sqrt, store
-
-_TRIALS = 128
+from kernels.simd import LANES, ROW, Pointer, load, scratch, sqrt, store
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
     mu, sigma = parameters[0], parameters[1]
-    first, second = scratch(_TRIALS), scratch(_TRIALS)
+    first, second = scratch(ROW), scratch(ROW)
     size = 0
     # Marsaglia's polar method: each point inside the unit disc gives two normal variates.
     while size < count:
-        trials = min(_TRIALS, (count - size + 1) // 2)
+        trials = (count - size + 1) // 2
         fill_uniform(stream, first, trials)
         fill_uniform(stream, second, trials)
         for i in range(0, trials, LANES):

@@ -37,7 +37,9 @@ class Mixture(Law):
         return [(weight * law.mean / mean, law) for weight, law in self.parts]
 
     def equilibrium_tail(self, x: ArrayLike) -> Floats:
-        return floats(sum(share * law.equilibrium_tail(x) for share, law in self._equilibrium_parts))
+        return floats(
+            sum(share * law.equilibrium_tail(x) for share, law in self._equilibrium_parts)
+        )
 
     @property
     def tail_index(self) -> float:

@@ -6,17 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels.elementary import expm1, log
+from kernels.elementary import log, take_exps
 from kernels.laws.base import Component, Floats, Law, floats, require_positive
 from kernels.random import fill_exponential
-from kernels.simd import LANES, Pointer, fma, load, store
+from kernels.simd import LANES, ROW, Pointer, fma, load, store
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
     alpha, x0 = parameters[0], parameters[1]
     fill_exponential(stream, out, count, 1 / alpha)
+    take_exps(out, count, x0, 1.0)
+
+
+def _draw_both(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    alpha, x0 = parameters[0], parameters[1]
+    at_zero = math.log(alpha / x0)
+    fill_exponential(stream, out, count, 1 / alpha)
     for i in range(0, count, LANES):
-        store(out, i, x0 * expm1(load(out, i)))
+        store(out, ROW + i, fma(load(out, i), -(alpha + 1), at_zero))
+    take_exps(out, count, x0, 1.0)
 
 
 def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> None:
@@ -64,7 +72,7 @@ class Pareto(Law):
         return 0.0
 
     def components(self) -> list[Component]:
-        return [Component(_draw, (self.alpha, self.x0), _log_density)]
+        return [Component(_draw, (self.alpha, self.x0), _log_density, _draw_both)]
 
     def equilibrium_components(self) -> list[Component]:
         return Pareto(self.alpha - 1, self.x0).components()

@@ -7,39 +7,44 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from kernels.accelerate import kernel
-from kernels.elementary import exp, log
+from kernels.elementary import exp, log, take_exps, take_logs
 from kernels.laws.base import Component, Floats, Law, exp_or_inf, floats, require_positive
 from kernels.laws.gamma import fill_gamma
 from kernels.random import fill_exponential
-from kernels.simd import LANES, Pointer, load, store
-
-
-@kernel
-def _take_roots(values: Pointer, count: int, shape: float, scale: float) -> None:
-    for i in range(0, count, LANES):
-        store(values, i, log(load(values, i)) * (1 / shape))
-    for i in range(0, count, LANES):
-        store(values, i, scale * exp(load(values, i)))
+from kernels.simd import LANES, ROW, Pointer, load, store
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    shape, scale = parameters[0], parameters[1]
     fill_exponential(stream, out, count, 1.0)
-    _take_roots(out, count, parameters[0], parameters[1])
+    take_logs(out, count, 1 / shape)
+    take_exps(out, count, scale, 0.0)
+
+
+def _draw_both(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    shape, scale = parameters[0], parameters[1]
+    constant = math.log(shape / scale)
+    fill_exponential(stream, out, count, 1.0)
+    for i in range(0, count, LANES):
+        store(out, ROW + i, constant - load(out, i))
+    take_logs(out, count, 1 / shape)
+    for i in range(0, count, LANES):
+        store(out, ROW + i, load(out, ROW + i) + (shape - 1) * load(out, i))
+    take_exps(out, count, scale, 0.0)
 
 
 def _draw_from_gamma(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
-    fill_gamma(stream, out, count, parameters[2])
-    _take_roots(out, count, parameters[0], parameters[1])
+    shape, scale, gamma_shape = parameters[0], parameters[1], parameters[2]
+    fill_gamma(stream, out, count, gamma_shape)
+    take_logs(out, count, 1 / shape)
+    take_exps(out, count, scale, 0.0)
 
 
 def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> None:
     shape, scale = parameters[0], parameters[1]
     constant = math.log(shape / scale)
     for i in range(0, count, LANES):
-        store(out, i, log(load(x, i) * (1 / scale)))
-    for i in range(0, count, LANES):
-        log_z = load(out, i)
+        log_z = log(load(x, i) * (1 / scale))
         store(out, i, constant + (shape - 1) * log_z - exp(shape * log_z))
 
 
@@ -85,7 +90,7 @@ class Weibull(Law):
         return self.shape == 1
 
     def components(self) -> list[Component]:
-        return [Component(_draw, (self.shape, self.scale), _log_density)]
+        return [Component(_draw, (self.shape, self.scale), _log_density, _draw_both)]
 
     def equilibrium_components(self) -> list[Component]:
         # scale · gamma(1 / shape)^(1 / shape), reached through the length-biased law where the

@@ -15,15 +15,30 @@ import numpy as np
 
 from kernels.accelerate import kernel
 from kernels.model import Shard, Traffic
-from kernels.random import BLOCK, ROW, aligned_zeros, fill_exponential, fill_uniform
-from kernels.random import random_streams
+from kernels.random import aligned_zeros, fill_exponential, fill_uniform, random_streams
 from kernels.sampler import Sampler, draw, draw_with_log_density
-from kernels.simd import LANES, Pointer, fma, lane, lane_bits, load, minimum, pointer, scratch
-from kernels.simd import splat, store, where
+from kernels.simd import (
+    BLOCK,
+    LANES,
+    ROW,
+    Pointer,
+    fma,
+    lane,
+    lane_bits,
+    load,
+    minimum,
+    pointer,
+    scratch,
+    splat,
+    store,
+    where,
+)
 
 STREAM_BITS = 15
 STREAM_MASK = (1 << STREAM_BITS) - 1
 MAX_SCHEMES = 63 - STREAM_BITS
+# Sets of a block's customers are kept as bits, in this many words.
+WORDS = BLOCK // 64
 _TWO_ROWS = 2 * ROW
 
 # Roles of the random streams. Arrival stream j has three, from _FIRST_STREAM_ROLE + 3j on.
@@ -45,6 +60,7 @@ class Source(NamedTuple):
     laws: np.ndarray
     random: np.ndarray
     # For each node: a block, how much of it is written, and how much its parent has used.
+    # Each row of gaps has room for their log densities behind it.
     gaps: np.ndarray
     tags: np.ndarray
     filled: np.ndarray
@@ -52,10 +68,14 @@ class Source(NamedTuple):
     # services[i] belongs to the customer before arrival i of the block.
     services: np.ndarray
     service_laws: int
-    # For each stream: λⱼ / λ summed up to it, the schemes that it anchors, those that split
-    # it, and whether its next gap is the residual one of a stationary start.
+    # For each scheme: the bits of a tag that matter, their values at an input regeneration,
+    # and the set of the block's input regenerations.
+    scheme_masks: np.ndarray
+    scheme_tags: np.ndarray
+    regenerations: np.ndarray
+    # For each stream: λⱼ / λ summed up to it, the schemes that split it, and whether its next
+    # gap is the residual one of a stationary start.
     weights: np.ndarray
-    anchors: np.ndarray
     splits: np.ndarray
     starting: np.ndarray
     # [stream, scheme]: log δη and η
@@ -68,12 +88,12 @@ def build_source(
     traffic: Traffic, splits: Sequence[Split], shard: Shard, stationary: bool, classes: bool
 ) -> tuple[Source, Sampler]:
     streams = len(traffic.arrivals)
-    anchors, split_bits = [0] * streams, [0] * streams
+    masks, tags, split_bits = [], [], [0] * streams
     log_heights, etas = np.zeros((2, streams, len(splits)))
     for scheme, split in enumerate(splits):
         bit = 1 << (STREAM_BITS + scheme)
-        for j in range(streams) if split.anchor is None else [split.anchor]:
-            anchors[j] |= bit
+        masks.append(bit if split.anchor is None else bit | STREAM_MASK)
+        tags.append(bit | (split.anchor or 0))
         for j, delta, eta in split.phases:
             split_bits[j] |= bit
             log_heights[j, scheme], etas[j, scheme] = math.log(delta * eta), eta
@@ -88,14 +108,16 @@ def build_source(
     source = Source(
         laws=sampler.table,
         random=random_streams(*shard[:3], roles=_FIRST_STREAM_ROLE + 3 * streams),
-        gaps=aligned_zeros(nodes, ROW),
+        gaps=aligned_zeros(nodes, _TWO_ROWS),
         tags=aligned_zeros(nodes, ROW, dtype=np.int64),
         filled=np.zeros(nodes, np.int64),
         taken=np.full(nodes, BLOCK),
         services=aligned_zeros(ROW),
         service_laws=len(traffic.services),
+        scheme_masks=np.array(masks),
+        scheme_tags=np.array(tags),
+        regenerations=np.zeros((len(splits), WORDS), np.int64),
         weights=np.array(traffic.gap.weights).cumsum(),
-        anchors=np.array(anchors),
         splits=np.array(split_bits),
         starting=np.full(streams, stationary),
         log_heights=log_heights,
@@ -107,7 +129,7 @@ def build_source(
 
 @kernel
 def _draw_stream(source: Source, j: int) -> None:
-    gaps, tags = pointer(source.gaps, j * ROW), pointer(source.tags, j * ROW)
+    gaps, tags = pointer(source.gaps[j], 0), pointer(source.tags[j], 0)
     role = _FIRST_STREAM_ROLE + 3 * j
     random = pointer(source.random[role + _GAPS], 0)
     # A stream that a scheme does not split never stands in that scheme's way.
@@ -119,15 +141,17 @@ def _draw_stream(source: Source, j: int) -> None:
     else:
         # Gap x is in the exponential phase when U·g(x) < δη·exp(−ηx). The left side is the
         # same for every scheme.
-        log_density, level = scratch(ROW), scratch(ROW)
-        draw_with_log_density(source.laws, j, random, gaps, BLOCK, log_density)
+        log_density, level = pointer(gaps, ROW), scratch(ROW)
+        draw_with_log_density(source.laws, j, random, gaps, BLOCK)
         fill_exponential(pointer(source.random[role + _PHASES], 0), level, BLOCK, -1.0)
         for scheme in range(source.etas.shape[1]):
             bit = 1 << (STREAM_BITS + scheme)
             if source.splits[j] & bit:
                 log_height, eta = source.log_heights[j, scheme], source.etas[j, scheme]
                 for i in range(0, BLOCK, LANES):
-                    below = load(level, i) + load(log_density, i) < fma(load(gaps, i), -eta, log_height)
+                    below = load(level, i) + load(log_density, i) < fma(
+                        load(gaps, i), -eta, log_height
+                    )
                     store(tags, i, load(tags, i) | where(below, splat(bit), 0))
     if source.starting[j]:
         source.starting[j] = False
@@ -140,19 +164,24 @@ def _draw_stream(source: Source, j: int) -> None:
 @kernel
 def _merge(source: Source, node: int, left: int) -> None:
     """Merge two children into their parent, until it is full or one of them runs out."""
-    gaps_a, gaps_b = pointer(source.gaps, left * ROW), pointer(source.gaps, (left + 1) * ROW)
-    tags_a, tags_b = pointer(source.tags, left * ROW), pointer(source.tags, (left + 1) * ROW)
-    gaps, tags = pointer(source.gaps, node * ROW), pointer(source.tags, node * ROW)
+    gaps_a, gaps_b = pointer(source.gaps[left], 0), pointer(source.gaps[left + 1], 0)
+    tags_a, tags_b = pointer(source.tags[left], 0), pointer(source.tags[left + 1], 0)
+    gaps, tags = pointer(source.gaps[node], 0), pointer(source.tags[node], 0)
     i, j, filled = source.taken[left], source.taken[left + 1], source.filled[node]
     # Packs serve as single numbers here, because their `where` is never turned into a branch.
+    # Gaps are fetched two steps early, which takes the loads off the critical path.
     a, b = splat(gaps_a[i]), splat(gaps_b[j])
+    next_a, next_b = splat(gaps_a[i + 1]), splat(gaps_b[j + 1])
     while (i | j | filled) < BLOCK:
         b_first = b < a
         step = lane_bits(b_first) & 1
         gaps[filled] = lane(minimum(a, b), 0)
-        from_b = STREAM_MASK & -step
-        tags[filled] = (tags_a[i] | from_b) & (tags_b[j] | (STREAM_MASK ^ from_b))
-        a, b = where(b_first, a - b, gaps_a[i + 1]), where(b_first, gaps_b[j + 1], b - a)
+        tags[filled] = (tags_b[j] if step else tags_a[i]) & (tags_a[i] & tags_b[j] | STREAM_MASK)
+        a, b = where(b_first, a - b, next_a), where(b_first, next_b, b - a)
+        next_a, next_b = (
+            where(b_first, next_a, gaps_a[i + 2]),
+            where(b_first, gaps_b[j + 2], next_b),
+        )
         i, j, filled = i + 1 - step, j + step, filled + 1
     gaps_a[i], gaps_b[j] = lane(a, 0), lane(b, 0)
     source.taken[left], source.taken[left + 1], source.filled[node] = i, j, filled
@@ -244,3 +273,15 @@ def next_services(source: Source) -> None:
             is_member = tags[i] & STREAM_MASK == j
             services[i] = lane(where(splat(np.int64(is_member)) > 0, draws[used], services[i]), 0)
             used += is_member
+
+
+@kernel
+def mark_regenerations(source: Source) -> None:
+    tags = pointer(source.tags[-1], 0)
+    for scheme in range(len(source.scheme_tags)):
+        mask, wanted = source.scheme_masks[scheme], source.scheme_tags[scheme]
+        for word in range(WORDS):
+            found = 0
+            for i in range(0, 64, LANES):
+                found |= lane_bits(load(tags, 64 * word + i) & mask == wanted) << i
+            source.regenerations[scheme, word] = found

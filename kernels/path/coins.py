@@ -13,8 +13,7 @@ from kernels.accelerate import inline, kernel
 from kernels.elementary import clamp, exp
 from kernels.laws.base import Floats
 from kernels.path.recursions import Loads
-from kernels.random import BLOCK, ROW
-from kernels.simd import LANES, Pointer, lane, minimum, pointer, reinterpret
+from kernels.simd import BLOCK, LANES, ROW, Pointer, lane, minimum, pointer, reinterpret
 
 LOWEST, HIGHEST = -24, 40
 _LOWEST_BITS = (1023 + LOWEST) << 52

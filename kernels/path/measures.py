@@ -10,8 +10,7 @@ from kernels.histogram import queue_bin
 from kernels.model import Model, Outputs
 from kernels.path.arrivals import STREAM_MASK
 from kernels.path.recursions import FIRST_QUEUE_PLACE, Loads
-from kernels.random import BLOCK, ROW
-from kernels.simd import LANES, Pointer, pointer
+from kernels.simd import BLOCK, LANES, ROW, Pointer, pointer
 
 
 class Measures(NamedTuple):

@@ -11,11 +11,10 @@ from kernels.accelerate import inline, kernel
 from kernels.cycles import SUMS, add_cycles
 from kernels.histogram import Histogram, queue_bin
 from kernels.laws.base import Floats
-from kernels.path.arrivals import STREAM_BITS, STREAM_MASK, Split
+from kernels.path.arrivals import WORDS, Split
 from kernels.path.measures import Measures
 from kernels.path.recursions import FIRST_QUEUE_PLACE, ZERO_PLACES, Loads
-from kernels.random import BLOCK, ROW
-from kernels.simd import LANES, Pointer, pointer, scratch
+from kernels.simd import BLOCK, LANES, ROW, Pointer, count_ones, lowest_one, pointer, scratch
 from kernels.tally import Tally
 
 # How cycles end
@@ -53,13 +52,8 @@ class Points(NamedTuple):
     squares: np.ndarray
     quota: int
     limit: int
-    # Lists of places in the block: where some input scheme regenerates, where the system is
-    # empty as well, and where the present point's cycles end.
-    candidates: np.ndarray
-    empties: np.ndarray
+    # The places in the block at which the present point's cycles end.
     ends: np.ndarray
-    # For each scheme, its input regenerations in the block.
-    scheme_counts: np.ndarray
 
 
 def build_points(
@@ -71,7 +65,6 @@ def build_points(
         _POINT,
     )
     firsts = rows["load"].searchsorted(np.arange(len(loads.gap_scales) + 1))
-    candidates, empties, ends = np.zeros((3, ROW), np.int64)
     return Points(
         rows=rows,
         firsts=firsts,
@@ -82,10 +75,7 @@ def build_points(
         squares=np.zeros((len(rules), 2)),
         quota=quota,
         limit=limit,
-        candidates=candidates,
-        empties=empties,
-        ends=ends,
-        scheme_counts=np.zeros(max(scheme for _, scheme, _ in rules) + 1, np.int64),
+        ends=np.zeros(ROW, np.int64),
     )
 
 
@@ -105,45 +95,19 @@ def tally_of(points: Points, point: int) -> Tally:
 
 
 @kernel
-def list_candidates(points: Points, tags: Pointer, anchors: Pointer) -> int:
-    """List the input regenerations of all schemes, and leave a tag's bit set only at its own."""
-    candidates, count = pointer(points.candidates, 0), 0
-    for i in range(BLOCK):
-        tag = tags[i] & (anchors[tags[i] & STREAM_MASK] | STREAM_MASK)
-        tags[i], candidates[count] = tag, i
-        count += tag > STREAM_MASK
-    if len(points.scheme_counts) == 1:
-        points.scheme_counts[0] = count
-    else:
-        for scheme in range(len(points.scheme_counts)):
-            points.scheme_counts[scheme] = _count_scheme(tags, scheme, 0, BLOCK)
-    return count
-
-
-@inline
-def _count_scheme(tags: Pointer, scheme: int, begin: int, stop: int) -> int:
-    count = 0
-    for i in range(begin, stop):
-        count += (tags[i] >> (STREAM_BITS + scheme)) & 1
-    return count
-
-
-@kernel
-def list_empties(points: Points, loads: Loads, k: int, candidates: int) -> int:
-    busy, places = pointer(loads.busy, k % LANES), pointer(points.candidates, 0)
-    empties, count = pointer(points.empties, 0), 0
-    for n in range(candidates):
-        empties[count] = places[n]
-        count += busy[places[n] * LANES] <= 0
-    return count
-
-
-@kernel
-def list_scheme_ends(points: Points, scheme: int, tags: Pointer, empties: int) -> int:
-    places, ends, count = pointer(points.empties, 0), pointer(points.ends, 0), 0
-    for n in range(empties):
-        ends[count] = places[n]
-        count += (tags[places[n]] >> (STREAM_BITS + scheme)) & 1
+def list_empty_ends(points: Points, point: int, loads: Loads, regenerations: Pointer) -> int:
+    """List the input regenerations that find the system empty."""
+    empties = pointer(loads.empties, points.rows[point]["load"] % LANES)
+    ends, count = pointer(points.ends, 0), 0
+    for word in range(WORDS):
+        members = regenerations[word] & empties[word * LANES]
+        written, count = count, count + count_ones(members)
+        # Eight at a time, needed or not: fewer branches to mispredict.
+        while written < count:
+            for n in range(8):
+                ends[written + n] = 64 * word + lowest_one(members)
+                members &= members - 1
+            written += 8
     return count
 
 
@@ -195,7 +159,7 @@ def tally_block(
     point: int,
     loads: Loads,
     measures: Measures | None,
-    tags: Pointer,
+    regenerations: Pointer,
     clock: int,
     ends: Pointer,
     count: int,
@@ -241,9 +205,11 @@ def tally_block(
                 add_cycles(pointer(points.sums[point, measure], 0), totals, lengths, count)
 
     if stop - begin == BLOCK:
-        row["input_regenerations"] += points.scheme_counts[row["scheme"]]
+        for word in range(WORDS):
+            row["input_regenerations"] += count_ones(regenerations[word])
     else:
-        row["input_regenerations"] += _count_scheme(tags, row["scheme"], begin, stop)
+        for i in range(begin, stop):
+            row["input_regenerations"] += (regenerations[i // 64] >> i % 64) & 1
     if row["stage"] >= FINISHED:
         _add_running_totals(points, point, loads, measures, stop, 1)
         points.running[row["load"]] -= 1

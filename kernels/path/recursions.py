@@ -8,14 +8,29 @@ import numpy as np
 from kernels.accelerate import inline, kernel
 from kernels.histogram import QUEUE_BINS, WAIT_BINS, wait_bins
 from kernels.model import Model
-from kernels.random import BLOCK, ROW, aligned_zeros
-from kernels.simd import LANES, Pack, Pointer, fma, load, maximum, minimum, pointer, splat, store
-from kernels.simd import where
+from kernels.path.arrivals import WORDS
+from kernels.random import aligned_zeros
+from kernels.simd import (
+    BLOCK,
+    LANES,
+    ROW,
+    Pointer,
+    fma,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    splat,
+    store,
+    where,
+)
 
 # A row of counts: zero waits, positive waits, queue sizes. Zeros take turns among several
 # places, because increments of a single place would have to wait for each other.
 ZERO_PLACES = 8
 FIRST_QUEUE_PLACE = ZERO_PLACES + WAIT_BINS
+_ZERO_TURNS = np.arange(64) % ZERO_PLACES
+_BITS = 1 << np.arange(64)
 # With more servers a heap is faster than a sorted vector.
 _MOST_SORTED_SERVERS = 48
 # The heap's clock is set back before it costs more than ten bits.
@@ -31,12 +46,14 @@ class Loads(NamedTuple):
     # Running totals since the start of the path: [wait or queue size, load], and [load, place].
     squares: np.ndarray
     counts: np.ndarray
-    # The present block of the present pack, as [customer, lane]. `totals` sums the waits before
-    # each customer, and `busy` is zero exactly when the customer finds the system empty.
+    # The present block of the present pack, as [customer, lane]: the wait, the sum of the waits
+    # before it, its place among the counts, and with several servers how many are busy.
     waits: np.ndarray
     totals: np.ndarray
     places: np.ndarray
     busy: np.ndarray
+    # [word, lane]: the set of customers who find the system empty.
+    empties: np.ndarray
 
 
 class Servers(NamedTuple):
@@ -65,7 +82,8 @@ def build_loads(models: Sequence[Model], counts_queue: bool) -> tuple[Loads, Ser
         waits=waits,
         totals=totals,
         places=places.view(np.int64),
-        busy=waits if count == 1 else busy,
+        busy=busy,
+        empties=np.zeros((WORDS, LANES), np.int64),
     )
     if count == 1:
         return loads, None
@@ -74,17 +92,34 @@ def build_loads(models: Sequence[Model], counts_queue: bool) -> tuple[Loads, Ser
 
 
 @inline
-def _observe(loads: Loads, i: int, wait: Pack, total: Pack, squares: Pack) -> tuple[Pack, Pack]:
-    """Record the waits of customer i, and return the block's new sum and sum of squares."""
-    place = where(wait > 0.0, wait_bins(wait) + ZERO_PLACES, i % ZERO_PLACES)
-    store(pointer(loads.places, 0), i * LANES, place)
-    store(pointer(loads.waits, 0), i * LANES, wait)
-    store(pointer(loads.totals, LANES), i * LANES, total + wait)
-    return total + wait, fma(wait, wait, squares)
-
-
-@inline
-def _close_block(loads: Loads, first: int, wait: Pack, squares: Pack) -> None:
+def _record_waits(
+    loads: Loads, first: int, gaps: Pointer, services: Pointer, busy: Pointer | None
+) -> None:
+    """Run Lindley's recursion, or with `busy` read the waits of several servers, and sum up."""
+    gap_scale = load(pointer(loads.gap_scales, 0), first)
+    service_scale = load(pointer(loads.service_scales, 0), first)
+    wait = load(pointer(loads.last_waits, 0), first)
+    waits, totals = pointer(loads.waits, 0), pointer(loads.totals, LANES)
+    total = squares = splat(0.0)
+    for word in range(WORDS):
+        occupied = splat(0)
+        for bit in range(64):
+            i = 64 * word + bit
+            if busy is None:
+                wait = maximum(
+                    wait + fma(services[i], service_scale, gaps[i] * (0.0 - gap_scale)), 0.0
+                )
+                store(waits, i * LANES, wait)
+                is_occupied = wait > 0.0
+            else:
+                wait = load(waits, i * LANES)
+                is_occupied = load(busy, i * LANES) > 0.0
+            occupied = occupied | where(is_occupied, splat(_BITS[bit]), 0)
+            place = where(wait > 0.0, wait_bins(wait, ZERO_PLACES), _ZERO_TURNS[bit])
+            store(pointer(loads.places, 0), i * LANES, place)
+            total, squares = total + wait, fma(wait, wait, squares)
+            store(totals, i * LANES, total)
+        store(pointer(loads.empties, 0), word * LANES, occupied ^ -1)
     store(pointer(loads.last_waits, 0), first, wait)
     store(pointer(loads.squares, 0), first, load(pointer(loads.squares, 0), first) + squares)
 
@@ -92,14 +127,7 @@ def _close_block(loads: Loads, first: int, wait: Pack, squares: Pack) -> None:
 @kernel
 def lindley(loads: Loads, first: int, gaps: Pointer, services: Pointer) -> None:
     """One server: W ← max(W + S − τ, 0), for the loads from `first` on."""
-    gap_scale = load(pointer(loads.gap_scales, 0), first)
-    service_scale = load(pointer(loads.service_scales, 0), first)
-    wait = load(pointer(loads.last_waits, 0), first)
-    total = squares = splat(0.0)
-    for i in range(BLOCK):
-        wait = maximum(wait + (services[i] * service_scale - gaps[i] * gap_scale), 0.0)
-        total, squares = _observe(loads, i, wait, total, squares)
-    _close_block(loads, first, wait, squares)
+    _record_waits(loads, first, gaps, services, None)
 
 
 @kernel
@@ -112,11 +140,7 @@ def kiefer_wolfowitz(
     else:
         for k in range(first, min(first + LANES, len(loads.counts))):
             _with_heap(loads, servers, k, gaps, pointer(services, 1))
-    wait = total = squares = splat(0.0)
-    for i in range(BLOCK):
-        wait = load(pointer(loads.waits, 0), i * LANES)
-        total, squares = _observe(loads, i, wait, total, squares)
-    _close_block(loads, first, wait, squares)
+    _record_waits(loads, first, gaps, services, pointer(loads.busy, 0))
 
 
 @kernel

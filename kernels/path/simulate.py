@@ -2,20 +2,49 @@
 
 from collections.abc import Callable, Sequence
 
-from kernels.accelerate import entry
+from kernels.accelerate import entry, kernel
 from kernels.model import Model, Outputs, Shard
-from kernels.path.arrivals import COIN, Source, Split, build_source, next_palm, next_services
-from kernels.path.arrivals import next_superposed
+from kernels.path.arrivals import (
+    COIN,
+    Source,
+    Split,
+    build_source,
+    mark_regenerations,
+    next_palm,
+    next_services,
+    next_superposed,
+)
 from kernels.path.coins import Coins, build_coins, toss_published, toss_valid
-from kernels.path.measures import Measures, build_measures, measure_block, rings_are_full
-from kernels.path.measures import with_larger_rings
-from kernels.path.points import AT_BATCH_END, AT_EMPTY_SYSTEM, AT_VALID_COIN, FINISHED, Points, Rule
-from kernels.path.points import build_points, list_batch_ends, list_candidates, list_empties
-from kernels.path.points import list_scheme_ends, tally_block, tally_of
-from kernels.path.recursions import Loads, Servers, build_loads, count_waits, kiefer_wolfowitz
-from kernels.path.recursions import lindley
-from kernels.random import BLOCK, fill_uniform
-from kernels.simd import LANES, pointer
+from kernels.path.measures import (
+    Measures,
+    build_measures,
+    measure_block,
+    rings_are_full,
+    with_larger_rings,
+)
+from kernels.path.points import (
+    AT_BATCH_END,
+    AT_EMPTY_SYSTEM,
+    AT_VALID_COIN,
+    FINISHED,
+    Points,
+    Rule,
+    build_points,
+    list_batch_ends,
+    list_empty_ends,
+    tally_block,
+    tally_of,
+)
+from kernels.path.recursions import (
+    Loads,
+    Servers,
+    build_loads,
+    count_waits,
+    kiefer_wolfowitz,
+    lindley,
+)
+from kernels.random import fill_uniform
+from kernels.simd import BLOCK, LANES, pointer
 from kernels.tally import Tally
 
 # Customers between two returns to Python, where an interruption is noticed.
@@ -85,8 +114,7 @@ def _advance(
 
     Numba compiles no branch that needs an argument which is None.
     """
-    gaps, tags = pointer(source.gaps[-1], 0), pointer(source.tags[-1], 0)
-    services = pointer(source.services, 0)
+    gaps, services = pointer(source.gaps[-1], 0), pointer(source.services, 0)
     pause, running = clock + _STRIDE, True
     while running and clock < pause:
         if measures is not None and rings_are_full(measures):
@@ -98,7 +126,7 @@ def _advance(
         next_services(source)
         if coins is not None:
             fill_uniform(pointer(source.random[COIN], 0), pointer(coins.uniforms, 0), BLOCK)
-        candidates = list_candidates(points, tags, pointer(source.anchors, 0))
+        mark_regenerations(source)
 
         running = False
         for first in range(0, len(points.running), LANES):
@@ -115,32 +143,42 @@ def _advance(
                 kiefer_wolfowitz(loads, servers, first, gaps, services)
             for k in range(first, first + LANES):
                 if points.running[k]:
-                    count_waits(loads, k)
-                    if measures is not None:
-                        measure_block(measures, loads, k, gaps, tags)
-                    empties = -1
-                    for point in range(points.firsts[k], points.firsts[k + 1]):
-                        row, ends, count = points.rows[point], pointer(points.ends, 0), 0
-                        if row["stage"] >= FINISHED:
-                            continue
-                        if row["ends"] == AT_EMPTY_SYSTEM:
-                            if empties < 0:
-                                empties = list_empties(points, loads, k, candidates)
-                            if len(points.scheme_counts) == 1:
-                                ends, count = pointer(points.empties, 0), empties
-                            else:
-                                count = list_scheme_ends(points, row["scheme"], tags, empties)
-                        elif row["ends"] == AT_BATCH_END:
-                            count = list_batch_ends(points, point, clock)
-                        elif coins is not None:
-                            if row["ends"] == AT_VALID_COIN:
-                                count = toss_valid(coins, point, loads, k, gaps, ends)
-                            else:
-                                count = toss_published(coins, point, loads, k, ends)
-                            if clock == 0 and count and ends[0] == 0:
-                                # No service precedes the first arrival, so it is not a step.
-                                ends, count = pointer(ends, 1), count - 1
-                        tally_block(points, point, loads, measures, tags, clock, ends, count)
+                    _tally_load(source, loads, measures, coins, points, k, clock)
                     running |= points.running[k] > 0
         clock += BLOCK
     return clock
+
+
+@kernel
+def _tally_load(
+    source: Source,
+    loads: Loads,
+    measures: Measures | None,
+    coins: Coins | None,
+    points: Points,
+    k: int,
+    clock: int,
+) -> None:
+    """Add the block to every running point of load k."""
+    gaps = pointer(source.gaps[-1], 0)
+    count_waits(loads, k)
+    if measures is not None:
+        measure_block(measures, loads, k, gaps, pointer(source.tags[-1], 0))
+    for point in range(points.firsts[k], points.firsts[k + 1]):
+        row, ends, count = points.rows[point], pointer(points.ends, 0), 0
+        if row["stage"] >= FINISHED:
+            continue
+        regenerations = pointer(source.regenerations[row["scheme"]], 0)
+        if row["ends"] == AT_EMPTY_SYSTEM:
+            count = list_empty_ends(points, point, loads, regenerations)
+        elif row["ends"] == AT_BATCH_END:
+            count = list_batch_ends(points, point, clock)
+        elif coins is not None:
+            if row["ends"] == AT_VALID_COIN:
+                count = toss_valid(coins, point, loads, k, gaps, ends)
+            else:
+                count = toss_published(coins, point, loads, k, ends)
+            if clock == 0 and count and ends[0] == 0:
+                # No service precedes the first arrival, so it is not a step of the chain.
+                ends, count = pointer(ends, 1), count - 1
+        tally_block(points, point, loads, measures, regenerations, clock, ends, count)
