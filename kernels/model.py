@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from kernels.laws.base import Law
 from kernels.laws.mixture import mix
 from kernels.laws.palm import Palm
@@ -41,9 +43,23 @@ class Traffic:
         return self.service.mean
 
     @cached_property
+    def service_variability(self) -> float:
+        return self.service.variability
+
+    @cached_property
     def non_poisson(self) -> tuple[int, ...]:
         """The streams with a memory, counted from 0."""
         return tuple(j for j, law in enumerate(self.arrivals) if not law.is_exponential)
+
+    @cached_property
+    def heaviest_stream(self) -> float:
+        """The least tail index among the streams."""
+        return min(law.tail_index for law in self.arrivals)
+
+    @cached_property
+    def identity(self) -> str:
+        sides = (";".join(law.identity for law in side) for side in (self.arrivals, self.services))
+        return "/".join(sides) + "/palm" * self.palm
 
     @property
     def is_renewal(self) -> bool:
@@ -53,6 +69,11 @@ class Traffic:
     @cached_property
     def gap_variability(self) -> float:
         """The variance of the number of arrivals in a long time, over its mean."""
+        if self.palm and self.gap.tail_index > 2:
+            # E[τ²] = 2·E[τ]·∫ the residual tail, by the trapezoid rule in log x.
+            x = self.mean_gap * np.exp(np.arange(-12, 200, 0.25))
+            residual = 0.25 * float(x @ self.gap.equilibrium_tail(x))
+            return max(2 * residual / self.mean_gap - 1, 0.0)
         shares = zip(self.gap.weights, self.arrivals, strict=True)
         return sum(weight * law.variability for weight, law in shares)
 
@@ -78,6 +99,32 @@ class Model:
     def load(self) -> float:
         """ρ, for each server."""
         return self.mean_service / self.mean_gap / self.servers
+
+    @property
+    def relaxation(self) -> float:
+        """Roughly how many customers the queue needs to forget its state.
+
+        From the heavy-traffic limit, so it is infinite when a law has no variance.
+        """
+        spread = self.traffic.service_variability
+        random_walk = (self.traffic.gap_variability + spread) / 2 / (1 - self.load) ** 2
+        return random_walk + self.servers * self.load * (1 + spread) / 2
+
+    @property
+    def wait_tail_index(self) -> float:
+        """Moments of the wait exist below this order.
+
+        A long wait needs a long service at every server beyond the offered load
+        (Scheller-Wolf and Vesilo, Queueing Systems 54, 2006).
+        """
+        spare = self.servers - math.floor(self.load * self.servers * (1 + 1e-12))
+        return max(spare, 1) * (self.traffic.service.tail_index - 1)
+
+    @property
+    def never_waits(self) -> bool:
+        """Whether even the longest service ends before its server can be needed again."""
+        shortest_gap = self.traffic.gap.support[0] * self.gap_scale
+        return self.traffic.service.support[1] * self.service_scale <= self.servers * shortest_gap
 
     @property
     def octave(self) -> int:
@@ -123,7 +170,6 @@ class Shard(NamedTuple):
 
     seed: int
     replicate: int
-    index: int
-    # Customers or draws: this shard's share, and that of all shards before it.
+    # Customers or draws: the quotas of all earlier shards together, and this shard's own.
+    start: int
     quota: int
-    before: int = 0

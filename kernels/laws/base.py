@@ -59,8 +59,12 @@ class Law(ABC):
         """How to draw from the law."""
 
     @abstractmethod
+    def length_biased_components(self) -> list[Component]:
+        """How to draw from the law with density x·g(x) / E[X]."""
+
     def equilibrium_components(self) -> list[Component]:
-        """How to draw from the integrated-tail law."""
+        """How to draw from the integrated-tail law. Override it where there is a faster way."""
+        return [part._replace(thinned=True) for part in self.length_biased_components()]
 
     def log_density(self, x: ArrayLike) -> Floats:
         """The log of the density. Atoms do not count."""
@@ -101,9 +105,18 @@ class Law(ABC):
         """The sorted points, besides 0, at which the tail is not smooth."""
         return np.empty(0)
 
-    def __str__(self) -> str:
+    @property
+    def _parameters(self) -> dict[str, float]:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
-        values = (f"{field.name}={getattr(self, field.name):.10g}" for field in fields)
+        return {field.name: float(getattr(self, field.name)) for field in fields}
+
+    @property
+    def identity(self) -> str:
+        """Tells this law from every other. Stores file results under it, so it must not change."""
+        return f"{self.name}({','.join(map(repr, self._parameters.values()))})"
+
+    def __str__(self) -> str:
+        values = (f"{name}={value:.10g}" for name, value in self._parameters.items())
         return f"{self.name}({', '.join(values)})"
 
 

@@ -47,5 +47,5 @@ class Deterministic(Law):
     def components(self) -> list[Component]:
         return [Component(_draw, (self.value,))]
 
-    def equilibrium_components(self) -> list[Component]:
-        return [Component(_draw, (self.value,), thinned=True)]
+    def length_biased_components(self) -> list[Component]:
+        return [Component(_draw, (self.value,))]

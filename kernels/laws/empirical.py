@@ -86,8 +86,12 @@ class Empirical(Law):
     def components(self) -> list[Component]:
         return [Component(_draw, self._table)]
 
-    def equilibrium_components(self) -> list[Component]:
-        return [Component(_draw_length_biased, self._table, thinned=True)]
+    def length_biased_components(self) -> list[Component]:
+        return [Component(_draw_length_biased, self._table)]
+
+    @property
+    def identity(self) -> str:
+        return f"empirical({self.digest})"
 
     def __str__(self) -> str:
         return f"empirical({self.values.size} values)"

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from kernels.errors import SweepError
 from kernels.laws.base import Component, Floats, Law, exp_or_inf, floats, require_positive
+from kernels.laws.gamma import Gamma
 from kernels.random import fill_exponential
 from kernels.simd import LANES, Pointer, load, store
 
@@ -57,6 +58,9 @@ class Exponential(Law):
 
     def components(self) -> list[Component]:
         return [Component(_draw, (self.rate, math.log(self.rate)), _log_density)]
+
+    def length_biased_components(self) -> list[Component]:
+        return Gamma(2.0, self.mean).components()
 
     def equilibrium_components(self) -> list[Component]:
         return self.components()

@@ -101,8 +101,8 @@ class Gamma(Law):
     def components(self) -> list[Component]:
         return [Component(_draw, (self.shape, self.scale, self._log_constant), _log_density)]
 
-    def equilibrium_components(self) -> list[Component]:
-        return [Component(_draw, (self.shape + 1, self.scale), thinned=True)]
+    def length_biased_components(self) -> list[Component]:
+        return [Component(_draw, (self.shape + 1, self.scale))]
 
 
 def erlang(k: float, rate: float = 1.0) -> Law:

@@ -78,5 +78,5 @@ class Lognormal(Law):
     def components(self) -> list[Component]:
         return [Component(_draw, (self.mu, self.sigma), _log_density)]
 
-    def equilibrium_components(self) -> list[Component]:
-        return [Component(_draw, (self.mu + self.sigma**2, self.sigma), thinned=True)]
+    def length_biased_components(self) -> list[Component]:
+        return [Component(_draw, (self.mu + self.sigma**2, self.sigma))]

@@ -64,22 +64,26 @@ class Mixture(Law):
         return np.unique(np.concatenate([law.breakpoints for _, law in self.parts]))
 
     def components(self) -> list[Component]:
-        return [
-            component._replace(weight=weight * component.weight)
-            for weight, law in self.parts
-            for component in law.components()
-        ]
+        return _weighted((weight, law.components()) for weight, law in self.parts)
+
+    def length_biased_components(self) -> list[Component]:
+        parts = self._equilibrium_parts
+        return _weighted((share, law.length_biased_components()) for share, law in parts)
 
     def equilibrium_components(self) -> list[Component]:
-        return [
-            component._replace(weight=share * component.weight)
-            for share, law in self._equilibrium_parts
-            for component in law.equilibrium_components()
-        ]
+        parts = self._equilibrium_parts
+        return _weighted((share, law.equilibrium_components()) for share, law in parts)
 
     def __str__(self) -> str:
-        (weight, first), *rest = self.parts
-        return f"mixture({weight:.10g}, {first}, {mix(rest)})"
+        return " + ".join(f"{weight:.10g} × {law}" for weight, law in self.parts)
+
+    @property
+    def identity(self) -> str:
+        return "+".join(f"{weight!r}*{law.identity}" for weight, law in self.parts)
+
+
+def _weighted(laws: Iterable[tuple[float, list[Component]]]) -> list[Component]:
+    return [part._replace(weight=share * part.weight) for share, parts in laws for part in parts]
 
 
 def mix(parts: Iterable[tuple[float, Law]]) -> Law:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from kernels.elementary import log, take_exps
 from kernels.laws.base import Component, Floats, Law, floats, require_positive
 from kernels.random import fill_exponential
-from kernels.simd import LANES, ROW, Pointer, fma, load, store
+from kernels.simd import LANES, ROW, Pointer, fma, load, scratch, store
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
@@ -24,6 +24,16 @@ def _draw_both(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -
     fill_exponential(stream, out, count, 1 / alpha)
     for i in range(0, count, LANES):
         store(out, ROW + i, fma(load(out, i), -(alpha + 1), at_zero))
+    take_exps(out, count, x0, 1.0)
+
+
+def _draw_length_biased(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:
+    # x0 / (x0 + X) is beta(α − 1, 2): a product of beta(α − 1, 1) and beta(α, 1).
+    alpha, x0, second = parameters[0], parameters[1], scratch(ROW)
+    fill_exponential(stream, out, count, 1 / (alpha - 1))
+    fill_exponential(stream, second, count, 1 / alpha)
+    for i in range(0, count, LANES):
+        store(out, i, load(out, i) + load(second, i))
     take_exps(out, count, x0, 1.0)
 
 
@@ -73,6 +83,9 @@ class Pareto(Law):
 
     def components(self) -> list[Component]:
         return [Component(_draw, (self.alpha, self.x0), _log_density, _draw_both)]
+
+    def length_biased_components(self) -> list[Component]:
+        return [Component(_draw_length_biased, (self.alpha, self.x0))]
 
     def equilibrium_components(self) -> list[Component]:
         return Pareto(self.alpha - 1, self.x0).components()

@@ -74,5 +74,5 @@ class Uniform(Law):
     def components(self) -> list[Component]:
         return [Component(_draw, self.support, _log_density)]
 
-    def equilibrium_components(self) -> list[Component]:
-        return [Component(_draw_length_biased, self.support, thinned=True)]
+    def length_biased_components(self) -> list[Component]:
+        return [Component(_draw_length_biased, self.support)]

@@ -92,9 +92,10 @@ class Weibull(Law):
     def components(self) -> list[Component]:
         return [Component(_draw, (self.shape, self.scale), _log_density, _draw_both)]
 
+    def length_biased_components(self) -> list[Component]:
+        return [Component(_draw_from_gamma, (self.shape, self.scale, 1 / self.shape + 1))]
+
     def equilibrium_components(self) -> list[Component]:
-        # scale · gamma(1 / shape)^(1 / shape), reached through the length-biased law where the
-        # gamma shape would fall below 1.
-        thinned = self.shape > 1
-        parameters = (self.shape, self.scale, 1 / self.shape + thinned)
-        return [Component(_draw_from_gamma, parameters, thinned=thinned)]
+        if self.shape > 1:
+            return super().equilibrium_components()
+        return [Component(_draw_from_gamma, (self.shape, self.scale, 1 / self.shape))]

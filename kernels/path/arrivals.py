@@ -175,8 +175,9 @@ def _merge(source: Source, node: int, left: int) -> None:
     while (i | j | filled) < BLOCK:
         b_first = b < a
         step = lane_bits(b_first) & 1
+        tag_a, tag_b = tags_a[i], tags_b[j]
         gaps[filled] = lane(minimum(a, b), 0)
-        tags[filled] = (tags_b[j] if step else tags_a[i]) & (tags_a[i] & tags_b[j] | STREAM_MASK)
+        tags[filled] = (tag_b if step else tag_a) & (tag_a & tag_b | STREAM_MASK)
         a, b = where(b_first, a - b, next_a), where(b_first, next_b, b - a)
         next_a, next_b = (
             where(b_first, next_a, gaps_a[i + 2]),

@@ -9,12 +9,12 @@ import numpy as np
 
 from kernels.accelerate import inline, kernel
 from kernels.cycles import SUMS, add_cycles
-from kernels.histogram import Histogram, queue_bin
+from kernels.histogram import Histogram, queue_bin, wait_bins
 from kernels.laws.base import Floats
 from kernels.path.arrivals import WORDS, Split
 from kernels.path.measures import Measures
 from kernels.path.recursions import FIRST_QUEUE_PLACE, ZERO_PLACES, Loads
-from kernels.simd import BLOCK, LANES, ROW, Pointer, count_ones, lowest_one, pointer, scratch
+from kernels.simd import BLOCK, LANES, ROW, Pointer, count_ones, lane, lowest_one, pointer, scratch
 from kernels.tally import Tally
 
 # How cycles end
@@ -132,8 +132,9 @@ def _add_running_totals(
         counts[n] += sign * running[n]
     wait_squares, queue_squares = loads.squares[0, k], loads.squares[1, k]
     for i in range(place, BLOCK):
-        counts[loads.places[i, k % LANES]] -= sign
-        wait_squares -= loads.waits[i, k % LANES] * loads.waits[i, k % LANES]
+        wait = loads.waits[i, k % LANES]
+        counts[lane(wait_bins(wait, ZERO_PLACES), 0) if wait > 0 else 0] -= sign
+        wait_squares -= wait * wait
         if measures is not None and measures.counts_queue:
             size = measures.queue_sizes[i]
             counts[FIRST_QUEUE_PLACE + queue_bin(size)] -= sign

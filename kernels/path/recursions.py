@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.accelerate import inline, kernel
+from kernels.heap import push, replace_least
 from kernels.histogram import QUEUE_BINS, WAIT_BINS, wait_bins
 from kernels.model import Model
 from kernels.path.arrivals import WORDS
@@ -14,15 +15,18 @@ from kernels.simd import (
     BLOCK,
     LANES,
     ROW,
+    Pack,
     Pointer,
     fma,
     load,
     maximum,
     minimum,
     pointer,
+    scratch,
     splat,
     store,
     where,
+    words,
 )
 
 # A row of counts: zero waits, positive waits, queue sizes. Zeros take turns among several
@@ -30,16 +34,18 @@ from kernels.simd import (
 ZERO_PLACES = 8
 FIRST_QUEUE_PLACE = ZERO_PLACES + WAIT_BINS
 _ZERO_TURNS = np.arange(64) % ZERO_PLACES
-_BITS = 1 << np.arange(64)
+_WORD_OF_PACKS = 64 * LANES
+_TOP_BIT = -(1 << 63)
 # With more servers a heap is faster than a sorted vector.
 _MOST_SORTED_SERVERS = 48
-# The heap's clock is set back before it costs more than ten bits.
+# The heap's clock is set back after about this many mean service times, to keep its digits.
 _LATEST_CLOCK = 1024.0
 
 
 class Loads(NamedTuple):
     """The queues on one path, in their own units of time, padded to whole packs."""
 
+    size: int
     gap_scales: np.ndarray
     service_scales: np.ndarray
     last_waits: np.ndarray
@@ -47,10 +53,9 @@ class Loads(NamedTuple):
     squares: np.ndarray
     counts: np.ndarray
     # The present block of the present pack, as [customer, lane]: the wait, the sum of the waits
-    # before it, its place among the counts, and with several servers how many are busy.
+    # before it, and with several servers how many are busy.
     waits: np.ndarray
     totals: np.ndarray
-    places: np.ndarray
     busy: np.ndarray
     # [word, lane]: the set of customers who find the system empty.
     empties: np.ndarray
@@ -72,16 +77,16 @@ def build_loads(models: Sequence[Model], counts_queue: bool) -> tuple[Loads, Ser
         unit = model.unit
         scales[0, k], scales[1, k] = model.gap_scale / unit, model.service_scale / unit
     count = models[0].servers
-    waits, totals, places, busy = aligned_zeros(4, ROW, LANES)
+    waits, totals, busy = aligned_zeros(3, ROW, LANES)
     loads = Loads(
+        size=len(models),
         gap_scales=scales[0],
         service_scales=scales[1],
         last_waits=np.zeros(padded),
         squares=np.zeros((2, padded)),
-        counts=np.zeros((len(models), FIRST_QUEUE_PLACE + QUEUE_BINS * counts_queue), np.int64),
+        counts=np.zeros((padded, FIRST_QUEUE_PLACE + QUEUE_BINS * counts_queue), np.int64),
         waits=waits,
         totals=totals,
-        places=places.view(np.int64),
         busy=busy,
         empties=np.zeros((WORDS, LANES), np.int64),
     )
@@ -92,41 +97,61 @@ def build_loads(models: Sequence[Model], counts_queue: bool) -> tuple[Loads, Ser
 
 
 @inline
+def _count(counts: Pointer, stride: int, places: Pointer, i: int, alone: bool) -> None:
+    counts[places[i * LANES]] += 1
+    if not alone:
+        for k in range(1, LANES):
+            counts[k * stride + places[i * LANES + k]] += 1
+
+
+@inline
+def _lindley_step(wait: Pack, service: float, gap: float, scales: tuple[Pack, Pack]) -> Pack:
+    """W ← max(W + S − τ, 0)"""
+    service_scale, negative_gap_scale = scales
+    return maximum(wait + fma(service, service_scale, gap * negative_gap_scale), 0.0)
+
+
+@inline
 def _record_waits(
     loads: Loads, first: int, gaps: Pointer, services: Pointer, busy: Pointer | None
 ) -> None:
     """Run Lindley's recursion, or with `busy` read the waits of several servers, and sum up."""
     gap_scale = load(pointer(loads.gap_scales, 0), first)
-    service_scale = load(pointer(loads.service_scales, 0), first)
+    scales = load(pointer(loads.service_scales, 0), first), 0.0 - gap_scale
     wait = load(pointer(loads.last_waits, 0), first)
     waits, totals = pointer(loads.waits, 0), pointer(loads.totals, LANES)
+    counts, stride = pointer(loads.counts[first], 0), loads.counts.shape[1]
+    places, alone = words(scratch(_WORD_OF_PACKS)), first + 1 == loads.size
     total = squares = splat(0.0)
     for word in range(WORDS):
         occupied = splat(0)
         for bit in range(64):
             i = 64 * word + bit
             if busy is None:
-                wait = maximum(
-                    wait + fma(services[i], service_scale, gaps[i] * (0.0 - gap_scale)), 0.0
-                )
+                wait = _lindley_step(wait, services[i], gaps[i], scales)
                 store(waits, i * LANES, wait)
                 is_occupied = wait > 0.0
             else:
                 wait = load(waits, i * LANES)
                 is_occupied = load(busy, i * LANES) > 0.0
-            occupied = occupied | where(is_occupied, splat(_BITS[bit]), 0)
-            place = where(wait > 0.0, wait_bins(wait, ZERO_PLACES), _ZERO_TURNS[bit])
-            store(pointer(loads.places, 0), i * LANES, place)
+            occupied = (occupied >> 1) | where(is_occupied, splat(_TOP_BIT), 0)
             total, squares = total + wait, fma(wait, wait, squares)
             store(totals, i * LANES, total)
+            # Counting lags by a word, so that its integer work hides behind the recursion.
+            if word:
+                _count(counts, stride, places, bit, alone)
+            place = where(wait > 0.0, wait_bins(wait, ZERO_PLACES), _ZERO_TURNS[bit])
+            store(places, bit * LANES, place)
         store(pointer(loads.empties, 0), word * LANES, occupied ^ -1)
+    for bit in range(64):
+        _count(counts, stride, places, bit, alone)
     store(pointer(loads.last_waits, 0), first, wait)
     store(pointer(loads.squares, 0), first, load(pointer(loads.squares, 0), first) + squares)
 
 
 @kernel
 def lindley(loads: Loads, first: int, gaps: Pointer, services: Pointer) -> None:
-    """One server: W ← max(W + S − τ, 0), for the loads from `first` on."""
+    """One server, for the loads from `first` on."""
     _record_waits(loads, first, gaps, services, None)
 
 
@@ -138,7 +163,7 @@ def kiefer_wolfowitz(
     if servers.count <= _MOST_SORTED_SERVERS:
         _with_sorted_workloads(loads, servers, first, gaps, services)
     else:
-        for k in range(first, min(first + LANES, len(loads.counts))):
+        for k in range(first, min(first + LANES, loads.size)):
             _with_heap(loads, servers, k, gaps, pointer(services, 1))
     _record_waits(loads, first, gaps, services, pointer(loads.busy, 0))
 
@@ -168,19 +193,6 @@ def _with_sorted_workloads(
         store(pointer(loads.busy, 0), i * LANES, busy)
 
 
-@inline
-def _replace_least(heap: Pointer, size: int, value: float) -> None:
-    """Needs infinity at heap[size]."""
-    place, child = 0, 1
-    while child < size:
-        child += heap[child + 1] < heap[child]
-        if value <= heap[child]:
-            break
-        heap[place] = heap[child]
-        place, child = child, 2 * child + 1
-    heap[place] = value
-
-
 @kernel
 def _with_heap(loads: Loads, servers: Servers, k: int, gaps: Pointer, services: Pointer) -> None:
     heap = pointer(servers.workloads[k // LANES], k % LANES * (servers.count + 2))
@@ -190,8 +202,7 @@ def _with_heap(loads: Loads, servers: Servers, k: int, gaps: Pointer, services: 
         clock += gaps[i] * loads.gap_scales[k]
         while size and heap[0] <= clock:
             size -= 1
-            last, heap[size] = heap[size], np.inf
-            _replace_least(heap, size, last)
+            replace_least(heap, None, size, heap[size], 0.0)
         if clock > _LATEST_CLOCK * servers.count or not size:
             for place in range(size):
                 heap[place] -= clock
@@ -200,20 +211,9 @@ def _with_heap(loads: Loads, servers: Servers, k: int, gaps: Pointer, services: 
         service = services[i] * loads.service_scales[k]
         if size == servers.count:
             waits[i * LANES] = heap[0] - clock
-            _replace_least(heap, size, heap[0] + service)
+            replace_least(heap, None, size, heap[0] + service, 0.0)
         else:
             waits[i * LANES] = 0.0
-            place, finish = size, clock + service
-            while place and heap[(place - 1) // 2] > finish:
-                heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
-            heap[place] = finish
+            push(heap, None, size, clock + service, 0.0)
             size += 1
-            heap[size] = np.inf
     servers.heap_sizes[k], servers.clocks[k] = size, clock
-
-
-@kernel
-def count_waits(loads: Loads, k: int) -> None:
-    counts, places = pointer(loads.counts[k], 0), pointer(loads.places, k % LANES)
-    for i in range(BLOCK):
-        counts[places[i * LANES]] += 1

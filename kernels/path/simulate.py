@@ -39,7 +39,6 @@ from kernels.path.recursions import (
     Loads,
     Servers,
     build_loads,
-    count_waits,
     kiefer_wolfowitz,
     lindley,
 )
@@ -161,7 +160,6 @@ def _tally_load(
 ) -> None:
     """Add the block to every running point of load k."""
     gaps = pointer(source.gaps[-1], 0)
-    count_waits(loads, k)
     if measures is not None:
         measure_block(measures, loads, k, gaps, pointer(source.tags[-1], 0))
     for point in range(points.firsts[k], points.firsts[k + 1]):

@@ -1,0 +1,112 @@
+"""From the axis values of a grid point to its model and its job."""
+
+import dataclasses
+import hashlib
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from kernels.errors import Infeasible, Unstable
+from kernels.laws.base import Law
+from kernels.laws.parse import parse_law
+from kernels.methods import METHODS
+from kernels.methods.base import Job, Request
+from kernels.model import Model, Outputs, Traffic
+
+Point = Mapping[str, Any]
+
+SPLIT_AXIS = re.compile(r"(delta|eta)([1-9][0-9]*)?")
+# Beyond this ratio between two means, a product of times could overflow.
+_WIDEST_RANGE = 1e100
+
+
+class Blueprint:
+    """The part of a study that is the same at every point.
+
+    `study` is the plain form that a dataset's attributes hold. `measured` maps the text of each
+    empirical law to its values.
+    """
+
+    def __init__(self, study: Mapping[str, Any], measured: Mapping[str, Law]) -> None:
+        self.arrivals = [parse_law(text) for text in study["arrivals"]]
+        self.services = [parse_law(text) for text in study["service"]]
+        self.law_axes = tuple(
+            dict.fromkeys(axis for recipe in self.arrivals + self.services for axis in recipe.axes)
+        )
+        self.outputs = Outputs(
+            queue=study["queue"],
+            tails=tuple((tail.get("wait", -1.0), tail.get("queue", -1)) for tail in study["tails"]),
+            classes=len(self.arrivals) if study["classes"] else 0,
+        )
+        self._measured = measured
+        self._scales_gaps = study["rho_scales"] == "arrivals"
+        self._draw_limit = study["draw_limit"]
+        axes = [*study["grid"], *(study["cases"][0] if study["cases"] else ())]
+        self._sets_split = any(SPLIT_AXIS.fullmatch(axis) for axis in axes)
+        self._traffic: dict[tuple[Any, ...], Traffic] = {}
+
+    def traffic(self, point: Point) -> Traffic:
+        palm = point.get("input") == "palm" and len(self.arrivals) > 1
+        key = (palm, *(point[axis] for axis in self.law_axes))
+        if key not in self._traffic:
+            arrivals = [recipe.build(point, self._measured) for recipe in self.arrivals]
+            services = [recipe.build(point, self._measured) for recipe in self.services]
+            _require_means("arrival", arrivals)
+            _require_means("service", services)
+            if len(set(services)) == 1:
+                del services[1:]
+            self._traffic[key] = Traffic(tuple(arrivals), tuple(services), palm)
+        return self._traffic[key]
+
+    def model(self, point: Point) -> Model:
+        """Raises `Infeasible`, or its special case `Unstable`."""
+        traffic, servers = self.traffic(point), int(point.get("servers", 1))
+        load = written = traffic.mean_service / traffic.mean_gap / servers
+        scales = 1.0, 1.0
+        if "rho" in point:
+            load = float(point["rho"])
+            if load <= 0:
+                raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
+            scales = (written / load, 1.0) if self._scales_gaps else (1.0, load / written)
+        # A load that is 1 on paper can come out a rounding error below it.
+        if load >= 1 - 1e-14:
+            raise Unstable(f"the load is {load:.6g}; a steady state needs it below 1")
+        return Model(traffic, servers, *scales)
+
+    def request(self, point: Point) -> Request:
+        anchor = int(point["i0"]) - 1 if "i0" in point else None
+        if not self._sets_split:
+            return Request(anchor, draw_limit=self._draw_limit)
+        streams = range(1, len(self.arrivals) + 1)
+        deltas, etas = (
+            tuple(point.get(f"{name}{j}", point.get(name)) for j in streams)
+            for name in ("delta", "eta")
+        )
+        return Request(anchor, deltas, etas, self._draw_limit)
+
+    def job(self, point: Point) -> Job:
+        model, replicate = self.model(point), int(point.get("replicate", 0))
+        method = METHODS[point.get("estimator", "auto")](model, self.request(point))
+        outputs = dataclasses.replace(self.outputs, queue=True) if method.draws else self.outputs
+        # Only what the user wrote goes into the key, so it is the same on every machine.
+        parts = (
+            model.traffic.identity,
+            point.get("rho"),
+            model.servers,
+            method.identity,
+            replicate,
+        )
+        key = hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=16).digest()
+        return Job(key, model, method, outputs, replicate)
+
+
+def _require_means(role: str, laws: Sequence[Law]) -> None:
+    for law in laws:
+        if law.tail_index <= 1:
+            raise Infeasible(f"the {role} law {law} has an infinite mean; alpha must exceed 1")
+        if not (math.isfinite(law.mean) and 1 / _WIDEST_RANGE < law.mean < _WIDEST_RANGE):
+            raise Infeasible(
+                f"the {role} law {law} has mean {law.mean:g}, outside 1e-100 to 1e100; "
+                "use milder parameters"
+            )

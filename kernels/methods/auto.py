@@ -1,0 +1,66 @@
+"""The choice of a method. It depends on the model alone, so a longer run keeps the method."""
+
+import functools
+import math
+
+import numpy as np
+from scipy import special
+
+from kernels.errors import Infeasible
+from kernels.methods.base import Method, Request
+from kernels.methods.batch_means import BatchMeans
+from kernels.methods.classical import Classical
+from kernels.methods.splitting import Splitting, input_frequency
+from kernels.model import Model, Traffic
+from kernels.path.arrivals import Split
+
+# Regeneration must be at least this frequent, relative to an M/M/1 queue with the same load.
+_RAREST = 1e-3
+# A split stream's typical gap may hold at most this many arrivals of the others.
+_LONGEST_GAP = 1e4
+
+
+def choose(model: Model, request: Request) -> Method:
+    traffic = model.traffic
+    insists = request.anchor is not None or (bool(request.deltas) and len(traffic.non_poisson) > 1)
+    method: Method
+    if traffic.is_renewal or (len(traffic.non_poisson) < 2 and not insists):
+        method = Classical.prepare(model, request)
+    else:
+        try:
+            method = Splitting.prepare(model, request)
+        except Infeasible:
+            if insists:
+                raise
+            return BatchMeans()
+    frequency = 1.0 if insists else _usable_frequency(traffic, method.split)
+    return method if frequency * _emptiness(model, method.split) >= _RAREST else BatchMeans()
+
+
+@functools.lru_cache(maxsize=4096)
+def _usable_frequency(traffic: Traffic, split: Split) -> float:
+    for j, _, _ in split.phases:
+        if traffic.arrivals[j].equilibrium_tail(_LONGEST_GAP * traffic.mean_gap) > 0.25:
+            return 0.0
+    return input_frequency(traffic, split)
+
+
+def _emptiness(model: Model, split: Split) -> float:
+    """Roughly how often an arrival finds the system empty, relative to 1 − ρ."""
+    if model.servers == 1:
+        return 1.0
+    # Erlang's P(empty), which is e^(−offered) over the mass of a Poisson law with a longer tail.
+    servers, offered = model.servers, model.load * model.servers
+    at_full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
+    mass = special.pdtr(servers - 1, offered) + at_full / (1 - model.load)
+    empty = math.exp(-offered) / mass
+    # Regular arrivals leave a system empty less often, or never: all of the stream's earlier
+    # customers, one typical long gap apart, must have left.
+    traffic, anchor = model.traffic, split.anchor or 0
+    stream = traffic.arrivals[anchor]
+    if stream.variability < 1 and not traffic.palm:
+        steps = np.arange(1, 200)
+        ages = stream.mean * (steps + 2 * np.sqrt(steps * stream.variability))
+        service = traffic.services[anchor % len(traffic.services)]
+        empty = min(empty, float(service.cdf(ages * model.gap_scale / model.service_scale).prod()))
+    return float(empty / (1 - model.load))

@@ -1,0 +1,132 @@
+"""What every estimation method offers."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from kernels.model import Model, Outputs, Shard
+from kernels.path.arrivals import Split
+from kernels.path.points import Rule
+from kernels.path.simulate import simulate_path
+from kernels.tally import Tally
+
+
+class Request(NamedTuple):
+    """The user's settings for a method. None asks for the best value."""
+
+    # Counted from 0
+    anchor: int | None = None
+    # For each stream, or empty when none is set
+    deltas: tuple[float | None, ...] = ()
+    etas: tuple[float | None, ...] = ()
+    draw_limit: int = 10**7
+
+
+@dataclass(frozen=True)
+class Job:
+    """A simulation to run. Grid points with equal keys share one."""
+
+    key: bytes
+    model: Model
+    method: "Method"
+    outputs: Outputs
+    replicate: int
+
+
+class Method(ABC):
+    """A method, prepared for a model. Subclasses are frozen dataclasses."""
+
+    name: ClassVar[str]
+    regenerative: ClassVar[bool] = True
+    # Whether its quota counts independent draws rather than customers.
+    draws: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def prepare(cls, model: Model, request: Request) -> "Method":
+        """Raises `Infeasible`, with a method that would work, if this one cannot serve."""
+
+    @abstractmethod
+    def simulate(
+        self, jobs: Sequence[Job], shard: Shard, checkpoint: Callable[[], None]
+    ) -> list[Tally]:
+        """One shard of jobs that have this method's `path`."""
+
+    @abstractmethod
+    def path(self, job: Job) -> Hashable:
+        """Jobs for which this is equal are simulated together."""
+
+    @abstractmethod
+    def cost(self, model: Model) -> tuple[float, float]:
+        """Rough nanoseconds for each customer or draw: of the path, and of this point on it."""
+
+    @property
+    def identity(self) -> str:
+        """Tells apart settings with different results. Stores use it, so it must not change."""
+        return self.name
+
+    @property
+    def split(self) -> Split:
+        return Split()
+
+    def warnings(self, job: Job) -> list[str]:
+        """What is known to be wrong with the interval before anything is simulated."""
+        index = job.model.wait_tail_index
+        if index <= 1:
+            return [
+                "the mean wait is infinite, because the service time's tail is so heavy; "
+                "use quantiles or `tails` instead"
+            ]
+        if index <= 3:
+            return [
+                "the service time's tail is too heavy for a trustworthy interval of the mean; "
+                "quantiles and `tails` are safer"
+            ]
+        return []
+
+
+class PathMethod(Method):
+    """A method that cuts one long path into cycles."""
+
+    # Whether streams start in the middle of a gap.
+    stationary_start: ClassVar[bool] = False
+
+    @abstractmethod
+    def rule(self, model: Model, shard: Shard) -> Rule: ...
+
+    def path(self, job: Job) -> Hashable:
+        return (
+            job.model.traffic,
+            job.model.servers,
+            job.outputs,
+            job.replicate,
+            self.stationary_start,
+        )
+
+    def simulate(
+        self, jobs: Sequence[Job], shard: Shard, checkpoint: Callable[[], None]
+    ) -> list[Tally]:
+        points = [
+            (job.model, job.method.rule(job.model, shard))
+            for job in jobs
+            if isinstance(job.method, PathMethod)
+        ]
+        return simulate_path(points, jobs[0].outputs, shard, checkpoint, self.stationary_start)
+
+    def cost(self, model: Model) -> tuple[float, float]:
+        streams = len(model.traffic.arrivals)
+        merging = 6.0 * streams if model.traffic.palm else 3 * math.log2(streams)
+        return 5 + merging, 1.5 + 7 * math.log2(model.servers)
+
+    def warnings(self, job: Job) -> list[str]:
+        traffic, found = job.model.traffic, super().warnings(job)
+        if not found and traffic.service.tail_index <= 2:
+            found.append("the service time has no variance, so the interval may be too narrow")
+        if not traffic.is_renewal and traffic.heaviest_stream < 2:
+            found.append(
+                "a superposed stream has a tail index below 2, so one long gap can decide the "
+                "result, and the interval is too narrow at any run length"
+            )
+        return found

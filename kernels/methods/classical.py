@@ -1,0 +1,33 @@
+"""Classical regeneration: at an arrival that finds the system empty."""
+
+from dataclasses import dataclass
+
+from kernels.errors import Infeasible
+from kernels.methods.base import PathMethod, Request
+from kernels.model import Model, Shard
+from kernels.path.arrivals import Split
+from kernels.path.points import Rule
+
+
+@dataclass(frozen=True)
+class Classical(PathMethod):
+    name = "classical"
+    # With one stream that is not Poisson, only its arrivals regenerate.
+    anchor: int | None = None
+
+    @classmethod
+    def prepare(cls, model: Model, request: Request) -> "Classical":
+        with_memory = () if model.traffic.is_renewal else model.traffic.non_poisson
+        if len(with_memory) > 1:
+            raise Infeasible(
+                f"an empty system is no regeneration with {len(with_memory)} streams that are not "
+                "Poisson; use estimator auto, splitting or batch_means"
+            )
+        return cls(*with_memory)
+
+    @property
+    def split(self) -> Split:
+        return Split(self.anchor)
+
+    def rule(self, model: Model, shard: Shard) -> Rule:
+        return Rule(split=self.split)

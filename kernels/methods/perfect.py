@@ -1,0 +1,57 @@
+"""Perfect sampling of M/G/c: independent draws from the steady state."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from kernels.errors import Infeasible
+from kernels.methods.base import Job, Method, Request
+from kernels.model import Model, Shard
+from kernels.perfect.simulate import perfect_draws, tally_draws
+from kernels.tally import Tally
+
+
+@dataclass(frozen=True)
+class Perfect(Method):
+    name = "perfect"
+    regenerative = False
+    draws = True
+    sigman: ClassVar[bool] = False
+    draw_limit: int
+
+    @classmethod
+    def prepare(cls, model: Model, request: Request) -> Self:
+        if model.traffic.non_poisson:
+            raise Infeasible(f"{cls.name} needs Poisson input; use estimator auto or batch_means")
+        return cls(request.draw_limit)
+
+    @property
+    def identity(self) -> str:
+        return f"{self.name}({self.draw_limit})"
+
+    def path(self, job: Job) -> Hashable:
+        return job.key
+
+    def simulate(
+        self, jobs: Sequence[Job], shard: Shard, checkpoint: Callable[[], None]
+    ) -> list[Tally]:
+        (job,) = jobs
+        waits, queues = perfect_draws(job.model, shard, self.draw_limit, self.sigman, checkpoint)
+        return [tally_draws(waits, queues, job.model, job.outputs)]
+
+    def cost(self, model: Model) -> tuple[float, float]:
+        spread = min(1 + model.traffic.service_variability, 10)
+        arrivals = spread * model.servers * (2 + model.load / (1 - model.load) ** 2)
+        return 0.0, 100 * min(arrivals, self.draw_limit)
+
+
+@dataclass(frozen=True)
+class PerfectSigman(Perfect):
+    name = "perfect_sigman"
+    sigman = True
+
+    def cost(self, model: Model) -> tuple[float, float]:
+        # The random-assignment system is empty with probability (1 − ρ)^c.
+        log_cycle = -(model.servers + 1) * math.log1p(-model.load)
+        return 0.0, 10 * math.exp(min(log_cycle + 3, math.log(self.draw_limit)))
