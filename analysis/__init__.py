@@ -1,0 +1,1 @@
+from analysis.datasets import open_sweep

@@ -1,0 +1,139 @@
+"""Opening a sweep, and finding the model behind each point of any selection of it."""
+
+import itertools
+import json
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analysis.variables import FORMAT_VERSION, VARIABLES, measurements_name
+from kernels.blueprint import Blueprint, Point
+from kernels.errors import Infeasible, SweepError
+from kernels.laws.empirical import Empirical
+
+_EAGER_BYTES = 2**27
+_SETTINGS = {
+    "queue": "queue = true (--queue)",
+    "classes": "classes = true (--classes)",
+    "tails": "tails = [{ wait = 5 }] (--tail wait=5)",
+}
+
+
+def open_sweep(store: str | os.PathLike[str]) -> xr.Dataset:
+    """The sweep in a folder or at an s3:// address, as it stands now.
+
+    It is read into memory, apart from distributions above 128 MiB, which are read when used.
+    """
+    location = os.fspath(store)
+    options = {"use_listings_cache": False} if "://" in location else None
+    try:
+        ds = xr.open_zarr(
+            location, chunks=None, consolidated=True, zarr_format=2, storage_options=options
+        )
+    except ImportError as error:
+        raise SweepError(f"{error}; install queue-sweep with its extra `s3`") from None
+    except (OSError, ValueError, KeyError):
+        raise SweepError(
+            f"{location} holds no readable sweep; check the path, or if a run there was "
+            f"interrupted, use `sweep resume {location}`"
+        ) from None
+    if "study" not in ds.attrs:
+        raise SweepError(f"{location} is a Zarr store, but not a sweep; check the path")
+    check_format(ds.attrs["format_version"], location)
+    # A running sweep writes `status` last, so read it first: "done" then implies the figures.
+    for name in sorted(ds.variables, key=lambda name: name != "status"):
+        if ds.variables[name].nbytes <= _EAGER_BYTES:
+            ds.variables[name].load()
+    return ds
+
+
+def check_format(version: int, location: str) -> None:
+    if version > FORMAT_VERSION:
+        raise SweepError(
+            f"{location} has store format {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade queue-sweep"
+        )
+
+
+def require(ds: xr.Dataset, name: str) -> xr.DataArray:
+    if not isinstance(ds, xr.Dataset):
+        raise SweepError("this needs a sweep's whole dataset, such as ds or ds.sel(rho=0.5)")
+    if name in ds:
+        return ds[name]
+    if name in VARIABLES and (setting := VARIABLES[name].setting):
+        raise SweepError(f"the dataset has no {name}; run the study with {_SETTINGS[setting]}")
+    raise SweepError(f"the dataset has no {name}; pass a sweep, or a selection that keeps it")
+
+
+def study_of(ds: xr.Dataset) -> dict[str, Any]:
+    if "study" not in getattr(ds, "attrs", {}):
+        raise SweepError(
+            "the dataset has lost its `study` attribute; pass what analysis.open_sweep returns, "
+            "or a selection of it"
+        )
+    return dict(json.loads(ds.attrs["study"]))
+
+
+def axis_names(study: dict[str, Any]) -> list[str]:
+    return [*study["grid"], *(study["cases"][0] if study["cases"] else ())]
+
+
+class Grid:
+    """The points of a sweep, or of a selection, with the means to rebuild their models."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self.study = study = study_of(ds)
+        names = axis_names(study)
+        for name in names:
+            if name not in ds.coords and isinstance(study["grid"].get(name, []), list):
+                raise SweepError(
+                    f"the selection has lost the axis {name}; select without drop=True"
+                )
+        axes = {
+            name: ds[name] if name in ds.coords else xr.DataArray(study["grid"][name])
+            for name in names
+        }
+        spanned = {dim for axis in axes.values() for dim in axis.dims}
+        order = ds["status"].dims if "status" in ds else ()
+        self.sizes = {str(dim): ds.sizes[dim] for dim in [*order, *ds.sizes] if dim in spanned}
+        self.coords = {
+            name: coord.variable
+            for name, coord in ds.coords.items()
+            if set(coord.dims) <= spanned and (name in names or name == "case" or name in spanned)
+        }
+        self._columns = {
+            name: axis.variable.set_dims(self.sizes).values.ravel().tolist()
+            for name, axis in axes.items()
+        }
+        measured = {}
+        for text, data in study["data"].items():
+            measured[text] = Empirical.of(require(ds, measurements_name(data["digest"])).values)
+        self.blueprint = Blueprint(study, measured)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(list(self.sizes.values())))
+
+    def points(self) -> Iterator[Point]:
+        rows = (
+            zip(*self._columns.values(), strict=True) if self._columns else itertools.repeat((), 1)
+        )
+        return (dict(zip(self._columns, row, strict=True)) for row in rows)
+
+    def each(self, build: Callable[[Point], Any]) -> list[Any]:
+        """`build` of every point, or None where it is infeasible."""
+        built = []
+        for point in self.points():
+            try:
+                built.append(build(point))
+            except Infeasible:
+                built.append(None)
+        return built
+
+    def array(self, values: Any, **extra: Any) -> xr.DataArray:
+        """Label values that are listed point by point. `extra` gives further coordinates."""
+        shape = [*self.sizes.values(), *map(len, extra.values())]
+        return xr.DataArray(np.reshape(values, shape), self.coords | extra, [*self.sizes, *extra])

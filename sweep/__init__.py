@@ -1,0 +1,48 @@
+"""Run steady-state queue simulations over parameter grids, into Zarr stores.
+
+The public names are those in `__all__`. Every submodule is internal.
+"""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from kernels.errors import SweepError
+from sweep._version import __version__
+from sweep.errors import RunError
+
+if TYPE_CHECKING:
+    import xarray
+
+__all__ = ["RunError", "SweepError", "__version__", "submit"]
+
+
+def submit(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    store: str | os.PathLike[str],
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    detach: bool = False,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Run a study, or resume or grow the one in the store, and return its dataset.
+
+    `study` is a TOML file, or a dict with the same keys. The work runs on `client`, any Dask
+    client, or else on `workers` threads, by default one for each core. With `detach`, the call
+    returns once the client's cluster holds the work, and points are still pending.
+
+    Raises `SweepError` for a mistake, before any work, and `RunError` if the run has to stop.
+    A point that cannot run raises nothing: see the dataset's `status` and `reason`.
+    """
+    # Imported here, so that the command line starts quickly.
+    from analysis import open_sweep
+    from sweep.reporting import Reporter
+    from sweep.run.connect import Where
+    from sweep.run.launch import launch
+    from sweep.store.storage import open_storage
+    from sweep.study.study import read_study
+
+    where, storage = Where(workers=workers, client=client, detach=detach), open_storage(store)
+    launch(read_study(study), storage, where, Reporter(progress))
+    return open_sweep(storage.location)

@@ -1,0 +1,58 @@
+"""The `sweep` command. Commands import what they need when they run, so `--help` is quick."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from kernels.errors import SweepError
+from sweep._version import __version__
+from sweep.cli import control, fit, reproduce, submit, view
+from sweep.errors import RunError
+from sweep.wording import printable
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            # A pipe in a legacy code page cannot take δ or ±.
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except (SweepError, RunError) as error:
+            click.echo(f"Error: {printable(str(error))}", err=True)
+            ctx.exit(2 if isinstance(error, SweepError) else 1)
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. Finished work is kept: the same command goes on.", err=True)
+            ctx.exit(130)
+        except BrokenPipeError:
+            # The reader, such as `head`, has seen enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(0)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="queue-sweep")
+def main() -> None:
+    """Steady-state queue simulation over parameter grids.
+
+    \b
+    Example:
+      sweep submit --store out.zarr --alpha1 2 --alpha2 2,3,5 --rho 0.1:0.9:0.1
+      sweep plot out.zarr measure --output wait.png
+    """
+
+
+for _command in (
+    submit.submit,
+    control.status,
+    control.resume,
+    control.cancel,
+    view.show,
+    view.plot,
+    fit.fit,
+    reproduce.reproduce,
+):
+    main.add_command(_command)

@@ -1,0 +1,94 @@
+"""What several commands have in common."""
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from kernels.errors import SweepError, quoted
+from sweep.wording import printable
+
+if TYPE_CHECKING:
+    from sweep.run.connect import Where
+    from sweep.store.storage import Storage
+    from sweep.study.study import Study
+
+Command = Callable[..., Any]
+
+_SUMMARY_ROWS = 30
+_WHERE_OPTIONS = {
+    "local": {
+        "type": click.Choice(["threads", "processes"], case_sensitive=False),
+        "help": "Dask's threaded scheduler (default), or a local cluster.",
+    },
+    "workers": {
+        "type": int,
+        "metavar": "N",
+        "help": "Local threads or processes; default: all cores.",
+    },
+    "scheduler": {"metavar": "ADDRESS", "help": "An existing Dask cluster."},
+    "scheduler_file": {
+        "type": click.Path(),
+        "metavar": "FILE",
+        "help": "The same, by its scheduler file.",
+    },
+    "tls": {
+        "type": click.Path(),
+        "metavar": "FOLDER",
+        "help": "Holds ca.pem, client.pem and client.key.",
+    },
+    "detach": {"is_flag": True, "help": "Return as soon as the cluster holds the work."},
+}
+
+
+def where_options(command: Command) -> Command:
+    """Add the options that say where the work runs, and pass them on as one `where`."""
+
+    @functools.wraps(command)
+    def with_where(**options: Any) -> Any:
+        from sweep.run.connect import Where
+
+        where = Where(**{name: options.pop(name) for name in _WHERE_OPTIONS})
+        return command(where=where, **options)
+
+    decorated: Command = with_where
+    for name, settings in reversed(_WHERE_OPTIONS.items()):
+        decorated = click.option(f"--{name.replace('_', '-')}", **settings)(decorated)  # type: ignore[arg-type]
+    return decorated
+
+
+def say(text: str) -> None:
+    click.echo(printable(text))
+
+
+def assignments(option: str, texts: Iterable[str]) -> list[tuple[str, str]]:
+    pairs = []
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (equals and name.strip()):
+            raise SweepError(f"{option} {quoted(text)} lacks a name; write {option} NAME=VALUE")
+        pairs.append((name.strip(), value))
+    return pairs
+
+
+def run_and_summarise(study: "Study | None", storage: "Storage", where: "Where") -> None:
+    from analysis import open_sweep
+    from sweep.reporting import Reporter
+    from sweep.run.launch import launch
+    from sweep.tables import readable
+    from sweep.wording import amount, counts_text
+
+    progress = launch(study, storage, where, Reporter())
+    points = progress["points"]
+    if where.detach:
+        say(
+            f"{counts_text(points)}. The cluster holds the sweep: see `sweep status {storage.name}`."
+        )
+    else:
+        say(readable(open_sweep(storage.location), _SUMMARY_ROWS))
+        simulated, rate = progress["customers_simulated"], progress["customers_per_second"]
+        done = f"Simulated {amount(simulated)} customers, {amount(rate)} a second"
+        click.echo(f"{done if simulated else 'Nothing new to simulate'}.", err=True)
+    if points["failed"] or not points["done"] + points["pending"]:
+        click.get_current_context().exit(1)

@@ -1,0 +1,124 @@
+"""`sweep show` and `sweep plot`."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from kernels.errors import SweepError, quoted, suggestion
+from sweep.cli.shared import assignments, say
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_select_option = click.option(
+    "--select", multiple=True, metavar="NAME=VALUES", help="Keep these values of an axis. Repeats."
+)
+
+
+def _open(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
+    from analysis import open_sweep
+    from kernels.spelling import plain_name
+    from sweep.store.storage import open_storage
+    from sweep.study.settings import field
+    from sweep.study.values import parse_values
+    from sweep.wording import label
+
+    storage = open_storage(store)
+    ds = open_sweep(storage.name if "://" in store or "~" not in store else storage.location)
+    for given, text in assignments("--select", selections):
+        name, axes = plain_name(given), [str(name) for name in ds.coords if ds[name].ndim <= 1]
+        if name not in axes:
+            raise SweepError(f"--select: {quoted(name)} is not an axis. {suggestion(name, axes)}")
+        labels = ds[name].values.ravel().tolist()
+        with field(f"--select {name}"):
+            wanted = parse_values(text, words=isinstance(labels[0], str)).listed()
+            for value in wanted:
+                if value not in labels:
+                    choices = ", ".join(map(label, list(dict.fromkeys(labels))[:30]))
+                    raise SweepError(f"the sweep has no {label(value)}; choose from {choices}")
+        if ds[name].ndim:
+            ds = ds.isel(
+                {ds[name].dims[0]: [k for k, value in enumerate(labels) if value in wanted]}
+            )
+    return ds
+
+
+@click.command(short_help="Print the results.")
+@click.argument("store", type=click.Path())
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "csv", "json"], case_sensitive=False),
+    default="table",
+)
+@_select_option
+def show(store: str, form: str, select: tuple[str, ...]) -> None:
+    """Print the results, one row for each point, also while the sweep runs.
+
+    CSV and JSON hold every variable but the distributions.
+
+    \b
+    Example:
+      sweep show out.zarr --select rho=0.5,0.9 --format csv
+    """
+    from sweep import tables
+
+    ds = _open(store, select)
+    if form == "table":
+        say(tables.readable(ds))
+    else:
+        (tables.write_csv if form == "csv" else tables.write_json)(ds, sys.stdout)
+
+
+@click.command(short_help="Draw a standard figure.")
+@click.argument("store", type=click.Path())
+@click.argument("kind")
+@click.option("-o", "--output", type=click.Path(), required=True, help="A .png, .pdf or .svg file.")
+@click.option(
+    "--of", metavar="NAME", help="The measure: wait, queue, tail, class_wait or a variable."
+)
+@click.option("-x", "--x", metavar="AXIS", help="The horizontal axis.")
+@click.option("-y", "--y", metavar="AXIS", help="The vertical axis of a surface.")
+@click.option(
+    "--base", multiple=True, metavar="NAME=VALUE", help="The base point of `sensitivity`."
+)
+@click.option("--log", is_flag=True, help="A logarithmic scale for the values.")
+@_select_option
+def plot(
+    store: str,
+    kind: str,
+    output: str,
+    base: tuple[str, ...],
+    select: tuple[str, ...],
+    **options: Any,
+) -> None:
+    """Draw a figure. Further axes become colours, then panels.
+
+    \b
+    KIND is one of:
+      measure       a measure against an axis, with its interval
+      distribution  distributions, over the exact ones where those are known
+      distance      superposed input against its Palm approximation, over two axes
+      regeneration  the regeneration frequency over δ and η, with the best split
+      minorant      each stream's density, with its exponential minorant
+      gain          randomized over classical regeneration, against α and ρ
+      sensitivity   distance between queues against distance between service laws
+      law_distance  distance of a mixture from its first law, with the upper bound
+
+    \b
+    Example:
+      sweep plot out.zarr measure --x rho --log --output wait.pdf
+    """
+    from analysis.figures.style import check_format, save
+
+    from analysis import plot as draw
+    from kernels.spelling import parse_number, plain_name
+
+    check_format(output)
+    if base:
+        options["base"] = {
+            plain_name(k): float(parse_number(v)) for k, v in assignments("--base", base)
+        }
+    save(draw(_open(store, select), kind, **options), output)
+    click.echo(f"Wrote {output}.", err=True)

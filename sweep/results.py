@@ -1,0 +1,118 @@
+"""The values of the dataset's variables, for each outcome of a plan."""
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+
+from analysis import diagnostics
+from analysis.estimates import Estimate, queue_distribution, summarise, wait_distribution
+from analysis.variables import STATUSES, Variable
+from kernels.tally import Tally
+from sweep.plan import Plan
+from sweep.store.layout import Layout
+from sweep.store.packing import unpack
+
+# Known before anything is simulated
+PLANNED = ("utilization", "mean_service", "split_delta", "split_eta", "split_i0")
+_DISTRIBUTIONS = ("wait_cdf", "queue_cdf")
+
+
+class Results:
+    """One thread records results while another publishes them."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.layout = plan, Layout(plan)
+        size = len(plan.jobs) + len(plan.refusals)
+        self._columns: dict[str, np.ndarray] = {}
+        for name, _, dimension, _, is_text in self.layout.variables:
+            if is_text:
+                self._columns[name] = np.full(size, "", object)
+            elif name not in _DISTRIBUTIONS:
+                width = self.layout.coordinates.sizes[dimension] if dimension else 1
+                self._columns[name] = np.full((size, width), math.nan)
+        self._status = np.zeros(size, np.int8)
+        # Distributions stay packed until they are written: they are a hundred times the rest.
+        self._tallies: dict[int, bytes] = {}
+        self._changed, self._lock = np.zeros(size, bool), threading.Lock()
+        self._data_warnings = [
+            data["warning"] for data in plan.settings["data"].values() if data["warning"]
+        ]
+        self.failures: dict[int, str] = {}
+
+        columns = self._columns
+        for number, job in enumerate(plan.jobs):
+            columns["estimator_used"][number] = job.method.name
+            columns["utilization"][number] = job.model.load
+            columns["mean_service"][number] = job.model.mean_service
+            anchor, phases = job.method.split
+            if anchor is not None:
+                columns["split_i0"][number] = anchor + 1
+            for stream, delta, eta in phases:
+                columns["split_delta"][number, stream], columns["split_eta"][number, stream] = (
+                    delta,
+                    eta,
+                )
+        for number, (status, reason) in enumerate(plan.refusals, len(plan.jobs)):
+            self._status[number], columns["reason"][number] = STATUSES.index(status), reason
+
+    def record(
+        self, number: int, tally: Tally, packed: bytes, found: list[Estimate], is_precise: bool
+    ) -> None:
+        job, settings = self.plan.jobs[number], self.plan.settings
+        for name, value in summarise(job, tally, found, settings["confidence"]).items():
+            self._columns[name][number] = value
+        missed = None if is_precise else settings["precision"]
+        warnings = diagnostics.warnings(job, tally, found, missed) + self._data_warnings
+        self._columns["warning"][number] = " | ".join(warnings)
+        self._tallies[number] = packed
+        self._set_status(number, "done")
+
+    def fail(self, number: int, reason: str) -> None:
+        self.failures[number] = self._columns["reason"][number] = reason
+        self._set_status(number, "failed")
+
+    def _set_status(self, number: int, status: str) -> None:
+        with self._lock:
+            self._status[number], self._changed[number] = STATUSES.index(status), True
+
+    def is_pending(self, number: int) -> bool:
+        return not self._status[number]
+
+    @property
+    def pending(self) -> np.ndarray:
+        return self._status[: len(self.plan.jobs)] == 0
+
+    @property
+    def finished(self) -> np.ndarray:
+        return self._status == STATUSES.index("done")
+
+    def take_changes(self) -> np.ndarray:
+        with self._lock:
+            changed, self._changed = self._changed, np.zeros_like(self._changed)
+        return changed
+
+    def statuses(self) -> np.ndarray:
+        return np.array(STATUSES, object)[self._status]
+
+    def counts(self) -> dict[str, int]:
+        """The number of grid points with each status."""
+        totals = np.bincount(self._status, self.plan.points_of_outcome, len(STATUSES))
+        return dict(zip(STATUSES, map(int, totals), strict=True))
+
+    def values(self, variable: Variable, outcomes: np.ndarray) -> Any:
+        if variable.name in self._columns:
+            values = self._columns[variable.name][outcomes]
+            return values if variable.dimension or variable.is_text else values[..., 0]
+        values = np.full(
+            (outcomes.size, self.layout.coordinates.sizes[variable.dimension]), math.nan
+        )
+        for row, number in zip(values, outcomes.ravel().tolist(), strict=True):
+            if packed := self._tallies.get(number):
+                job = self.plan.jobs[number]
+                if variable.name == "wait_cdf":
+                    row[:] = wait_distribution(job, unpack(packed), self.layout.wait_edges)
+                elif job.outputs.queue:
+                    row[:] = queue_distribution(unpack(packed), self.layout.queue_bins)
+        return values.reshape(*outcomes.shape, -1)

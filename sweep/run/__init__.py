@@ -1,0 +1,1 @@
+"""Running a plan: tasks, the Dask schedulers that execute them, and the loop that drives both."""

@@ -1,0 +1,189 @@
+"""The loop that runs a store's study to its end, in the client or as a task on the cluster.
+
+It alone writes to the store. All that it knows is in the ledger, so it can be killed at any
+moment and started again.
+"""
+
+import contextlib
+import itertools
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from sweep.errors import RunError, Stopped
+from sweep.plan import Plan
+from sweep.results import Results
+from sweep.run.backlog import Backlog
+from sweep.run.tasks import Outcome, Task
+from sweep.store.dataset import DatasetWriter
+from sweep.store.lease import Lease
+from sweep.store.ledger import Ledger
+from sweep.store.storage import Storage
+
+Progress = dict[str, Any]
+
+_LISTED_FAILURES = 1000
+# Background work may take about this share of the time.
+_DUTY = 0.03
+
+
+class Scheduler(Protocol):
+    def threads(self) -> int: ...
+
+    def execute(self, tasks: Iterator[Task], driver: "Driver") -> None:
+        """Run the tasks and pass their outcomes to `driver.accept`, from the calling thread."""
+
+
+class Driver:
+    def __init__(self, storage: Storage, lease: Lease) -> None:
+        self._storage, self._lease = storage, lease
+        self._errors: list[BaseException] = []
+        self._started: float | None = None
+        self.waits_for_workers = False
+
+    @contextlib.contextmanager
+    def holding_lease(self, then: str = "finished") -> Iterator[None]:
+        """Keep the lease alive meanwhile, and record how the run ended."""
+        ending = {"state": then}
+        try:
+            with self._repeating(self._beat, 1.0, longest=5.0), _writing(self._storage):
+                yield
+        except BaseException as error:
+            state = "cancelled" if isinstance(error, Stopped) else "interrupted"
+            ending = {"state": state, "error": str(error)}
+            raise
+        finally:
+            with contextlib.suppress(OSError):
+                self._lease.update(**ending, **self._facts())
+
+    def load(self, plan: Plan) -> int:
+        """Read the ledger and write the dataset. Returns the number of damaged records."""
+        self._ledger, self.results = Ledger(self._storage), Results(plan)
+        self.backlog = Backlog(self.results, self._ledger.read())
+        for key, reason in self._lease.run.get("failures", {}).items():
+            self.results.fail(plan.job_numbers[bytes.fromhex(key)], reason)
+        self._lease.check()
+        self._writer = DatasetWriter(self._storage, self.results)
+        self._started = time.monotonic()
+        return self._ledger.damaged
+
+    def run(self, scheduler: Scheduler, show: Callable[[Progress], None] | None = None) -> None:
+        self._started = time.monotonic()
+        try:
+            with (
+                self._repeating(self._publish, 1.0, longest=600.0),
+                self._repeating(lambda: show and show(self.progress()), 0.25, longest=5.0),
+            ):
+                while self.results.pending.any():
+                    scheduler.execute(self.backlog.tasks(max(scheduler.threads(), 1)), self)
+        except BaseException:
+            # Show what has finished, unless the store is full or now belongs to another run.
+            with contextlib.suppress(OSError, Stopped):
+                self._publish()
+            raise
+        if self._errors and not isinstance(self._errors[0], Stopped):
+            self.checkpoint()
+        self._publish()
+        if self.backlog.customers_simulated:
+            self._ledger.compact(self.backlog.everything())
+
+    def distrust_first_tasks(self, threads: int) -> None:
+        """After a crash of the driver's own worker: isolate what was running then."""
+        for task in itertools.islice(self.backlog.tasks(max(threads, 1)), 2 * threads + 1):
+            self.backlog.suspect(task.keys)
+
+    def accept(self, outcomes: list[Outcome]) -> None:
+        pieces = [piece for outcome in outcomes for piece in outcome.pieces]
+        failures = {key: why for outcome in outcomes for key, why in outcome.failures.items()}
+        with _writing(self._storage):
+            self._ledger.append(pieces)
+            self.backlog.add(pieces)
+            for key, reason in failures.items():
+                if self.results.is_pending(number := self.results.plan.job_numbers[key]):
+                    self.results.fail(number, reason)
+            if failures:
+                self._lease.update(**self._facts())
+            if self._ledger.is_long:
+                self._ledger.compact(self.backlog.everything())
+
+    def checkpoint(self) -> None:
+        """Raises if the run must stop. Any thread may call it."""
+        if self._errors:
+            with _writing(self._storage):
+                raise self._errors[0]
+
+    def stop(self, cause: BaseException) -> None:
+        self._errors.append(cause)
+
+    def progress(self) -> Progress:
+        backlog, plan = self.backlog, self.results.plan
+        elapsed = max(time.monotonic() - (self._started or 0), 1e-9)
+        done, left = backlog.seconds_simulated, backlog.seconds_left()
+        failures = dict(self.results.failures)
+        places = np.flatnonzero(np.isin(plan.outcomes, list(failures))) if failures else []
+        return {
+            "points": self.results.counts(),
+            "share_done": 1 - left / (left + backlog.seconds_covered() or 1),
+            "customers_simulated": backlog.customers_simulated,
+            "customers_per_second": backlog.customers_simulated / elapsed,
+            "seconds_left": left * elapsed / done if done else None,
+            "waits_for_workers": self.waits_for_workers,
+            "failed": [
+                {"point": plan.labels(place), "reason": failures[plan.outcomes.flat[place]]}
+                for place in places[:_LISTED_FAILURES]
+            ],
+        }
+
+    def _facts(self) -> dict[str, Any]:
+        if self._started is None:
+            return {}
+        jobs, failures = self.results.plan.jobs, dict(self.results.failures)
+        by_key = {jobs[number].key.hex(): reason for number, reason in failures.items()}
+        return {"progress": self.progress(), "failures": by_key}
+
+    def _beat(self) -> None:
+        self._lease.check()
+        self._lease.update(**self._facts())
+
+    def _publish(self) -> None:
+        self._lease.check_ownership()
+        self._writer.publish()
+
+    @contextlib.contextmanager
+    def _repeating(
+        self, action: Callable[[], object], pause: float, longest: float
+    ) -> Iterator[None]:
+        """Call `action` from another thread meanwhile. Its failure stops the run."""
+        ended = threading.Event()
+
+        def loop() -> None:
+            taken = 0.0
+            try:
+                while not ended.wait(min(max(pause, taken / _DUTY), longest)):
+                    began = time.monotonic()
+                    action()
+                    taken = time.monotonic() - began
+            except Exception as error:
+                self.stop(error)
+
+        thread = threading.Thread(target=loop, name="sweep-driver", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+
+
+@contextlib.contextmanager
+def _writing(storage: Storage) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot write to {storage.name}: {error.strerror or error}; free some space or "
+            "restore access"
+        ) from None

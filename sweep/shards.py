@@ -1,0 +1,42 @@
+"""How a point's run is cut into shards.
+
+The cuts do not depend on the length of the run, so a longer run begins with the same shards.
+They lie at 1, 2, 5, 10, 20, 30, … 100, 200, 300, … times the first, and never further apart than
+the study's `shard`. Results depend on them: they are part of the store format.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+# A perfect draw counts as this many customers against the study's `shard`.
+_CUSTOMERS_PER_DRAW = 5000
+
+
+class Ladder(NamedTuple):
+    first: int
+    longest: int
+    total: int
+
+    @classmethod
+    def of_customers(cls, settings: Mapping[str, Any]) -> "Ladder":
+        return cls(100_000, settings["shard"], settings["customers"])
+
+    @classmethod
+    def of_draws(cls, settings: Mapping[str, Any]) -> "Ladder":
+        return cls(1000, max(settings["shard"] // _CUSTOMERS_PER_DRAW, 1), settings["samples"])
+
+    def next_cut(self, position: int) -> int:
+        rung = position // self.first
+        if rung < 10:
+            following = next(k for k in (1, 2, 5, 10) if k > rung)
+        else:
+            step = 10 ** (len(str(rung)) - 1)
+            following = (rung // step + 1) * step
+        return min(following * self.first, position + self.longest)
+
+    def spans(self, start: int, target: int) -> Iterator[tuple[int, int]]:
+        """The shards from one cut on that begin before `target`. The run's end cuts the last."""
+        while start < min(target, self.total):
+            end = min(self.next_cut(start), self.total)
+            yield start, end
+            start = end

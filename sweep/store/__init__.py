@@ -1,0 +1,1 @@
+"""A store: a ledger of finished shards under `_sweep/`, and a Zarr dataset derived from it."""

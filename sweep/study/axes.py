@@ -1,0 +1,120 @@
+"""The grid and the cases of a study."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from kernels.errors import SweepError, quoted, suggestion
+from sweep.study import limits
+from sweep.study.settings import SETTINGS, field, table, whole
+from sweep.study.values import Values, first_repeat, parse_values, too_many
+
+BUILT_IN = ("rho", "servers", "input", "estimator", "i0", "delta", "eta", "replicate")
+# What a point has when its study lacks the axis
+DEFAULTS = {"servers": 1, "input": "superposed", "estimator": "auto", "replicate": 0}
+_WORD_AXES = ("input", "estimator")
+_WHOLE_AXES = {"servers": (1, limits.SERVERS), "i0": (1, limits.STREAMS), "replicate": (0, 2**53)}
+# `sel` takes these as options, so it could not select along them.
+_XARRAY_OPTIONS = ("method", "tolerance", "drop", "indexers")
+
+
+def read_axes(
+    grid: Mapping[str, Any], cases: object
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Each axis as one value or a list, and the cases as rows."""
+    if not isinstance(cases, list | tuple):
+        raise SweepError("cases: write each case under its own [[cases]]")
+    counted = {}
+    for name, given in grid.items():
+        with field(name):
+            counted[name] = parse_values(given, words=name in _WORD_AXES)
+    with field("grid"):
+        if len(grid) > limits.AXES:
+            raise SweepError(
+                f"there are {len(grid)} axes, and the limit is {limits.AXES}; drop some"
+            )
+        points = math.prod(values.size for values in counted.values()) * max(len(cases), 1)
+        if points > limits.POINTS:
+            raise too_many(points)
+    axes = {}
+    for name, values in counted.items():
+        with field(name):
+            listed = _labels(name, values)
+            axes[name] = listed[0] if values.is_scalar else listed
+    return axes, _read_cases(cases, axes)
+
+
+def _labels(name: str, values: Values) -> list[Any]:
+    labels = values.listed()
+    if (repeat := first_repeat(labels)) is not None:
+        raise SweepError(f"the value {repeat} is repeated; give each value once")
+    if name in _WHOLE_AXES:
+        return [whole(label, *_WHOLE_AXES[name]) for label in labels]
+    if re.fullmatch(r"rho|(delta|eta)\d*", name) and min(labels) < 0:
+        raise SweepError(f"{min(labels):g} is negative; give values above 0")
+    return labels
+
+
+def _read_cases(cases: Collection[object], grid: Mapping[str, Any]) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    for number, case in enumerate(cases):
+        with field(f"case {number}"):
+            row = {}
+            for name, given in table(case).items():
+                with field(name):
+                    values = parse_values(given, words=name in _WORD_AXES)
+                    if not values.is_scalar:
+                        raise SweepError("a case takes one value; put lists and ranges in [grid]")
+                    if name in grid:
+                        raise SweepError("this is an axis of the grid too; remove one of the two")
+                    (row[name],) = _labels(name, values)
+            if not row:
+                raise SweepError("it is empty; give it values or remove it")
+            if rows and row.keys() != rows[0].keys():
+                raise SweepError(
+                    f"it sets {', '.join(row)}, but case 0 sets {', '.join(rows[0])}; "
+                    "give every case the same axes"
+                )
+            rows.append(row)
+    if (repeat := first_repeat(tuple(sorted(row.items())) for row in rows)) is not None:
+        raise SweepError(f"cases: {dict(repeat)} is repeated; give each case once")
+    return rows
+
+
+def all_labels(grid: Mapping[str, Any], cases: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    labels = {
+        name: values if isinstance(values, list) else [values] for name, values in grid.items()
+    }
+    return labels | {name: [row[name] for row in cases] for name in (cases[0] if cases else ())}
+
+
+def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], streams: int) -> None:
+    """Every axis must mean something, and every axis that a law names must exist."""
+    from analysis.variables import RESERVED_NAMES
+    from kernels.methods import METHODS
+
+    per_stream = [f"{name}{j}" for name in ("delta", "eta") for j in range(1, streams + 1)]
+    meaningful = [*law_axes, *BUILT_IN, *per_stream]
+    for name, values in labels.items():
+        with field(name):
+            if name in SETTINGS and name not in law_axes:
+                raise SweepError("this is a setting, not an axis; move it above [grid]")
+            if name not in meaningful:
+                raise SweepError(f"no law uses this axis. {suggestion(name, meaningful)}")
+            if name in RESERVED_NAMES or name in _XARRAY_OPTIONS or name.startswith("_"):
+                raise SweepError("the dataset or xarray uses this name; call the axis otherwise")
+            if name in law_axes and (name in _WORD_AXES or name in ("i0", "replicate")):
+                raise SweepError("a law cannot use this built-in axis; call its axis otherwise")
+            if name == "i0" and max(values) > streams:
+                raise SweepError(f"there is no stream {max(values)}; choose from 1 to {streams}")
+            choices = {"input": ("superposed", "palm"), "estimator": METHODS}.get(name, ())
+            for value in values if choices else ():
+                if value not in choices:
+                    raise SweepError(f"{quoted(value)} is not known. {suggestion(value, choices)}")
+    for name in law_axes:
+        if name not in labels:
+            raise SweepError(
+                f"a law uses the axis {quoted(name)}, which has no values; "
+                f"add -g {name}=VALUES, or {name} = … under [grid]"
+            )

@@ -1,0 +1,11 @@
+"""Limits on input. They lie far above real use, and are checked before memory is spent."""
+
+POINTS = 1_000_000
+AXES = 24
+STREAMS = 1_000
+SERVERS = 1_000_000
+TAILS = 100
+CUSTOMERS = 10**15
+DRAW_LIMIT = 10**10
+STUDY_BYTES = 4 * 2**20
+DATA_BYTES = 2**31

@@ -1,0 +1,132 @@
+"""The values of an axis: one value, a list, or ranges."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from kernels.errors import SweepError, quoted
+from kernels.spelling import parse_number, plain_text
+from sweep.study import limits
+
+
+class Values(NamedTuple):
+    """Counted but not yet listed, so that a huge grid is refused before it is built."""
+
+    size: int
+    listed: Callable[[], list[Any]]
+    is_scalar: bool = False
+
+
+def to_number(value: object) -> Fraction:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise SweepError(f"{_described(value)} is not a number; write it like 0.25, 1/3 or 1e8")
+    if isinstance(value, numbers.Integral) and abs(int(value)) > 10**100:
+        raise SweepError("the number has over 100 digits; use another unit")
+    # Through its text, so that the float 0.1 means one tenth.
+    return parse_number(str(value))
+
+
+def _described(value: object) -> str:
+    return quoted(value) if isinstance(value, bool | None) else f"a {type(value).__name__}"
+
+
+def parse_values(given: object, words: bool = False) -> Values:
+    """With `words`, the values are names rather than numbers."""
+    if hasattr(given, "tolist"):
+        given = given.tolist()
+    elif hasattr(given, "to_numpy"):
+        given = given.to_numpy().tolist()
+    is_list = isinstance(given, list | tuple | range)
+    items: Any = given if is_list else [given]
+    if len(items) > limits.POINTS:
+        raise too_many(len(items))
+    pieces: list[object] = []
+    for item in items:
+        if isinstance(item, str):
+            text = plain_text(item)
+            is_list = is_list or "," in text or text.startswith("[")
+            if text.startswith("[") and text.endswith("]"):
+                text = text[1:-1]
+            pieces += text.rstrip().removesuffix(",").split(",") if text.strip() else []
+        else:
+            pieces.append(item)
+    if not pieces:
+        raise SweepError("the axis is empty; give it at least one value")
+    parts = [_word(piece) if words else _number_or_range(piece) for piece in pieces]
+    size = sum(part.size for part in parts)
+    if size > limits.POINTS:
+        raise too_many(size)
+    return Values(
+        size,
+        lambda: [value for part in parts for value in part.listed()],
+        not is_list and parts[0].is_scalar,
+    )
+
+
+def too_many(points: int) -> SweepError:
+    count = f"{points:,}" if points < 10**18 else f"about 1e{int(math.log10(points))}"
+    return SweepError(
+        f"that makes {count} points, and the limit is {limits.POINTS:,}; "
+        "use larger steps, or split the study among several stores"
+    )
+
+
+def first_repeat(values: Iterable[Any]) -> Any | None:
+    seen = set()
+    for value in values:
+        if value in seen:
+            return value
+        seen.add(value)
+    return None
+
+
+def _word(piece: object) -> Values:
+    word = str(piece).strip().strip("\"'").lower().replace("-", "_")
+    return Values(1, lambda: [word], True)
+
+
+def _number_or_range(piece: object) -> Values:
+    if not (isinstance(piece, str) and ":" in piece):
+        value = float(to_number(piece))
+        return Values(1, lambda: [value], True)
+    parts = piece.split(":")
+    if parts[0].strip().lower() == "log" and len(parts) == 4:
+        return _logarithmic(*map(parse_number, parts[1:]))
+    if len(parts) > 3 or parts[0].strip().lower() == "log":
+        raise SweepError(
+            f"{quoted(piece)} is no range; write START:STOP:STEP or log:START:STOP:COUNT"
+        )
+    start, stop, step = map(parse_number, [*parts, "1"][:3])
+    if len(parts) == 2 and (stop - start).denominator != 1:
+        raise SweepError(f"{quoted(piece)} has no step; write START:STOP:STEP")
+    if step == 0:
+        raise SweepError(f"{quoted(piece)} has a zero step; give a step above 0")
+    if step < 0 and start < stop:
+        raise SweepError(
+            f"{quoted(piece)} is empty, as its step leads away; make the step positive"
+        )
+    step = abs(step) if start <= stop else -abs(step)
+    size = math.floor((stop - start) / step) + 1
+    # Whole numbers over one denominator: each value is the float nearest to the decimal.
+    unit = start.denominator * step.denominator
+    first, stride = int(start * unit), int(step * unit)
+    return Values(size, lambda: [(first + k * stride) / unit for k in range(size)])
+
+
+def _logarithmic(start: Fraction, stop: Fraction, count: Fraction) -> Values:
+    if start <= 0 or stop <= 0:
+        raise SweepError("a logarithmic range needs positive ends; write it like log:0.01:100:5")
+    if count < 2 or count.denominator != 1:
+        raise SweepError(
+            "a logarithmic range needs a whole count of 2 or more, like log:0.01:100:5"
+        )
+    steps = int(count) - 1
+
+    def listed() -> list[float]:
+        inner = (float(start) * float(stop / start) ** (k / steps) for k in range(1, steps))
+        # Rounded, so that `sel` finds 0.1 and every machine makes the same labels.
+        return [float(start), *(float(f"{value:.12g}") for value in inner), float(stop)]
+
+    return Values(steps + 1, listed)

@@ -1,0 +1,132 @@
+"""A sweep's results as rows: readable, CSV or JSON."""
+
+import collections
+import csv
+import json
+import math
+from typing import Any, TextIO
+
+import numpy as np
+import xarray as xr
+
+from analysis.datasets import axis_names, study_of
+from analysis.variables import STATUSES, VARIABLES
+from sweep.wording import counts_text, label, plural, table_text
+
+_LISTED_REMARKS = 10
+
+
+def columns_of(ds: xr.Dataset) -> dict[str, list[Any]]:
+    """Every axis and every variable but the distributions, with one value for each point."""
+    sizes = dict(ds["status"].sizes)
+
+    def listed(array: xr.DataArray) -> list[Any]:
+        return list(array.variable.set_dims(sizes).values.ravel().tolist())
+
+    columns = {name: listed(ds[name]) for name in axis_names(study_of(ds))}
+    for name, variable in VARIABLES.items():
+        if name in ds and variable.dimension is None:
+            columns[name] = listed(ds[name])
+        elif name in ds and variable.dimension in ("stream", "threshold"):
+            for number in ds[variable.dimension].values:
+                columns[f"{name}_{number}"] = listed(ds[name].sel({variable.dimension: number}))
+    for name in ("customers", "cycles", "cut_short", "split_i0"):
+        columns[name] = [value if math.isnan(value) else int(value) for value in columns[name]]
+    return columns
+
+
+def write_csv(ds: xr.Dataset, file: TextIO) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+            return f"'{value}"  # a spreadsheet would take it for a formula
+        return "" if value != value else value
+
+    columns, writer = columns_of(ds), csv.writer(file, lineterminator="\n")
+    writer.writerow(map(cell, columns))
+    writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))
+
+
+def write_json(ds: xr.Dataset, file: TextIO) -> None:
+    columns = columns_of(ds)
+    lines = (
+        json.dumps(
+            {k: None if value != value else value for k, value in zip(columns, row, strict=True)}
+        )
+        for row in zip(*columns.values(), strict=True)
+    )
+    file.write("[\n" + ",\n".join(lines) + "\n]\n")
+
+
+def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
+    """The main figures. Warnings and reasons stand once, under the table."""
+    columns, study = columns_of(ds), study_of(ds)
+    size = len(columns["status"])
+    shown = min(size, most_rows or size)
+    remarks: dict[str, list[int]] = collections.defaultdict(list)
+    for row, texts in enumerate(
+        zip(columns["status"], columns["reason"], columns["warning"], strict=True)
+    ):
+        status, reason, warning = texts
+        for text in warning.split(" | ") if warning else ():
+            remarks[f"warning: {text}"].append(row)
+        if reason:
+            remarks[f"{status}: {reason}"].append(row)
+    listed = list(remarks.items())[: _LISTED_REMARKS if most_rows else None]
+    marks: dict[int, str] = collections.defaultdict(str)
+    for number, (_, rows) in enumerate(listed, 1):
+        for row in rows:
+            marks[row] += f" [{number}]"
+
+    def interval(mean: str, halfwidth: str) -> list[str]:
+        return list(map(with_interval, columns[mean][:shown], columns[halfwidth]))
+
+    def figures(name: str, form: str = ".4g") -> list[str]:
+        return ["" if value != value else format(value, form) for value in columns[name][:shown]]
+
+    varying = [name for name in axis_names(study) if ds[name].ndim]
+    table = {name: list(map(label, columns[name][:shown])) for name in varying}
+    if "rho" not in varying:
+        table["load"] = figures("utilization")
+    table[f"mean wait ({100 * study['confidence']:g} %)"] = interval("wait_mean", "wait_halfwidth")
+    table["P(W=0)"] = figures("wait_zero", ".4f")
+    for stream in ds["stream"].values if study["classes"] else ():
+        table[f"class {stream}"] = interval(
+            f"class_wait_mean_{stream}", f"class_wait_halfwidth_{stream}"
+        )
+    if "queue_mean" in columns:
+        table["mean queue"] = interval("queue_mean", "queue_halfwidth")
+    for number, tail in enumerate(study["tails"]):
+        event = ",".join(f"{side[0].upper()}>{value:g}" for side, value in tail.items())
+        table[f"P({event})"] = interval(f"tail_prob_{number}", f"tail_halfwidth_{number}")
+    table |= {name: figures(name) for name in ("regen_input", "regen_system")}
+    table |= {"customers": figures("customers", ".3g"), "method": columns["estimator_used"][:shown]}
+    table["status"] = [columns["status"][row] + marks[row] for row in range(shown)]
+    table = {name: cells for name, cells in table.items() if any(cells)}
+
+    lines = [table_text(list(table), list(zip(*table.values(), strict=True)))]
+    if shown < size:
+        lines.append(f"… and {plural(size - shown, 'more point')}: see `sweep show`")
+    counts = collections.Counter(columns["status"])
+    lines += ["", counts_text({status: counts[status] for status in STATUSES})]
+    if warned := sum(map(bool, columns["warning"])):
+        lines[-1] += f"; {warned:,} with a warning"
+    lines += [
+        f"[{n}] {text} ({plural(len(rows), 'point')})" for n, (text, rows) in enumerate(listed, 1)
+    ]
+    if len(listed) < len(remarks):
+        lines.append(f"… and {plural(len(remarks) - len(listed), 'more remark')}: see `sweep show`")
+    return "\n".join(lines)
+
+
+def with_interval(mean: float, halfwidth: float) -> str:
+    """With two digits of the half-width, and the mean to the same place."""
+    if math.isnan(mean):
+        return ""
+    if not halfwidth > 0:
+        return f"{mean:.6g} ± {'0' if halfwidth == 0 else '?'}"
+    place = int(np.floor(np.log10(halfwidth))) - 1
+    if -8 <= place <= 4:
+        decimals = max(-place, 0)
+        return f"{mean:.{decimals}f} ± {halfwidth:.{decimals}f}"
+    digits = int(np.floor(np.log10(max(mean, halfwidth)))) - place
+    return f"{mean:.{min(digits, 15)}e} ± {halfwidth:.1e}"
