@@ -53,7 +53,7 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_INTERNAL, **_OPTIONS)(function))
 
 
-_law_kernels: dict[Callable[..., None], CFunc] = {}
+_law_kernels: dict[Callable[..., None], Any] = {}
 
 
 def address_of(function: Callable[..., None]) -> int:
@@ -66,7 +66,7 @@ def address_of(function: Callable[..., None]) -> int:
         with global_compiler_lock:
             if function not in _law_kernels:
                 signature = (LAW_SIGNATURE.args, LAW_SIGNATURE.return_type)
-                compiled = CFunc(function, signature, locals={}, options=dict(_OPTIONS))
+                compiled: Any = CFunc(function, signature, locals={}, options=dict(_OPTIONS))
                 compiled._cache = _Cache(function)
                 compiled.compile()
                 _law_kernels[function] = compiled

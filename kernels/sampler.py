@@ -45,7 +45,8 @@ class Sampler:
     def __init__(self, laws: Sequence[Sequence[Component]], densities: Sequence[int] = ()) -> None:
         """`densities` lists the laws that go to `draw_with_log_density` instead of `draw`."""
         self._parameters: list[Floats] = []
-        spans, rows = [], []
+        spans = []
+        rows: list[tuple[float, ...]] = []
         for number, components in enumerate(laws):
             spans.append((len(rows), len(rows) + len(components)))
             before = 0.0

@@ -91,7 +91,7 @@ class Plan:
         drawing = [job for job in self.jobs if job.method.draws]
         if any(math.isinf(job.model.traffic.service_variability) for job in drawing):
             notes.append(
-                "a service law has infinite variance, so the mean running time of a perfect draw is "
+                "a service law has infinite variance, so a perfect draw's mean running time is "
                 "infinite; expect slow draws, and some that meet `draw_limit`"
             )
         return notes

@@ -5,6 +5,7 @@ waits x finds nobody, and b(x) = E[exp(−μ(τ − x)); τ > x] that it finds e
 """
 
 import functools
+import itertools
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -36,7 +37,7 @@ def step_chances(gap: Palm, service_rate: float, x: Floats) -> tuple[Floats, Flo
     widths, tails = service_rate * np.diff(grid, append=np.inf), gap.tail(grid)
     # Each cell's part of a(x) = ∫ μ·exp(−μu)·T(x + u) du, and of b(x) = T(x) − a(x).
     own_a, own_b = np.zeros((2, grid.size))
-    for low, high in zip(_PANELS, _PANELS[1:], strict=False):
+    for low, high in itertools.pairwise(_PANELS):
         cells = (widths > low) & (tails > 0)
         half = (np.minimum(widths[cells], high)[:, None] - low) / 2
         u = low + half * (_NODES + 1)
@@ -46,7 +47,7 @@ def step_chances(gap: Palm, service_rate: float, x: Floats) -> tuple[Floats, Flo
         own_b[cells] += np.sum(weights * (tails[cells, None] - later), axis=1)
     decays = np.exp(-widths)
     own_b += decays * (tails - np.append(tails[1:], 0))
-    a, b = own_a.tolist() + [0.0], own_b.tolist() + [0.0]
+    a, b = [*own_a.tolist(), 0.0], [*own_b.tolist(), 0.0]
     for k, decay in zip(range(grid.size - 1, -1, -1), decays[::-1].tolist(), strict=True):
         a[k] += decay * a[k + 1]
         b[k] += decay * b[k + 1]
@@ -98,7 +99,7 @@ class Randomized(PathMethod):
     def prepare(cls, model: Model, request: Request) -> Self:
         if not model.traffic.is_renewal:
             raise Infeasible(
-                f"{cls.name} needs one renewal stream; use input palm, or estimator splitting or auto"
+                f"{cls.name} needs one renewal stream; use input palm, or estimator auto"
             )
         if model.servers > 1:
             raise Infeasible(f"{cls.name} needs a single server; use estimator classical or auto")

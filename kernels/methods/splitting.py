@@ -18,7 +18,7 @@ from kernels.path.points import Rule
 @dataclass(frozen=True)
 class Splitting(PathMethod):
     name = "splitting"
-    chosen: Split = Split()
+    chosen: Split
     # The user's part of the choice. The rest is computed, and may differ in its last digits
     # from one machine to another.
     asked: str = ""
@@ -26,7 +26,7 @@ class Splitting(PathMethod):
     @classmethod
     def prepare(cls, model: Model, request: Request) -> "Splitting":
         if model.traffic.is_renewal:
-            return cls()
+            return cls(Split())
         return _best_splitting(model.traffic, request)
 
     @property

@@ -242,7 +242,7 @@ def next_palm(source: Source) -> None:
         draw(source.laws, streams + j, random, pointer(draws, ROW), BLOCK - own)
         used = 0
         for i in range(BLOCK):
-            is_own = np.int64(tags[i] == j)
+            is_own = int(tags[i] == j)
             residual = ROW + i - used
             place = residual + ((used - residual) & -is_own)
             gaps[i] = lane(minimum(gaps[i], draws[place]), 0)

@@ -77,7 +77,7 @@ def _count_queue(measures: Measures, loads: Loads, k: int, gaps: Pointer) -> Non
     squares = 0.0
     for i in range(BLOCK):
         wait = waits[i * LANES]
-        size = np.int64(wait > 0) if measures.single_server else np.int64(busy[i * LANES])
+        size = int(wait > 0) if measures.single_server else int(busy[i * LANES])
         if wait > 0:
             clock += gaps[i] * loads.gap_scales[k]
             while head < tail and starts[head & wrap] <= clock:

@@ -62,7 +62,7 @@ class Loads(NamedTuple):
 
 
 class Servers(NamedTuple):
-    count: int
+    size: int
     # For each pack. Few servers: sorted workloads, as [server, lane]. Many: for each lane in
     # turn, a heap of the times at which its busy servers finish.
     workloads: np.ndarray
@@ -160,7 +160,7 @@ def kiefer_wolfowitz(
     loads: Loads, servers: Servers, first: int, gaps: Pointer, services: Pointer
 ) -> None:
     """Several servers: add S to the least workload, sort, subtract τ, and cut off at zero."""
-    if servers.count <= _MOST_SORTED_SERVERS:
+    if servers.size <= _MOST_SORTED_SERVERS:
         _with_sorted_workloads(loads, servers, first, gaps, services)
     else:
         for k in range(first, min(first + LANES, loads.size)):
@@ -174,7 +174,7 @@ def _with_sorted_workloads(
 ) -> None:
     gap_scale = load(pointer(loads.gap_scales, 0), first)
     service_scale = load(pointer(loads.service_scales, 0), first)
-    workloads, end = pointer(servers.workloads[first // LANES], 0), servers.count * LANES
+    workloads, end = pointer(servers.workloads[first // LANES], 0), servers.size * LANES
     store(workloads, end, splat(np.inf))
     for i in range(BLOCK):
         gap = gaps[i] * gap_scale
@@ -195,7 +195,7 @@ def _with_sorted_workloads(
 
 @kernel
 def _with_heap(loads: Loads, servers: Servers, k: int, gaps: Pointer, services: Pointer) -> None:
-    heap = pointer(servers.workloads[k // LANES], k % LANES * (servers.count + 2))
+    heap = pointer(servers.workloads[k // LANES], k % LANES * (servers.size + 2))
     waits, busy = pointer(loads.waits, k % LANES), pointer(loads.busy, k % LANES)
     size, clock = servers.heap_sizes[k], servers.clocks[k]
     for i in range(BLOCK):
@@ -203,13 +203,13 @@ def _with_heap(loads: Loads, servers: Servers, k: int, gaps: Pointer, services: 
         while size and heap[0] <= clock:
             size -= 1
             replace_least(heap, None, size, heap[size], 0.0)
-        if clock > _LATEST_CLOCK * servers.count or not size:
+        if clock > _LATEST_CLOCK * servers.size or not size:
             for place in range(size):
                 heap[place] -= clock
             clock = 0.0
         busy[i * LANES] = size
         service = services[i] * loads.service_scales[k]
-        if size == servers.count:
+        if size == servers.size:
             waits[i * LANES] = heap[0] - clock
             replace_least(heap, None, size, heap[0] + service, 0.0)
         else:

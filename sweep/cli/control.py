@@ -73,7 +73,7 @@ def status(store: str, as_json: bool) -> None:
         {
             "queued": "queued: the cluster holds it, and has not started it yet",
             "running": f"running: {progress_text(progress) if progress else 'starting'}",
-            "stalled": f"stalled: {stalled}, last heard {duration(silence)} ago; go on with {resume}",
+            "stalled": f"stalled: {stalled} ({duration(silence)}); go on with {resume}",
             "interrupted": f"interrupted: {run.get('error') or 'by the user'}; go on with {resume}",
             "cancelled": f"cancelled; go on with {resume}",
             "finished": "finished",

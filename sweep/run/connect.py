@@ -108,8 +108,8 @@ def _remote_client(where: Where) -> Any:
     except Exception as error:
         cause = re.sub(r"\s+", " ", str(error.__cause__ or error))[:200]
         raise SweepError(
-            f"the scheduler at {where.scheduler or where.scheduler_file} did not let us in ({cause}); "
-            "check that it runs and that the address is right, and for tls:// pass --tls FOLDER"
+            f"the scheduler at {where.scheduler or where.scheduler_file} did not let us in "
+            f"({cause}); check that it runs there, and for tls:// pass --tls FOLDER"
         ) from None
 
 

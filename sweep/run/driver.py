@@ -123,7 +123,7 @@ class Driver:
         elapsed = max(time.monotonic() - (self._started or 0), 1e-9)
         done, left = backlog.seconds_simulated, backlog.seconds_left()
         failures = dict(self.results.failures)
-        places = np.flatnonzero(np.isin(plan.outcomes, list(failures))) if failures else []
+        places: Any = np.flatnonzero(np.isin(plan.outcomes, list(failures))) if failures else []
         return {
             "points": self.results.counts(),
             "share_done": 1 - left / (left + backlog.seconds_covered() or 1),

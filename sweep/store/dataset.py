@@ -49,7 +49,7 @@ class DatasetWriter:
     def _build(self, folder: str) -> None:
         layout, sizes = self._layout, self._results.plan.sizes
         store = self._storage.zarr_store(folder)
-        coordinates = {**layout.coordinates.variables, **layout.measurements}
+        coordinates: dict[Any, Any] = {**layout.coordinates.variables, **layout.measurements}
         attributes = layout.attributes | {
             "library_versions": layout.library_versions(),
             "coordinates": " ".join(str(n) for n, c in coordinates.items() if c.dims != (n,)),
@@ -113,7 +113,7 @@ class DatasetWriter:
 
     def _write(self, changed: np.ndarray, is_first: bool) -> None:
         outcomes = self._results.plan.outcomes
-        # Read before the figures and written after them, so that "done" implies that they are there.
+        # Read before the figures and written after them, so that "done" implies them.
         statuses = self._results.statuses()
         for variable in sorted(
             self._layout.variables, key=lambda variable: variable.name == "status"

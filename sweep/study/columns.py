@@ -142,7 +142,7 @@ class Column:
             for k, (_, cells) in enumerate(rows)
             if places
             and all(
-                is_value(cells[p]) or len(cells[p]) > 8 and kinds[p] and ":" in cells[p]
+                is_value(cells[p]) or (len(cells[p]) > 8 and kinds[p] and ":" in cells[p])
                 for p in places
                 if p < len(cells)
             )

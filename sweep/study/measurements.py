@@ -173,7 +173,7 @@ def _read_dates(column: Column, first: str, given_format: str | None) -> np.ndar
             failures.append(error)
     if not readings:
         raise failures[-1]
-    if len(readings) == 2 and not np.array_equal(*map(np.diff, readings)):
+    if len(readings) == 2 and not np.array_equal(np.diff(readings[0]), np.diff(readings[1])):
         raise column.error(
             next(iter(column))[0],
             f"{quoted(first)} may have the day or the month first; "

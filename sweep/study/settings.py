@@ -20,7 +20,7 @@ def field(name: str) -> Iterator[None]:
 
 
 def table(given: object, known: Iterable[str] | None = None) -> dict[str, Any]:
-    """A mapping with its keys spelt plainly, each given once and, if any are `known`, among them."""
+    """A mapping with plainly spelt keys, each given once and among any `known` ones."""
     if not isinstance(given, Mapping):
         raise SweepError("this must be a table of NAME = VALUE; write it as one")
     names = [plain_name(str(key)).replace("-", "_") for key in given]

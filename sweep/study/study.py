@@ -109,7 +109,7 @@ def _pareto_streams(labels: Mapping[str, Any]) -> list[str]:
 def _read_laws(given: object) -> list["Recipe"]:
     from kernels.laws.parse import parse_law
 
-    texts = given if isinstance(given, list | tuple) else [given]
+    texts: Any = given if isinstance(given, list | tuple) else [given]
     if not texts or not all(isinstance(text, str) for text in texts):
         raise SweepError('give a law as text, or a list of them, like ["pareto(alpha=2)"]')
     if len(texts) > limits.STREAMS:

@@ -33,7 +33,7 @@ def parse_study_text(text: str, name: str) -> dict[str, Any]:
     for number, line in enumerate(lines, 1):
         if has_legacy_bytes(line):
             raise SweepError(
-                f"{name}, line {number}: a letter is in an unknown code page; save the file as UTF-8"
+                f"{name}, line {number}: a letter is in an unknown code page; save it as UTF-8"
             )
     try:
         return tomllib.loads("\n".join(lines))

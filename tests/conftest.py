@@ -1,0 +1,31 @@
+import itertools
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+import sweep
+from sweep.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    """Submit a study, given by its keys, to a new store."""
+    folder, numbers = tmp_path_factory.mktemp("stores"), itertools.count()
+
+    def submit(workers=1, **study):
+        return sweep.submit(
+            study, folder / f"{next(numbers)}.zarr", workers=workers, progress=False
+        )
+
+    return submit
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Call `sweep` in an empty folder. An exception that escapes it fails the test."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
