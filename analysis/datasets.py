@@ -3,7 +3,7 @@
 import itertools
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import xarray as xr
 
 from analysis.variables import FORMAT_VERSION, VARIABLES, measurements_name
 from kernels.blueprint import Blueprint, Point
-from kernels.errors import Infeasible, SweepError
+from kernels.errors import Infeasible, SweepError, quoted, suggestion
 from kernels.laws.empirical import Empirical
 
 _EAGER_BYTES = 2**27
@@ -68,6 +68,11 @@ def require(ds: xr.Dataset, name: str) -> xr.DataArray:
     raise SweepError(f"the dataset has no {name}; pass a sweep, or a selection that keeps it")
 
 
+def check_choice(of: str, choices: Collection[str]) -> None:
+    if of not in choices:
+        raise SweepError(f"of={quoted(of)} is not a measure here. {suggestion(str(of), choices)}")
+
+
 def study_of(ds: xr.Dataset) -> dict[str, Any]:
     if "study" not in getattr(ds, "attrs", {}):
         raise SweepError(
@@ -108,9 +113,12 @@ class Grid:
             name: axis.variable.set_dims(self.sizes).values.ravel().tolist()
             for name, axis in axes.items()
         }
-        measured = {}
-        for text, data in study["data"].items():
-            measured[text] = Empirical.of(require(ds, measurements_name(data["digest"])).values)
+        # The coordinates that hold the values of empirical laws
+        self.measurements = [measurements_name(data["digest"]) for data in study["data"].values()]
+        measured = {
+            text: Empirical.of(require(ds, name).values)
+            for text, name in zip(study["data"], self.measurements, strict=True)
+        }
         self.blueprint = Blueprint(study, measured)
 
     @property

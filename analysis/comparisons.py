@@ -1,0 +1,102 @@
+"""Comparing points of one sweep: with their Palm approximation, or with a base case."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analysis.datasets import Grid, axis_names, require, study_of
+from analysis.distances import kolmogorov, kolmogorov_noise
+from analysis.exact.dataset import theory
+from analysis.laws import distance_between
+from kernels.errors import SweepError, quoted, suggestion
+from kernels.model import Model
+
+
+def approximation_error(ds: xr.Dataset) -> xr.Dataset:
+    """How far the wait W is from W_A, simulated with Palm input, and from its exact law W_T."""
+    require(ds, "wait_cdf")
+    if "input" not in ds.dims or not {"superposed", "palm"} <= set(ds["input"].values.tolist()):
+        raise SweepError(
+            'this compares both inputs; run the study with input = ["superposed", "palm"] in its '
+            "grid (--input superposed,palm), and select neither"
+        )
+    real, palm = ds.sel(input="superposed"), ds.sel(input="palm")
+    exact = theory(palm)
+    mean, palm_mean = require(real, "wait_mean"), require(palm, "wait_mean")
+    # Two means of 0 agree.
+    relative = ((mean - palm_mean) / mean.where(mean > 0)).where((mean != 0) | (palm_mean != 0), 0)
+    return _labelled(
+        distance=(kolmogorov(real, palm), "d(W, W_A)"),
+        distance_noise=(kolmogorov_noise(real, palm), "sampling noise of d(W, W_A)"),
+        distance_to_theory=(kolmogorov(real, exact), "d(W, W_T)"),
+        theory_to_palm=(kolmogorov(exact, palm).drop_vars("input"), "d(W_T, W_A)"),
+        relative_error=(relative, "(W − W_A) / W, of the means"),
+    )
+
+
+def sensitivity(ds: xr.Dataset, base: Mapping[str, Any], of: str = "queue") -> xr.Dataset:
+    """The distance of each point's service law from the base's, beside that of its queue or wait.
+
+    `base` fixes some axes, as in {"p": 1}. Each point is compared with the one that has those
+    values and otherwise its own.
+    """
+    reference = _select_base(ds, base)
+    distance = kolmogorov(ds, reference, of)
+    between = functools.cache(distance_between)
+
+    def service_distance(model: Model | None, other: Model | None) -> float:
+        if model is None or other is None:
+            return math.nan
+        stretch = other.service_scale / model.service_scale
+        return between(model.traffic.service, other.traffic.service, stretch).distance
+
+    laws = xr.apply_ufunc(
+        np.vectorize(service_distance, otypes=[float]), _models(ds), _models(reference)
+    )
+    return _labelled(
+        service_distance=(laws, "distance between the service laws"),
+        distance=(distance, f"distance between the laws of the {of}"),
+        distance_noise=(kolmogorov_noise(ds, reference, of), "sampling noise of the distance"),
+        utilization=(require(ds, "utilization"), "load for each server"),
+    )
+
+
+def _select_base(ds: xr.Dataset, base: Mapping[str, Any]) -> xr.Dataset:
+    study = study_of(ds)
+    names = axis_names(study) + ["case"] * bool(study["cases"])
+    if not (isinstance(base, Mapping) and base):
+        raise SweepError(f'base is {quoted(base)}; give values of axes, such as {{"p": 1}}')
+    for name, value in base.items():
+        if name not in names or name not in ds.coords:
+            raise SweepError(f"the base names no axis {quoted(name)}. {suggestion(name, names)}")
+        labels = ds[name].values.ravel().tolist()
+        matches = [k for k, label in enumerate(labels) if np.ndim(value) == 0 and label == value]
+        if not matches:
+            raise SweepError(
+                f"no point has {name} = {quoted(value)}; add that value to the study's grid, "
+                f"or choose from {quoted(labels)}"
+            )
+        if ds[name].ndim:
+            ds = ds.isel({ds[name].dims[0]: matches if len(matches) > 1 else matches[0]})
+    for name in base:
+        if ds[name].ndim:
+            raise SweepError(f"several cases have this {name}; name one, as in {{'case': 0}}")
+    return ds
+
+
+def _models(ds: xr.Dataset) -> xr.DataArray:
+    grid = Grid(ds)
+    return grid.array(np.array(grid.each(grid.blueprint.model), object))
+
+
+def _labelled(**variables: tuple[xr.DataArray, str]) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            name: array.drop_attrs(deep=False).assign_attrs(long_name=long_name)
+            for name, (array, long_name) in variables.items()
+        }
+    )

@@ -1,0 +1,149 @@
+"""Distances, order and quantiles of the distributions in a sweep."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from analysis.datasets import check_choice, require
+from analysis.intervals import check_level, distribution_noise
+from kernels.errors import SweepError, quoted
+
+_MEASURES = ("wait", "queue")
+_GRID_ERROR = 2e-4
+
+
+def kolmogorov(a: xr.Dataset, b: xr.Dataset, of: str = "wait") -> xr.DataArray:
+    """The largest gap between two distribution functions, each simulated or from `theory`.
+
+    It is NaN where so much of both lies beyond the last edge that the largest gap may be there.
+    """
+    above, below, unseen = _gaps(a, b, of)
+    distance = np.maximum(above, below)
+    return _named(distance.where(unseen <= distance + _GRID_ERROR), "distance", "uniform distance")
+
+
+def kolmogorov_noise(
+    a: xr.Dataset, b: xr.Dataset, of: str = "wait", level: float = 0.95
+) -> xr.DataArray:
+    """How far sampling alone may move `kolmogorov(a, b)`. A smaller distance may be nothing.
+
+    The two runs count as independent. Shared random numbers make the real noise smaller.
+    """
+    check_choice(of, _MEASURES)
+    level = check_level(level)
+    (first, first_missing), (second, second_missing) = (
+        distribution_noise(ds, of, level) for ds in (a, b)
+    )
+    _require_overlap(first, second)
+    noise = (first**2 + second**2) ** 0.5 + (first_missing + second_missing)
+    return _named(noise, "noise", "sampling noise of the distance")
+
+
+def stochastic_order(
+    smaller: xr.Dataset, larger: xr.Dataset, of: str = "queue", level: float = 0.95
+) -> xr.Dataset:
+    """Whether P(smaller > x) ≤ P(larger > x) for every x, as far as the noise can tell.
+
+    `violation` is the most by which that fails. Where it is NaN, `holds` is False.
+    """
+    violation, _, _ = _gaps(larger, smaller, of)
+    noise = kolmogorov_noise(smaller, larger, of, level)
+    return xr.Dataset(
+        {
+            "holds": _named(violation <= noise + 1e-12, "holds", "the order holds within noise"),
+            "violation": _named(violation, "violation", "largest breach of the order"),
+            "noise": noise,
+        }
+    )
+
+
+def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr.DataArray:
+    """The least x with P(X ≤ x) ≥ q, or NaN beyond the last edge.
+
+    Waits are interpolated between edges. A list of levels gives the dimension `quantile`.
+    """
+    cdf = _distribution(ds, of)
+    try:
+        levels = np.asarray(q, float)
+    except (TypeError, ValueError):
+        levels = np.array(np.nan)
+    if levels.ndim > 1 or not (levels.size and ((levels >= 0) & (levels <= 1)).all()):
+        raise SweepError(f"q is {quoted(q)}; give levels from 0 to 1, such as [0.5, 0.99]")
+    edges = cdf[of].values.astype(float)
+
+    def invert(values: np.ndarray) -> np.ndarray:
+        columns = []
+        for level in levels.ravel():
+            # Rounding must not push a level that is met exactly on to the next edge.
+            reached = values >= level * (1 - 1e-15)
+            upper = reached.argmax(axis=-1)
+            lower = np.maximum(upper - 1, 0)
+            low, high = (
+                np.take_along_axis(values, k[..., None], -1)[..., 0] for k in (lower, upper)
+            )
+            short = (high - level) / np.where(upper > 0, high - low, np.inf) if of == "wait" else 0
+            found = edges[upper] - np.maximum(short, 0) * (edges[upper] - edges[lower])
+            is_known = reached.any(axis=-1) & ((upper > 0) | (edges[0] == 0))
+            columns.append(np.where(is_known, found, np.nan))
+        return np.stack(columns, axis=-1)
+
+    found = xr.apply_ufunc(
+        invert, cdf.compute(), input_core_dims=[[of]], output_core_dims=[["quantile"]]
+    ).assign_coords(quantile=levels.ravel())
+    found = found if levels.ndim else found.squeeze("quantile")
+    return _named(found, of, f"quantile of the {'wait' if of == 'wait' else 'queue size'}")
+
+
+def _named(array: xr.DataArray, name: str, long_name: str) -> xr.DataArray:
+    array = array.rename(f"{name}_quantile" if name in _MEASURES else name)
+    array.attrs = {"long_name": long_name}
+    return array
+
+
+def _distribution(ds: xr.Dataset, of: str) -> xr.DataArray:
+    check_choice(of, _MEASURES)
+    cdf = require(ds, f"{of}_cdf")
+    if not cdf.sizes.get(of):
+        raise SweepError(f"the selection has lost the dimension {of}; keep all of its edges")
+    return cdf
+
+
+def _require_overlap(first: xr.DataArray, second: xr.DataArray) -> None:
+    for dim in set(first.indexes) & set(second.indexes) - set(_MEASURES):
+        labels = first.indexes[dim], second.indexes[dim]
+        if all(map(len, labels)) and labels[0].intersection(labels[1]).empty:
+            raise SweepError(
+                f"the two sides share no value of {dim}; select one value on either side, "
+                "or rename the dimension to compare every pair"
+            )
+
+
+def _gaps(a: xr.Dataset, b: xr.Dataset, of: str) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """sup(F_a − F_b), sup(F_b − F_a), and the largest mass beyond the edges."""
+    first, second = _distribution(a, of), _distribution(b, of)
+    _require_overlap(first, second)
+    edges = np.union1d(first[of], second[of])
+    (first_low, first_high), (second_low, second_high) = (
+        _bracket(cdf, of, edges) for cdf in (first, second)
+    )
+    is_known = _is_whole(first, of) & _is_whole(second, of)
+    above = (first_low - second_high).max(of).clip(min=0).where(is_known)
+    below = (second_low - first_high).max(of).clip(min=0).where(is_known)
+    first_beyond, second_beyond = xr.align(1 - first.max(of), 1 - second.max(of))
+    return above, below, first_beyond.where(first_beyond > second_beyond, second_beyond)
+
+
+def _is_whole(cdf: xr.DataArray, of: str) -> xr.DataArray:
+    """A known P(X = 0) alone, as `theory` gives for some models, is not a distribution."""
+    return cdf.count(of) > 1
+
+
+def _bracket(cdf: xr.DataArray, of: str, edges: np.ndarray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Bounds on a distribution function at edges that it may lack, since it never falls."""
+    if np.array_equal(cdf[of], edges):
+        return cdf, cdf
+    return (
+        cdf.reindex({of: edges}, method="ffill", fill_value=0.0),
+        cdf.reindex({of: edges}, method="bfill", fill_value=1.0),
+    )

@@ -1,0 +1,157 @@
+"""The steady states of GI/M/1, M/M/c and M/G/1, as an arrival sees them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from analysis.exact import renewal
+from kernels.laws.base import Floats
+from kernels.laws.palm import Palm
+from kernels.model import Model
+
+
+class SteadyState:
+    """What is known of a queue. Here that is nothing; each subclass knows more."""
+
+    sigma = wait_mean = wait_var = wait_zero = queue_mean = queue_var = math.nan
+    # P(Q = 0)
+    empty = math.nan
+
+    def wait_tail(self, x: Floats) -> Floats:
+        return np.where(x == 0, 1 - self.wait_zero, math.nan)
+
+    def queue_tail(self, sizes: Floats) -> Floats:
+        return np.where(sizes == 0, 1 - self.empty, math.nan)
+
+    def joint_tail(self, wait: float, queue: float) -> float:
+        return math.nan
+
+    def tail(self, wait: float, queue: float) -> float:
+        """P(W > wait, Q > queue), where −1 leaves a side free."""
+        if queue < 0:
+            return float(self.wait_tail(np.array([wait]))[0])
+        if wait < 0:
+            return float(self.queue_tail(np.array([queue]))[0])
+        return self.joint_tail(wait, queue)
+
+
+class NoWait(SteadyState):
+    """Every service ends before its server can be needed again."""
+
+    wait_mean = wait_var = 0.0
+    wait_zero = 1.0
+
+    def __init__(self, model: Model) -> None:
+        if model.servers == 1:
+            self.queue_mean, self.queue_var, self.empty = 0.0, 0.0, 1.0
+
+    def wait_tail(self, x: Floats) -> Floats:
+        return np.zeros(x.shape)
+
+    def queue_tail(self, sizes: Floats) -> Floats:
+        return np.full(sizes.shape, 1 - self.empty)
+
+    def joint_tail(self, wait: float, queue: float) -> float:
+        return 0.0
+
+
+class Geometric(SteadyState):
+    """Exponential service: the number ahead of a customer who waits is geometric."""
+
+    def __init__(self, model: Model, sigma: float, idle: float, at_rate: float = math.nan) -> None:
+        """`idle` is 1 − σ, with its digits in heavy traffic, and `at_rate` is ψ(μ)."""
+        self.model, self.sigma, self.idle, self.at_rate = model, sigma, idle, at_rate
+        servers = model.servers
+        self.rate = servers / self.model.mean_service
+        self.decay = self.rate * self.idle
+        self.log_sigma = math.log1p(-self.idle) if sigma > 0.5 else math.log(max(sigma, 5e-324))
+        # The mean number of departures that a waiting customer needs
+        ahead = 1 / self.idle if self.idle else math.inf
+        if servers == 1:
+            self.waits, self.wait_zero, self.empty = sigma, self.idle, self.idle
+            self.queue_mean, self.queue_var = sigma * ahead, sigma * ahead * ahead
+        else:
+            self._erlang(ahead)
+        delay = ahead / self.rate
+        self.wait_mean = self.waits * delay
+        self.wait_var = self.waits * (2 - self.waits) * delay * delay
+
+    def _erlang(self, ahead: float) -> None:
+        """M/M/c, from Poisson probabilities, which neither overflow nor cancel."""
+        servers, load = self.model.servers, self.sigma
+        offered = self._offered = servers * load
+        full = ahead * math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
+        free = float(special.pdtr(servers - 1, offered))
+        self._mass = free + full
+        self.waits, self.wait_zero = full / self._mass, free / self._mass
+        self.empty = math.exp(-offered) / self._mass
+        waiting = self.waits * load * ahead
+        self.queue_mean = offered + waiting
+        self.queue_var = waiting * ((1 + load) * ahead - waiting) + offered * (1 + self.waits)
+
+    def wait_tail(self, x: Floats) -> Floats:
+        return self.waits * np.exp(-self.decay * x)
+
+    def queue_tail(self, sizes: Floats) -> Floats:
+        servers = self.model.servers
+        tails = self.waits * np.exp(self.log_sigma * np.maximum(sizes + 1 - servers, 0))
+        if servers > 1:
+            few = sizes < servers - 1
+            beyond = special.pdtrc(servers - 1, self._offered)
+            tails[few] += (special.pdtrc(sizes[few], self._offered) - beyond) / self._mass
+        return tails
+
+    def joint_tail(self, wait: float, queue: float) -> float:
+        # With N departures within `wait`, a waiting customer needs more than max(N, ahead).
+        ahead, departures = max(math.floor(queue) + 1 - self.model.servers, 0), self.rate * wait
+        few = math.exp(self.log_sigma * ahead) * special.pdtr(ahead, departures)
+        many = math.exp(-self.decay * wait) * special.pdtrc(ahead, self.sigma * departures)
+        return float(self.waits * (few + many))
+
+
+class PollaczekKhinchine(SteadyState):
+    """M/G/1."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        service, load = model.traffic.service, model.load
+        # In units of the mean service time, so that powers stay in range
+        second = service.moment(2) / service.mean**2
+        third = service.moment(3) / service.mean**3
+        wait = load * second / (2 * (1 - load))
+        variance = wait * wait + load * third / (3 * (1 - load))
+        self.wait_zero = self.empty = 1 - load
+        self.wait_mean = wait * model.mean_service
+        self.wait_var = variance * model.mean_service**2
+        # The number in the system is the number of arrivals during one sojourn.
+        self.queue_mean = load * (wait + 1)
+        self.queue_var = self.queue_mean + load * load * (variance + second - 1)
+
+
+def steady_states(models: Iterable[Model | None]) -> dict[Model | None, SteadyState]:
+    """The state of each model. Loads with the same gaps are solved together."""
+    states: dict[Model | None, SteadyState] = {}
+    by_gap: dict[Palm, list[Model]] = defaultdict(list)
+    for model in dict.fromkeys(models):
+        states[model] = SteadyState()
+        if model is None:
+            continue
+        traffic = model.traffic
+        is_poisson = not traffic.non_poisson
+        if model.never_waits:
+            states[model] = NoWait(model)
+        elif not traffic.service.is_exponential:
+            if is_poisson and model.servers == 1:
+                states[model] = PollaczekKhinchine(model)
+        elif model.servers == 1 and (is_poisson or traffic.is_renewal):
+            by_gap[traffic.gap].append(model)
+        elif is_poisson:
+            states[model] = Geometric(model, model.load, 1 - model.load)
+    for gap, group in by_gap.items():
+        roots = renewal.solve(gap, np.array([model.load for model in group]))
+        for model, *root in zip(group, *(column.tolist() for column in roots), strict=True):
+            states[model] = Geometric(model, *root)
+    return states

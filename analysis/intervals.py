@@ -1,0 +1,100 @@
+"""Confidence intervals at any level, and bands around whole distributions."""
+
+import math
+import numbers
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from analysis.datasets import check_choice, require, study_of
+from analysis.estimates import allowance
+from analysis.variables import ESTIMATES
+from kernels.errors import SweepError, quoted
+from kernels.methods import METHODS
+
+_BANDS = {"wait_cdf": "wait", "queue_cdf": "queue"}
+
+
+def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = None) -> xr.Dataset:
+    """`estimate`, `low` and `high`, at the study's confidence unless `level` gives another.
+
+    `of` is wait, queue, class_wait or tail. With wait_cdf or queue_cdf, the limits are a band
+    that holds the whole distribution function at once.
+    """
+    check_choice(of, [*ESTIMATES, *_BANDS])
+    estimate = require(ds, ESTIMATES.get(of, of))
+    level = check_level(study_of(ds)["confidence"] if level is None else level)
+    if of in _BANDS:
+        spread, unfinished = distribution_noise(ds, _BANDS[of], level)
+        halfwidth = spread + unfinished
+    else:
+        error, extra = _error_and_allowance(ds, of)
+        halfwidth = error * _student(ds, of, level) + extra
+    ceiling = 1 if of == "tail" or of in _BANDS else None
+    limits = {
+        "estimate": estimate,
+        "low": (estimate - halfwidth).clip(min=0).assign_attrs(long_name="lower limit"),
+        "high": (estimate + halfwidth).clip(max=ceiling).assign_attrs(long_name="upper limit"),
+    }
+    return xr.Dataset(limits, attrs={"confidence": level})
+
+
+def check_level(level: float) -> float:
+    if not (isinstance(level, numbers.Real) and 0 < level < 1):
+        raise SweepError(f"the level is {quoted(level)}; give one between 0 and 1, such as 0.95")
+    return float(level)
+
+
+def distribution_noise(ds: xr.Dataset, of: str, level: float) -> tuple[xr.DataArray, xr.DataArray]:
+    """How far a distribution function may be off: by chance, and through unfinished draws.
+
+    For independent draws the first is the Dvoretzky–Kiefer–Wolfowitz bound. A path counts as
+    the number of independent draws that would give its mean the same standard error.
+    """
+    cdf = require(ds, f"{of}_cdf")
+    if ds.attrs.get("exact"):
+        nothing = 0 * require(ds, f"{of}_mean").clip(max=1)
+        return nothing, nothing
+    draws, cycles = _is_drawn(ds), require(ds, "cycles")
+    error, _ = _error_and_allowance(ds, of)
+    worth = require(ds, f"{of}_var") / error.where(error > 0) ** 2
+    worth = np.minimum(worth, require(ds, "customers")).where(error != 0, cycles)
+    size = cycles.where(draws, worth).clip(min=1)
+    # The bound is for F(1 − F) = 1/4, which a law with a large atom at 0 never reaches.
+    least = require(ds, "wait_zero") if of == "wait" else _at_zero(cdf)
+    least = least.clip(min=0.5)
+    variance = (least * (1 - least) + 1 / size).clip(max=0.25).where(~draws, 0.25)
+    spread = (2 * math.log(2 / (1 - level)) * variance / size) ** 0.5
+    return spread.where(require(ds, f"{of}_mean").notnull()), _unfinished_share(ds)
+
+
+def _at_zero(cdf: xr.DataArray) -> xr.DataArray:
+    """P(Q = 0), or 0 if the selection has left it out."""
+    if "queue" in cdf.dims and 0 in cdf["queue"]:
+        return cdf.sel(queue=0, drop=True)
+    return xr.DataArray(0.0)
+
+
+def _is_drawn(ds: xr.Dataset) -> xr.DataArray:
+    return require(ds, "estimator_used").isin([name for name in METHODS if "perfect" in name])
+
+
+def _unfinished_share(ds: xr.Dataset) -> xr.DataArray:
+    return (require(ds, "cut_short") / require(ds, "customers")).where(_is_drawn(ds), 0.0)
+
+
+def _student(ds: xr.Dataset, of: str, level: float) -> xr.DataArray:
+    freedom = require(ds, f"{of}_dof")
+    return freedom.copy(data=special.stdtrit(freedom.values, (1 + level) / 2))
+
+
+def _error_and_allowance(ds: xr.Dataset, of: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """The two parts of a stored half-width. Only the first grows with the level."""
+    halfwidth, share = require(ds, f"{of}_halfwidth"), _unfinished_share(ds)
+    mean_square = None
+    if of != "tail":
+        whole = of.removeprefix("class_")
+        mean_square = require(ds, f"{whole}_var") + require(ds, f"{whole}_mean") ** 2
+    extra = allowance(share, mean_square).where(share > 0, 0.0)
+    return (halfwidth - extra).clip(min=0) / _student(ds, of, study_of(ds)["confidence"]), extra
