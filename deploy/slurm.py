@@ -1,0 +1,192 @@
+"""Run a Dask scheduler here, and SLURM jobs as its workers while there is work.
+
+Each job is one worker, with a thread for each core. It retires before its wall time, and a new
+job takes its place. Ctrl-C or SIGTERM cancels the jobs and stops the scheduler.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import os
+import shlex
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import dask.utils
+import distributed
+from dask_jobqueue import SLURMCluster
+
+from kernels.errors import SweepError
+
+# Without an address, Dask serves plain HTTP on every interface.
+_LOOPBACK_HTTP = "127.0.0.1:0"
+# Adaptive scaling asks for enough cores to clear the backlog in this time. The backlog is only a
+# window, of four tasks a core and about a second each, so Dask's 5 s would stop the growth.
+_TARGET_DURATION = "1s"
+_POLL_SECONDS = 10
+_JOB_NAME = "queue-sweep"
+
+
+def parser() -> argparse.ArgumentParser:
+    result = argparse.ArgumentParser(description=__doc__)
+    add = result.add_argument
+    add("--tls", type=Path, required=True, help="folder from certificates.py, on a shared disk")
+    add("--host", required=True, help="address to listen on, which the nodes can reach")
+    add("--port", type=int, default=0, help="default: any free port")
+    add("--scheduler-file", type=Path, default=Path("scheduler.json"), help="default: %(default)s")
+    add("--cores", type=int, default=8, help="for each job; default: %(default)s")
+    add("--memory", default="8GiB", help="for each job; default: %(default)s")
+    add("--minutes", type=int, default=240, help="wall time of a job; default: %(default)s")
+    add("--margin", type=float, default=5, help="retire so many minutes early; default: 5")
+    add("--min-jobs", type=int, default=0, help="default: %(default)s")
+    add("--max-jobs", type=int, default=10, help="default: %(default)s")
+    add("--partition")
+    add("--account")
+    add("--directive", action="append", default=[], help="as in --directive=--qos=long; repeats")
+    add("--logs", type=Path, default=Path("slurm-logs"), help="default: %(default)s")
+    return result
+
+
+def check(options: argparse.Namespace) -> None:
+    if not options.host.strip():
+        raise SweepError("--host is empty, which would mean every interface; give an address")
+    if not 0 < options.margin < options.minutes:
+        raise SweepError(
+            f"--margin is {options.margin:g} and --minutes {options.minutes}; give a margin "
+            "above 0 and below the wall time"
+        )
+    if options.cores < 1:
+        raise SweepError(f"--cores is {options.cores}; give 1 or more")
+    if not 0 <= options.min_jobs <= options.max_jobs or options.max_jobs < 1:
+        raise SweepError("--max-jobs must be 1 or more, and --min-jobs from 0 to --max-jobs")
+    try:
+        dask.utils.parse_bytes(options.memory)
+    except ValueError:
+        raise SweepError(f"--memory is {options.memory!r}; give a size like 8GiB") from None
+    for name in ("ca.pem", "scheduler.pem", "scheduler.key", "worker.pem", "worker.key"):
+        if not (options.tls / name).is_file():
+            raise SweepError(f"{options.tls / name} does not exist; run deploy/certificates.py")
+    for path in (options.tls.absolute(), options.logs.absolute()):
+        # dask-jobqueue writes both into the job script without quotes.
+        if shlex.quote(str(path)) != str(path):
+            raise SweepError(f"a job script cannot name {path}; use a path of plain characters")
+    if options.scheduler_file.exists():
+        raise SweepError(
+            f"{options.scheduler_file} exists; remove it if its scheduler has stopped, or give "
+            "another --scheduler-file"
+        )
+    if not shutil.which("sbatch"):
+        raise SweepError("sbatch was not found; run this on a login node of the SLURM cluster")
+
+
+def make_cluster(options: argparse.Namespace) -> SLURMCluster:
+    tls = options.tls.absolute()
+    lifetime = 60 * (options.minutes - options.margin)
+    return SLURMCluster(
+        asynchronous=True,
+        protocol="tls",
+        security=distributed.Security(
+            require_encryption=True,
+            tls_ca_file=f"{tls}/ca.pem",
+            tls_scheduler_cert=f"{tls}/scheduler.pem",
+            tls_scheduler_key=f"{tls}/scheduler.key",
+            tls_worker_cert=f"{tls}/worker.pem",
+            tls_worker_key=f"{tls}/worker.key",
+            # The cluster object is a client of its own scheduler.
+            tls_client_cert=f"{tls}/scheduler.pem",
+            tls_client_key=f"{tls}/scheduler.key",
+        ),
+        scheduler_options={
+            "host": options.host,
+            "port": options.port,
+            "dashboard_address": _LOOPBACK_HTTP,
+            "scheduler_file": str(options.scheduler_file),
+        },
+        job_name=_JOB_NAME,
+        queue=options.partition,
+        account=options.account,
+        cores=options.cores,
+        processes=1,
+        memory=options.memory,
+        walltime=str(options.minutes),
+        job_extra_directives=options.directive,
+        log_directory=str(options.logs.absolute()),
+        # The driver of a detached sweep is a client that runs on a worker.
+        job_script_prologue=[
+            f"export DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT={tls}/worker.pem",
+            f"export DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY={tls}/worker.key",
+            "export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True",
+        ],
+        worker_extra_args=[
+            f"--dashboard-address={_LOOPBACK_HTTP}",
+            "--no-dashboard",
+            f"--lifetime={lifetime:.0f}s",
+            # Jobs that started together should not all leave together.
+            f"--lifetime-stagger={min(60 * options.margin, lifetime) / 5:.0f}s",
+        ],
+    )
+
+
+async def forget_ended_jobs(cluster: SLURMCluster) -> None:
+    """Adaptive scaling counts a job that has ended as one still to come, and would wait for it."""
+    # Listed before asking, so that a job submitted meanwhile is not taken for ended.
+    jobs = {name: job.job_id for name, job in cluster.workers.items() if job.job_id}
+    lost = cluster.worker_spec.keys() - cluster.workers.keys()
+    if jobs:
+        squeue = await asyncio.create_subprocess_exec(
+            *("squeue", "--noheader", "--format=%i", f"--user={os.getuid()}"),
+            f"--name={_JOB_NAME}",
+            stdout=asyncio.subprocess.PIPE,
+        )
+        listed = (await squeue.communicate())[0].decode().split()
+        if squeue.returncode != 0:
+            return
+        for name, job_id in jobs.items():
+            if job_id not in listed:
+                print(f"Job {job_id} has ended", flush=True)
+                lost.add(name)
+    if lost:
+        await cluster.scale_down(lost)
+
+
+async def serve(options: argparse.Namespace) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    try:
+        async with make_cluster(options) as cluster:
+            cluster.adapt(
+                minimum_jobs=options.min_jobs,
+                maximum_jobs=options.max_jobs,
+                target_duration=_TARGET_DURATION,
+                # A job may have queued for hours, so it survives a short lull.
+                interval="2s",
+                wait_count=15,
+            )
+            flags = f"--scheduler-file {options.scheduler_file} --tls {options.tls}"
+            print(f"Listening on {cluster.scheduler_address}; submit with {flags}", flush=True)
+            while not stopping.is_set():
+                await forget_ended_jobs(cluster)
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(stopping.wait(), _POLL_SECONDS)
+    finally:
+        options.scheduler_file.unlink(missing_ok=True)
+
+
+def main() -> None:
+    arguments = parser()
+    options = arguments.parse_args()
+    try:
+        check(options)
+    except SweepError as error:
+        arguments.error(str(error))
+    try:
+        asyncio.run(serve(options))
+    except (OSError, RuntimeError) as error:
+        sys.exit(f"the cluster stopped ({error}); check --host, --port and the paths")
+
+
+if __name__ == "__main__":
+    main()
