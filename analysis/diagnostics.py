@@ -1,4 +1,4 @@
-"""When a point's interval may mislead. benchmarks/coverage.py measures these rules."""
+"""When a point's interval may mislead. benchmarks/interval_coverage.py measures these rules."""
 
 import math
 
@@ -10,7 +10,7 @@ from kernels.tally import Tally
 # result lets the calm runs through, and those are the ones whose intervals are too narrow.
 _RELAXATIONS = 2000
 _FEWEST_CYCLES = 200
-_FEWEST_DRAWS = 100
+_FEWEST_OBSERVATIONS = 500
 _LARGEST_RELATIVE_ERROR = 0.1
 _LARGEST_DOMINANCE = 0.2
 _BATCH_CORRELATION_TIMES = 10
@@ -26,7 +26,7 @@ def shortcomings(job: Job, tally: Tally, wait: Estimate) -> list[str]:
     cure = _LONGER.format("samples" if method.draws else "customers")
     if method.regenerative and tally.cycles < _FEWEST_CYCLES:
         return [f"too few regeneration cycles for an interval; {cure}, or use batch_means"]
-    if tally.customers < _FEWEST_DRAWS:
+    if tally.customers < _FEWEST_OBSERVATIONS:
         return [f"too few observations for an interval; {cure}"]
     if not method.draws and _RELAXATIONS * _relaxation(job, wait) > tally.customers:
         return [f"the run is short for a queue with so long a memory; {cure}"]

@@ -29,6 +29,10 @@ class Estimate(NamedTuple):
     def halfwidth(self, confidence: float) -> float:
         return self.standard_error * float(special.stdtrit(self.freedom, (1 + confidence) / 2))
 
+    def cautious_halfwidth(self, confidence: float) -> float:
+        """Plus its own standard error, so that a run seldom stops on a lucky estimate."""
+        return self.halfwidth(confidence) * (1 + 1 / math.sqrt(2 * self.freedom))
+
 
 def estimate(row: list[float], regenerative: bool) -> Estimate:
     count, length = row[COUNT], row[LENGTH]

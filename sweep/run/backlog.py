@@ -88,7 +88,7 @@ class Backlog:
                 is_precise = False
                 if settings["precision"]:
                     wanted = settings["precision"] * found[0].mean
-                    halfwidth = found[0].halfwidth(settings["confidence"])
+                    halfwidth = found[0].cautious_halfwidth(settings["confidence"])
                     is_sound = not shortcomings(job, tally, found[0])
                     is_precise = is_sound and halfwidth <= wanted
                     # The forecast only decides how much runs ahead.

@@ -1,0 +1,88 @@
+"""Submitting another study to a store."""
+
+import pytest
+import xarray as xr
+
+import sweep
+from sweep.run import tasks
+
+BASE = {"arrivals": ["pareto(2)", "pareto(3)"], "grid": {"rho": [0.5, 0.7]}, "customers": 2e5}
+
+
+@pytest.fixture
+def submit(tmp_path, monkeypatch):
+    """Submit to one store. Returns the dataset and the customers that were simulated for it."""
+    simulate, quotas = tasks._simulate, []
+
+    def counting(task, checkpoint):
+        quotas.extend(part.shard.quota * len(part.jobs) for part in task.parts)
+        return simulate(task, checkpoint)
+
+    monkeypatch.setattr(tasks, "_simulate", counting)
+
+    def submit(study):
+        quotas.clear()
+        return sweep.submit(study, tmp_path / "out.zarr", progress=False), sum(quotas)
+
+    return submit
+
+
+@pytest.mark.parametrize(
+    ("change", "new_customers"),
+    [
+        ({}, 0),
+        ({"grid": {"rho": [0.1, 0.5, 0.6, 0.7]}}, 4e5),
+        ({"customers": 7e5}, 1e6),
+        ({"grid": {"rho": [0.5, 0.7], "replicate": [0, 1]}}, 4e5),
+    ],
+)
+def test_growth_computes_only_what_is_new_and_equals_a_fresh_run(
+    submit, run, change, new_customers
+):
+    submit(BASE)
+    grown, simulated = submit(BASE | change)
+    assert simulated == new_customers
+    xr.testing.assert_identical(grown, run(**BASE | change))
+
+
+def test_growth_from_the_middle_of_a_shard(submit, run):
+    submit(BASE | {"customers": 123_456})
+    grown, simulated = submit(BASE)
+    assert simulated == 2e5
+    xr.testing.assert_identical(grown, run(**BASE))
+
+
+def test_a_tighter_precision_equals_a_fresh_run(submit, run):
+    loose = BASE | {"customers": 1e8, "precision": 0.03}
+    before, _ = submit(loose)
+    grown, _ = submit(loose | {"precision": 0.01})
+    assert (grown.customers > before.customers).all()
+    xr.testing.assert_identical(grown, run(**loose | {"precision": 0.01}, workers=2))
+
+
+def test_nothing_stored_is_dropped(submit):
+    before, _ = submit(BASE)
+    after, simulated = submit(BASE | {"grid": {"rho": 0.6}, "customers": 1e3})
+    assert after.rho.values.tolist() == [0.5, 0.6, 0.7]
+    assert simulated == 2e5
+    xr.testing.assert_equal(after.sel(rho=before.rho), before)
+
+
+@pytest.mark.parametrize(
+    ("change", "shown"),
+    [
+        ({"seed": 5}, "seed: the store has 0, this study has 5"),
+        ({"service": "gamma(2)"}, r"service: .*exponential.*gamma"),
+        ({"precision": 0.1}, "precision: the store has none"),
+        ({"grid": {"rho": 0.5, "i0": 1}}, "i0: the store has none"),
+    ],
+)
+def test_a_conflict_is_refused_with_the_difference(submit, tmp_path, change, shown):
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    submit(BASE)
+    before = files()
+    with pytest.raises(sweep.SweepError, match=shown):
+        submit(BASE | change)
+    assert files() == before
