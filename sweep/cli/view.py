@@ -76,12 +76,12 @@ def show(store: str, form: str, select: tuple[str, ...]) -> None:
 @click.argument("kind")
 @click.option("-o", "--output", type=click.Path(), required=True, help="A .png, .pdf or .svg file.")
 @click.option(
-    "--of", metavar="NAME", help="The measure: wait, queue, tail, class_wait or a variable."
+    "--of", metavar="NAME", help="What to draw, such as wait, queue, tail or regen_system."
 )
 @click.option("-x", "--x", metavar="AXIS", help="The horizontal axis.")
 @click.option("-y", "--y", metavar="AXIS", help="The vertical axis of a surface.")
 @click.option(
-    "--base", multiple=True, metavar="NAME=VALUE", help="The base point of `sensitivity`."
+    "--base", multiple=True, metavar="NAME=VALUE", help="The base point of `sensitivity`. Repeats."
 )
 @click.option("--log", is_flag=True, help="A logarithmic scale for the values.")
 @_select_option
@@ -110,15 +110,15 @@ def plot(
     Example:
       sweep plot out.zarr measure --x rho --log --output wait.pdf
     """
-    from analysis.figures.style import check_format, save
-
     from analysis import plot as draw
+    from analysis.figures.style import check_format, save
     from kernels.spelling import parse_number, plain_name
+    from sweep.study.settings import field
 
     check_format(output)
-    if base:
-        options["base"] = {
-            plain_name(k): float(parse_number(v)) for k, v in assignments("--base", base)
-        }
-    save(draw(_open(store, select), kind, **options), output)
+    point = {}
+    for name, text in assignments("--base", base):
+        with field("--base"):
+            point[plain_name(name)] = float(parse_number(text))
+    save(draw(_open(store, select), kind, base=point or None, **options), output)
     click.echo(f"Wrote {output}.", err=True)

@@ -1,0 +1,72 @@
+"""Distribution functions of the wait or the queue size, over the exact ones."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+import analysis
+from analysis.datasets import require, study_of
+from analysis.figures import style
+from analysis.figures.canvas import Canvas
+from analysis.figures.layout import Layout, chosen, warned
+from kernels.errors import SweepError
+from kernels.laws.base import Floats
+
+_NAMES = {"wait": ("wait x", "W", "x"), "queue": ("number in the system k", "Q", "k")}
+# A panel ends where its tails have fallen to this, on a linear and on a logarithmic scale.
+_LAST_TAIL = {False: 5e-3, True: 1e-4}
+
+
+def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
+    """With `log` it draws the tail, since that scale shows nothing of a distribution function."""
+    of = chosen(str(of).removesuffix("_cdf"), _NAMES)
+    name, layout = f"{of}_cdf", Layout(ds)
+    cdf, panels = require(ds, name), layout.panels([])
+    if of not in cdf.dims:
+        raise SweepError(f"the selection keeps one value of {of}; keep that dimension whole")
+    edges, band = ds[of].values, analysis.confidence_interval(ds, name)
+    arrays = cdf, analysis.theory(ds)[name], band["low"], band["high"]
+    simulated, exact, low, high = (layout.column(array, of) for array in arrays)
+    doubtful, steps = layout.column(warned(ds)), of == "queue"
+
+    def shown(values: Floats) -> Floats:
+        return np.where(values < 1, 1 - values, np.nan) if log else values
+
+    canvas, drawstyle = Canvas.of(panels, share_y=True), "steps-post" if steps else "default"
+    for ax, panel in zip(canvas.axes, panels, strict=True):
+        curves = np.vstack([simulated[panel.rows], exact[panel.rows]])
+        open_ended = np.flatnonzero((1 - curves > _LAST_TAIL[log]).any(axis=0))
+        seen = slice(open_ended[-1] + 3 if open_ended.size else None)
+        at = edges[seen]
+        for series in panel.series:
+            row, colour = series.rows[0], series.colour
+            if canvas.holds(ax, values := shown(simulated[row, seen])):
+                line = ":" if doubtful[row] else "-"
+                ax.plot(at, values, line, color=colour, lw=2, drawstyle=drawstyle, gid="estimate")
+                if doubtful[row]:
+                    canvas.explain("has a warning", color=style.GREY, linestyle=":", lw=2)
+                if len(layout.table) == 1:
+                    canvas.explain("simulated", color=colour, linestyle=line, lw=2)
+            if canvas.holds(ax, high[row, seen]):
+                sides = [1 - side[row, seen] if log else side[row, seen] for side in (low, high)]
+                ax.fill_between(
+                    at, *sides, step="post" if steps else None, color=colour, alpha=0.2, lw=0
+                )
+                level = f"{100 * study_of(ds)['confidence']:g} % band"
+                canvas.add_key(Patch(color=style.GREY, alpha=0.35, lw=0, label=level))
+            if canvas.holds(ax, values := shown(exact[row, seen])):
+                ax.plot(at, values, drawstyle=drawstyle, gid="exact", **style.EXACT_LINE)
+                canvas.explain("exact", **style.EXACT_LINE)
+        ax.set_xlim(0, at[-1] if open_ended.size and at[-1] else 1)
+        if steps:
+            ax.xaxis.set_major_locator(
+                ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+            )
+    if log:
+        canvas.axes[0].set(ylim=(_LAST_TAIL[log], 1.2), yscale="log")
+    else:
+        canvas.axes[0].set_ylim(0, 1.03)
+    title, variable, level = _NAMES[of]
+    return canvas.finish(title, f"P({variable} {'>' if log else '≤'} {level})", layout.caption())

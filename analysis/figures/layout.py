@@ -1,0 +1,186 @@
+"""Which axis of a sweep goes where: along the plot, into colours, or into panels."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from analysis.datasets import axis_names, study_of
+from analysis.figures.labels import axis_title, point_text, symbol
+from analysis.figures.style import palette
+from kernels.errors import SweepError, quoted, suggestion
+from kernels.spelling import plain_name
+
+MOST_COLOURS = 20
+MOST_PANELS = 64
+# Values of these axes are there to be compared, so they share a panel if they can.
+_COMPARED = ("input", "estimator", "stream", "threshold")
+
+Rows = NDArray[np.intp]
+
+
+class Series(NamedTuple):
+    label: str
+    colour: Any
+    rows: Rows
+
+
+class Panel(NamedTuple):
+    title: str
+    rows: Rows
+    series: list[Series]
+
+
+class Layout:
+    """The points of a dataset as the rows of a table, with a column for each axis.
+
+    The axes of `case` are columns like any other, so a figure can run along one of them.
+    `over` is a variable with one value for each row, and `keep` says which rows to draw.
+    """
+
+    def __init__(
+        self, ds: xr.Dataset, over: xr.DataArray | None = None, keep: xr.DataArray | None = None
+    ) -> None:
+        over = ds["status"] if over is None else over
+        self._sizes = dict(over.sizes)
+        self._kept = slice(None) if keep is None else self._spread(keep).astype(bool)
+        columns = {
+            name: self.column(ds[name])
+            for name in axis_names(study_of(ds))
+            if name in ds.coords and set(ds[name].dims) <= set(over.dims)
+        }
+        spanned = {dim for name in columns for dim in ds[name].dims}
+        for dim in over.dims:
+            if dim not in spanned:
+                labels = _thresholds(ds) if dim == "threshold" else over[dim]
+                columns[str(dim)] = self.column(labels)
+        self.table = pd.DataFrame(columns, index=range(len(self.column(xr.DataArray(0)))))
+        self._counts = {name: self.table[name].nunique() for name in columns}
+        self.varying = [name for name, count in self._counts.items() if count > 1]
+
+    def caption(self, *besides: str | None) -> str:
+        """The axes that have one value throughout."""
+        fixed = [name for name in self._counts if name not in [*self.varying, *besides]]
+        return point_text(self.labels(0, fixed))
+
+    def _spread(self, array: xr.DataArray, *inner: str) -> NDArray[Any]:
+        sizes = self._sizes | {dim: array.sizes[dim] for dim in inner}
+        values = array.variable.set_dims(sizes).values
+        return values.reshape(-1, *values.shape[len(self._sizes) :])
+
+    def column(self, array: xr.DataArray, *inner: str) -> NDArray[Any]:
+        """The array's value in each row, or its values along the `inner` dimensions."""
+        return self._spread(array, *inner)[self._kept]
+
+    def labels(self, row: int, names: Iterable[str]) -> dict[str, Any]:
+        return {name: self.table[name].iloc[row] for name in names}
+
+    def is_numeric(self, name: str) -> bool:
+        return bool(pd.api.types.is_numeric_dtype(self.table[name]))
+
+    def axis(
+        self, given: str | None, prefer: Sequence[str] = (), besides: Collection[str | None] = ()
+    ) -> str | None:
+        """The axis that was asked for, or else the best one to draw along, if there is any."""
+        names = [name for name in self._counts if name not in besides]
+        if given is not None:
+            name = plain_name(str(given))
+            if name in besides:
+                raise SweepError(f"x and y are both {name}; choose two different axes")
+            if name not in names:
+                advice = suggestion(name, names) if names else "It has none, so name none."
+                raise SweepError(f"{quoted(given)} is not an axis of this figure. {advice}")
+            return name
+
+        def merit(name: str) -> tuple[bool, bool, bool, int]:
+            is_quantity = self.is_numeric(name) and name not in ("replicate", "stream", "i0")
+            return name in self.varying, is_quantity, name in prefer, self._counts[name]
+
+        return max(names, key=merit, default=None)
+
+    def title(self, name: str | None) -> str:
+        """The title of an axis, which names the axes of `case` that move with it."""
+        if name is None:
+            return ""
+        others = [symbol(other) for other in self._following([name]) if other != name]
+        return axis_title(name) + (f" (with {', '.join(others)})" if others else "")
+
+    def _following(self, names: Sequence[str]) -> list[str]:
+        """The varying axes whose values follow from those of `names`."""
+        if not names:
+            return []
+        counts = self.table.groupby(list(names), sort=False).nunique().max()
+        return [name for name in self.varying if name in names or counts[name] == 1]
+
+    def _groups(self, names: Sequence[str]) -> Rows:
+        """The number of each row's group, in order of appearance."""
+        if not names:
+            return np.zeros(len(self.table), np.intp)
+        return np.asarray(self.table.groupby(list(names), sort=False).ngroup())
+
+    def panels(
+        self,
+        along: Sequence[str | None],
+        coloured: bool = True,
+        colour: str | None = None,
+        pooled: Collection[str] = (),
+        apart: Collection[str] = (),
+    ) -> list[Panel]:
+        """Share out the axes that are neither drawn `along` nor `pooled`.
+
+        `colour` names the first choice for the colours. Values of the axes `apart` never share a
+        curve or a surface, even where they follow from the axes that it is drawn along.
+        """
+        placed = set(self._following([name for name in along if name])) - set(apart)
+        left = [name for name in self.varying if name not in placed and name not in pooled]
+        candidates = [name for name in left if coloured and self._counts[name] <= MOST_COLOURS]
+        candidates.sort(key=lambda name: (name != colour, name not in _COMPARED))
+        by_colour = [name for name in self._following(candidates[:1]) if name in left]
+        by_panel = [name for name in left if name not in by_colour]
+        shades, places = self._groups(by_colour), self._groups(by_panel)
+        check_panels(places.max() + 1, by_panel)
+        colours, panels = palette(shades.max() + 1), []
+        for place in range(places.max() + 1):
+            rows, series = np.flatnonzero(places == place), []
+            for shade in np.unique(shades[rows]):
+                own = rows[shades[rows] == shade]
+                label = point_text(self.labels(own[0], by_colour))
+                series.append(Series(label, colours[shade], own))
+            panels.append(Panel(point_text(self.labels(rows[0], by_panel)), rows, series))
+        return panels
+
+
+def check_panels(count: int, axes: Sequence[str]) -> None:
+    if count > MOST_PANELS:
+        raise SweepError(
+            f"the figure would need {count:,} panels, for {', '.join(axes)}, and the limit is "
+            f"{MOST_PANELS}; keep fewer values with --select {axes[0]}=VALUES, "
+            "or with ds.sel in Python"
+        )
+
+
+def _thresholds(ds: xr.Dataset) -> xr.DataArray:
+    def event(wait: float, queue: float) -> str:
+        sides = (("W", wait), ("Q", queue))
+        return ", ".join(f"{name} > {level:g}" for name, level in sides if not np.isnan(level))
+
+    levels = zip(ds["threshold_wait"].values, ds["threshold_queue"].values, strict=True)
+    return xr.DataArray([event(*pair) for pair in levels], dims="threshold")
+
+
+def chosen(of: str, choices: Collection[str]) -> str:
+    """The choice that `of` names."""
+    name = plain_name(str(of))
+    if name not in choices:
+        raise SweepError(
+            f"this figure cannot be drawn of {quoted(of)}. {suggestion(name, choices)}"
+        )
+    return name
+
+
+def warned(ds: xr.Dataset) -> xr.DataArray:
+    """Which points carry a warning."""
+    return ds["warning"] != "" if "warning" in ds else xr.DataArray(False)

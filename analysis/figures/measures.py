@@ -1,0 +1,114 @@
+"""A measure against an axis, and the gain of randomized regeneration."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+import analysis
+from analysis.datasets import require, study_of
+from analysis.figures import style
+from analysis.figures.canvas import Abscissa, Canvas
+from analysis.figures.labels import literal
+from analysis.figures.layout import Layout, chosen, warned
+from analysis.variables import ESTIMATES, VARIABLES
+from kernels.errors import SweepError
+
+_MEASURES = {variable: measure for measure, variable in ESTIMATES.items()}
+_NUMBERS = [name for name, variable in VARIABLES.items() if not variable.is_text]
+_TITLES = {"utilization": "load ρ", "queue_mean": "mean number in the system"}
+# Asking `theory` for these would only cost time.
+_NEVER_EXACT = ("utilization", "mean_service", "customers", "cycles", "cut_short")
+_EXACT_FREQUENCIES = {"randomized": "regen_randomized", "randomized_published": "regen_published"}
+
+
+def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = False) -> Figure:
+    of = chosen(of, [*ESTIMATES, *_NUMBERS])
+    name = ESTIMATES.get(of, of)
+    if name.endswith("_cdf"):
+        raise SweepError(f"{name} is a distribution; draw it with the kind `distribution`")
+    layout = Layout(ds, require(ds, name))
+    x = layout.axis(x, prefer=["rho"])
+    panels, abscissa = layout.panels([x]), Abscissa(layout, x)
+    values, doubtful = layout.column(ds[name]).astype(float), layout.column(warned(ds))
+    low = high = exact = np.full(values.shape, np.nan)
+    if name in _MEASURES:
+        interval = analysis.confidence_interval(ds, _MEASURES[name])
+        low, high = layout.column(interval["low"]), layout.column(interval["high"])
+    if name not in _NEVER_EXACT and name in (known := analysis.theory(ds)):
+        exact = layout.column(known[name])
+    values, low, high, exact = (
+        np.where(np.isinf(a), np.nan, a) for a in (values, low, high, exact)
+    )
+
+    canvas = Canvas.of(panels, share_y=True)
+    for ax, panel in zip(canvas.axes, panels, strict=True):
+        for number, series in enumerate(panel.series):
+            rows = abscissa.ordered(series)
+            at = abscissa.places[rows]
+            if not abscissa.is_continuous:
+                at = at + 0.5 * ((number + 0.5) / len(panel.series) - 0.5)
+            if canvas.holds(ax, values[rows]):
+                ax.plot(at, values[rows], gid="estimate", **abscissa.look(series))
+                canvas.mark_warnings(ax, at, values[rows], doubtful[rows])
+            if canvas.holds(ax, high[rows]):
+                # The bars keep the interval of a point without neighbours visible.
+                ax.vlines(at, low[rows], high[rows], series.colour, lw=0.8, gid="interval")
+                if abscissa.is_continuous:
+                    ax.fill_between(at, low[rows], high[rows], color=series.colour, alpha=0.2, lw=0)
+                level = f"{100 * study_of(ds)['confidence']:g} % interval"
+                canvas.add_key(Patch(color=style.GREY, alpha=0.35, lw=0, label=level))
+            if canvas.holds(ax, exact[rows]):
+                look = style.EXACT_LINE | {"marker": "x", "markeredgewidth": 0.8}
+                look |= {} if abscissa.is_continuous else {"linestyle": "none"}
+                ax.plot(at, exact[rows], gid="exact", **look)
+                canvas.explain("exact", **look)
+        abscissa.scale(ax)
+    if log:
+        canvas.log_values()
+    title = _TITLES.get(name, literal(VARIABLES[name].long_name))
+    return canvas.finish(abscissa.title, title, layout.caption(x))
+
+
+def gain(ds: xr.Dataset, of: str | None = None, x: str | None = None, log: bool = False) -> Figure:
+    """Lines are exact. Dots are simulated frequencies over the exact classical one."""
+    used = require(ds, "estimator_used")
+    asked = ds["estimator"] if "estimator" in ds.coords else xr.DataArray("auto")
+    methods = [chosen(of, _EXACT_FREQUENCIES)] if of else list(_EXACT_FREQUENCIES)
+    keep = asked.isin(methods)
+    if not keep.any():
+        # Nothing was simulated that way, so any one estimator's points serve for the exact lines.
+        keep, asked = asked == asked.values.flat[0], xr.DataArray(methods[0])
+    layout = Layout(ds, keep=keep)
+    x = layout.axis(x, prefer=[name for name in layout.varying if name != "rho"])
+    panels = layout.panels([x], colour="rho")
+    abscissa, known = Abscissa(layout, x), analysis.theory(ds)
+    classical, method = layout.column(known["regen_classical"]), layout.column(asked)
+    frequencies = [layout.column(known[name]) for name in _EXACT_FREQUENCIES.values()]
+    exact = np.where(method == "randomized", *frequencies) / classical
+    simulated = layout.column(require(ds, "regen_system")) / classical
+    simulated[layout.column(used) != method] = np.nan
+    doubtful = layout.column(warned(ds))
+
+    canvas = Canvas.of(panels, share_y=True)
+    for ax, panel in zip(canvas.axes, panels, strict=True):
+        for series in panel.series:
+            rows = abscissa.ordered(series)
+            at = abscissa.places[rows]
+            if canvas.holds(ax, exact[rows]):
+                marker = "" if abscissa.is_continuous else "_"
+                look = abscissa.look(series) | {"marker": marker, "ms": 14}
+                ax.plot(at, exact[rows], gid="exact", **look)
+                source = "exact" if method[rows[0]] == "randomized" else "published formula"
+                canvas.explain(source if len(set(method)) == 1 else "formula", color=style.GREY)
+            if canvas.holds(ax, simulated[rows]):
+                ax.plot(at, simulated[rows], "o", color=series.colour, gid="estimate")
+                canvas.explain("simulated", color=style.GREY, marker="o", linestyle="none")
+                canvas.mark_warnings(ax, at, simulated[rows], doubtful[rows])
+        abscissa.scale(ax)
+    if log:
+        canvas.log_values()
+    caption = layout.caption(
+        x, *([] if asked.ndim or "estimator" in asked.coords else ["estimator"])
+    )
+    return canvas.finish(abscissa.title, "gain over classical regeneration", caption)
