@@ -66,9 +66,9 @@ def status(store: str, as_json: bool) -> None:
         return
 
     resume = f"`sweep resume {store}`"
-    stalled = (
-        "no worker has taken it up" if run["state"] == "queued" else "its process is gone or silent"
-    )
+    stalled = "its process is gone or silent"
+    if run["state"] == "queued":
+        stalled = "no worker with this version and access to the store has taken it up"
     say(
         {
             "queued": "queued: the cluster holds it, and has not started it yet",
@@ -127,4 +127,7 @@ def cancel(store: str, **_: str | None) -> None:
     while run["lineage"] == lineage and state_of(run) == "running":
         time.sleep(0.2)
         run = _latest_run(storage)
+    if run["lineage"] == lineage and run["state"] == "finished":
+        say("Nothing to cancel: the sweep has just finished.")
+        return
     say(f"Cancelled. Finished work is kept: go on with `sweep resume {store}`.")

@@ -3,11 +3,13 @@
 import asyncio
 import collections
 import concurrent.futures
+import contextlib
 import itertools
 import pickle
 import queue
 import time
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +29,18 @@ _LEAST_WINDOW, _WINDOW_FOR_EACH_THREAD = 1000, 4
 _MOST_DEATHS = 5
 
 
+class Disconnected(RunError):
+    """The scheduler has gone, or the worker that this process is has left it."""
+
+
+@contextlib.contextmanager
+def needing_scheduler() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, asyncio.CancelledError, concurrent.futures.CancelledError) as error:
+        raise Disconnected("the connection to the scheduler was lost") from error
+
+
 def simulate(payload: bytes, laws: Mapping[str, Empirical], version: str) -> bytes:
     """What a worker runs. Bytes go in and out, which Dask neither inspects nor rewrites."""
     worker = distributed.get_worker()
@@ -42,22 +56,35 @@ def simulate(payload: bytes, laws: Mapping[str, Empirical], version: str) -> byt
         if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
             raise Stopped("the task was cancelled")
 
-    return pickle.dumps(run_task(load_task(payload, laws), checkpoint))
+    try:
+        return pickle.dumps(run_task(load_task(payload, laws), checkpoint))
+    except Stopped:
+        # Unlike an error, this leaves no trace in the worker's log.
+        raise distributed.Reschedule from None
 
 
 class Cluster:
     def __init__(self, client: distributed.Client, measured: Mapping[str, Empirical]) -> None:
         self._client = client
-        laws = {law.digest: law for law in measured.values()}
-        # As a task rather than scattered, so that the scheduler can make it again.
-        self._laws = client.submit(pickle.loads, pickle.dumps(laws), pure=False) if laws else {}
+        self._laws = {law.digest: law for law in measured.values()}
+        self._shared_laws: Any = None
+        # For each job, where the shards begin that were running when a worker died
+        self._suspects: dict[bytes, set[int]] = {}
         self._deaths: collections.Counter[bytes] = collections.Counter()
         self._threads, self._counted = 0, -float("inf")
 
     def threads(self) -> int:
         if time.monotonic() - self._counted > 2:
-            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+            with self._connected():
+                self._threads = sum(self._client.nthreads().values())
+            self._counted = time.monotonic()
         return self._threads
+
+    def distrust_first_tasks(self, driver: "Driver") -> None:
+        """After a crash of the driver's own worker: isolate what was running then."""
+        threads = max(self.threads(), 1)
+        for task in itertools.islice(driver.backlog.tasks(threads), 2 * threads + 1):
+            self._suspect(task, driver)
 
     def execute(self, tasks: Iterator[Task], driver: "Driver") -> None:
         running: dict[Any, Task] = {}
@@ -65,68 +92,126 @@ class Cluster:
         try:
             while True:
                 driver.checkpoint()
-                if self._client.status != "running":
-                    raise OSError
-                driver.waits_for_workers = self.threads() == 0
-                room = max(_LEAST_WINDOW, _WINDOW_FOR_EACH_THREAD * self.threads()) - len(running)
-                for task in itertools.islice(tasks, max(room, 0)):
-                    key = f"shards-{uuid.uuid4().hex}"
-                    future = self._client.submit(
-                        simulate, dump_task(task), self._laws, __version__, key=key
-                    )
-                    running[future] = task
-                    future.add_done_callback(finished.put)
-                if not running:
-                    return
-                try:
-                    futures = [finished.get(timeout=0.5)]
-                except queue.Empty:
-                    continue
-                futures += [finished.get() for _ in range(finished.qsize())]
-                self._collect([future for future in futures if future in running], running, driver)
-        except (OSError, asyncio.CancelledError, concurrent.futures.CancelledError) as error:
-            raise RunError("the connection to the scheduler was lost") from error
+                with self._connected():
+                    driver.waits_for_workers = self.threads() == 0
+                    window = max(_LEAST_WINDOW, _WINDOW_FOR_EACH_THREAD * self.threads())
+                    for task in itertools.islice(tasks, max(window - len(running), 0)):
+                        running[future := self._submit(task)] = task
+                        future.add_done_callback(finished.put)
+                    if not running:
+                        return
+                    try:
+                        futures = [finished.get(timeout=0.5)]
+                    except queue.Empty:
+                        continue
+                    futures += [finished.get() for _ in range(finished.qsize())]
+                    self._collect([f for f in futures if f in running], running, driver)
         finally:
             for future in running:
                 future.release()
 
-    def _collect(self, futures: list[Any], running: dict[Any, Task], driver: "Driver") -> None:
-        outcomes, troubled = [], set()
-        for future in futures:
-            if future.status == "error":
-                error, task = future.exception(), running.pop(future)
-                if not isinstance(error, distributed.KilledWorker):
-                    raise (
-                        error
-                        if isinstance(error, RunError)
-                        else RunError(
-                            f"a worker could not run a task ({type(error).__name__}: {error}); "
-                            f"install queue-sweep {__version__} on every worker"
-                        )
-                    )
-                outcomes.append(self._after_deaths(task))
-                driver.backlog.suspect(task.keys)
-                troubled |= task.keys
-                continue
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[None]:
+        """A client that is closing raises all manner of errors, which mean one thing."""
+        with needing_scheduler():
             try:
-                outcome = pickle.loads(future.result(timeout=2))
-            except (TimeoutError, distributed.KilledWorker):
-                # Its worker died before the result was fetched. The next round redoes it.
-                del running[future]
-                future.release()
-                continue
-            if (task := running.pop(future)).isolated:
-                driver.backlog.acquit(task.keys)
+                if self._client.status != "running":
+                    raise ConnectionError
+                yield
+            except RunError:
+                raise
+            except Exception as error:
+                if self._client.status != "running":
+                    raise ConnectionError from error
+                raise
+
+    def _submit(self, task: Task) -> Any:
+        if self._laws and (self._shared_laws is None or self._shared_laws.status == "error"):
+            # As a task rather than scattered, so that the scheduler can make it again.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._shared_laws = self._client.submit(
+                    pickle.loads, pickle.dumps(self._laws), pure=False
+                )
+        return self._client.submit(
+            simulate,
+            dump_task(task),
+            self._shared_laws or {},
+            __version__,
+            key=f"shards-{uuid.uuid4().hex}",
+            # In the order of submission, so that points finish one after another.
+            fifo_timeout="0 ms",
+        )
+
+    def _fetch(self, futures: list[Any], driver: "Driver") -> dict[Any, bytes]:
+        """In one round trip. Leaves out results that went down with their workers."""
+        while futures := [future for future in futures if future.status == "finished"]:
+            request = asyncio.run_coroutine_threadsafe(
+                self._client.gather(dict(enumerate(futures)), errors="skip", asynchronous=True),
+                self._client.loop.asyncio_loop,
+            )
+            try:
+                # Dask would wait until a lost result is made again, even with no worker left.
+                while all(future.status == "finished" for future in futures):
+                    if concurrent.futures.wait([request], timeout=0.5).done:
+                        found = request.result().items()
+                        return {futures[k]: data for k, data in found if isinstance(data, bytes)}
+                    driver.checkpoint()
+            finally:
+                request.cancel()
+        return {}
+
+    def _collect(self, futures: list[Any], running: dict[Any, Task], driver: "Driver") -> None:
+        outcomes: list[Outcome] = []
+        # Jobs whose other tasks are now wrong: they would kill workers, or are isolated in vain.
+        stale: set[bytes] = set()
+        fetched = self._fetch(futures, driver)
+        for future in futures:
+            task = running.pop(future)
+            if future in fetched:
+                outcomes.append(outcome := pickle.loads(fetched[future]))
+                stale |= outcome.failures.keys() | self._acquit(task, driver)
+            elif future.status == "error":
+                _raise_unless_killed(future.exception())
+                outcomes.append(self._after_deaths(task))
+                self._suspect(task, driver)
+                stale |= task.keys
             future.release()
-            outcomes.append(outcome)
-            troubled |= outcome.failures.keys()
         driver.accept(outcomes)
-        # Other tasks with these jobs would kill more workers. The next round plans them anew.
-        for future in [f for f, task in running.items() if troubled and troubled & task.keys]:
+        # The next round plans these anew, along with any results that were lost.
+        for future in [f for f, task in running.items() if stale and stale & task.keys]:
             del running[future]
             future.release()
+
+    def _suspect(self, task: Task, driver: "Driver") -> None:
+        for jobs, shard, _ in task.parts:
+            for job in jobs:
+                self._suspects.setdefault(job.key, set()).add(shard.start)
+        driver.backlog.suspect(task.keys)
+
+    def _acquit(self, task: Task, driver: "Driver") -> set[bytes]:
+        """Returns the jobs whose last suspected shard this task has run."""
+        cleared = set()
+        for jobs, shard, _ in task.parts if self._suspects else ():
+            for key in {job.key for job in jobs} & self._suspects.keys():
+                self._suspects[key].discard(shard.start)
+                if not self._suspects[key]:
+                    del self._suspects[key]
+                    cleared.add(key)
+        driver.backlog.acquit(cleared)
+        return cleared
 
     def _after_deaths(self, task: Task) -> Outcome:
         self._deaths.update(task.keys if task.isolated else ())
         reason = "its workers kept dying; check their memory and logs"
         return Outcome([], {key: reason for key in task.keys if self._deaths[key] >= _MOST_DEATHS})
+
+
+def _raise_unless_killed(error: BaseException) -> None:
+    if isinstance(error, RunError):
+        raise error
+    if not isinstance(error, distributed.KilledWorker):
+        raise RunError(
+            f"a worker could not run a task ({type(error).__name__}: {error}); "
+            f"install queue-sweep {__version__} on every worker"
+        )

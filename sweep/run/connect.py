@@ -43,6 +43,8 @@ class Where:
         if (self.detach or self.tls) and not clusters:
             flag = "--detach" if self.detach else "--tls"
             raise SweepError(f"{flag} needs a cluster; add --scheduler or --scheduler-file")
+        if "" in (self.scheduler, self.scheduler_file):
+            raise SweepError("the scheduler's address or file is empty; give one, or leave it out")
         if "@" in (self.scheduler or ""):
             raise SweepError("the scheduler's address holds credentials; use --tls instead")
 
@@ -52,6 +54,8 @@ def connect(where: Where) -> Iterator[Any]:
     """A checked `distributed` client, or None for the threaded scheduler."""
     with contextlib.ExitStack() as stack:
         client = where.client
+        if where.local == "processes" or where.scheduler or where.scheduler_file:
+            stack.enter_context(_quiet_dask())
         if where.local == "processes":
             client = stack.enter_context(_local_cluster(where.workers))
         elif where.scheduler or where.scheduler_file:
@@ -59,6 +63,23 @@ def connect(where: Where) -> Iterator[Any]:
         if client is not None and where.local is None:
             _check_versions(client)
         yield client
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs tracebacks for what we survive or report ourselves, such as a lost worker."""
+    # Importing it sets the levels.
+    import distributed  # noqa: F401
+
+    names = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 @contextlib.contextmanager
@@ -122,8 +143,15 @@ def _check_versions(client: Any) -> None:
             return "no queue-sweep"
         return f"queue-sweep {found}"
 
-    found = client.run(installed_version, on_error="ignore")
-    found["the scheduler"] = client.run_on_scheduler(installed_version)
+    try:
+        # A worker that is just leaving does not answer. Each task checks the version again.
+        found = client.run(installed_version, on_error="ignore")
+        found["the scheduler"] = client.run_on_scheduler(installed_version)
+    except Exception as error:
+        raise SweepError(
+            f"the cluster did not answer a first call ({type(error).__name__}: {error}); check "
+            "that it runs, with the same versions of Python and Dask as here"
+        ) from None
     for place, version in found.items():
         if version != f"queue-sweep {__version__}":
             raise SweepError(f"{place} has {version}; install version {__version__} there")
@@ -131,12 +159,13 @@ def _check_versions(client: Any) -> None:
 
 def check_workers_reach(client: Any, storage: Storage) -> None:
     """Each worker must read a file that was just written, and write one."""
-    name = f"_sweep/probes/{uuid.uuid4().hex}"
+    folder = f"_sweep/probe-{uuid.uuid4().hex}"
+    name = f"{folder}/client"
     storage.write(name, b"")
     try:
         answers = client.run(_probe, storage.location, name, on_error="ignore")
     finally:
-        storage.remove("_sweep/probes")
+        storage.remove(folder)
     for worker, reaches in answers.items():
         if not reaches:
             raise SweepError(

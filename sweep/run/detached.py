@@ -13,15 +13,16 @@ import distributed
 from sweep._version import __version__
 from sweep.errors import RunError, Stopped
 from sweep.plan import Plan
-from sweep.run.cluster import Cluster
+from sweep.run.cluster import Cluster, Disconnected, needing_scheduler
 from sweep.run.driver import Driver
-from sweep.store.lease import Lease, latest_run
+from sweep.store.lease import Lease, Run, latest_run
 from sweep.store.manifest import load_study
-from sweep.store.storage import open_storage
+from sweep.store.storage import Storage, open_storage, reaching
 
 _CONFIRM_SECONDS = 60
 
 
+@needing_scheduler()
 def hand_over(client: Any, location: str, lineage: str, version: str = __version__) -> None:
     """Returns once the scheduler holds the driver, whether or not it has a worker for it."""
     key = f"sweep-driver-{uuid.uuid4().hex}"
@@ -46,20 +47,30 @@ def drive(location: str, lineage: str, version: str) -> None:
         raise RunError(f"this worker cannot see {location}, or lacks queue-sweep {version}")
     if previous["lineage"] != lineage or previous["state"] not in ("queued", "running"):
         return
-    with distributed.worker_client() as client:
-        if previous.get("task") == key:
-            hand_over(client, location, lineage, version)
-            return
-        lease = Lease(storage, previous, lineage, task=key, failures=previous.get("failures", {}))
-        driver = Driver(storage, lease)
-        try:
-            with driver.holding_lease():
-                study = load_study(storage)
-                assert study is not None
-                driver.load(Plan(study))
-                cluster = Cluster(client, study.measured)
-                if "task" in previous:
-                    driver.distrust_first_tasks(cluster.threads())
-                driver.run(cluster)
-        except Stopped:
-            pass
+    try:
+        with needing_scheduler(), distributed.worker_client() as client:
+            if previous.get("task") == key:
+                hand_over(client, location, lineage, version)
+            else:
+                _take_over(client, storage, previous, key)
+    except Stopped:
+        pass
+    except Disconnected:
+        # This worker is retiring. An error would end the task for good.
+        raise distributed.Reschedule from None
+
+
+def _take_over(client: Any, storage: Storage, previous: Run, key: str) -> None:
+    with reaching(storage):
+        failures = previous.get("failures", {})
+        lease = Lease(storage, previous, previous["lineage"], task=key, failures=failures)
+    driver = Driver(storage, lease)
+    with driver.holding_lease(outlives=(Disconnected,)):
+        study = load_study(storage)
+        if study is None:
+            raise RunError("the store has lost its study; submit it again")
+        driver.load(Plan(study))
+        cluster = Cluster(client, study.measured)
+        if "task" in previous:
+            cluster.distrust_first_tasks(driver)
+        driver.run(cluster)

@@ -5,7 +5,6 @@ moment and started again.
 """
 
 import contextlib
-import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -21,7 +20,7 @@ from sweep.run.tasks import Outcome, Task
 from sweep.store.dataset import DatasetWriter
 from sweep.store.lease import Lease
 from sweep.store.ledger import Ledger
-from sweep.store.storage import Storage
+from sweep.store.storage import Storage, cause_of
 
 Progress = dict[str, Any]
 
@@ -42,21 +41,31 @@ class Driver:
         self._storage, self._lease = storage, lease
         self._errors: list[BaseException] = []
         self._started: float | None = None
+        # After half a publication, another could mark points done that lack their figures.
+        self._is_torn = False
         self.waits_for_workers = False
 
     @contextlib.contextmanager
-    def holding_lease(self, then: str = "finished") -> Iterator[None]:
-        """Keep the lease alive meanwhile, and record how the run ended."""
+    def holding_lease(
+        self, then: str = "finished", outlives: tuple[type[Exception], ...] = ()
+    ) -> Iterator[None]:
+        """Keep the lease alive meanwhile, and record how the run ended.
+
+        An error that the run `outlives` is not an ending: another driver will take its place.
+        """
         ending = {"state": then}
         try:
             with self._repeating(self._beat, 1.0, longest=5.0), _writing(self._storage):
                 yield
+        except outlives:
+            ending = {}
+            raise
         except BaseException as error:
             state = "cancelled" if isinstance(error, Stopped) else "interrupted"
             ending = {"state": state, "error": str(error)}
             raise
         finally:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(*self._storage.failures):
                 self._lease.update(**ending, **self._facts())
 
     def load(self, plan: Plan) -> int:
@@ -81,19 +90,15 @@ class Driver:
                     scheduler.execute(self.backlog.tasks(max(scheduler.threads(), 1)), self)
         except BaseException:
             # Show what has finished, unless the store is full or now belongs to another run.
-            with contextlib.suppress(OSError, Stopped):
-                self._publish()
+            with contextlib.suppress(*self._storage.failures, Stopped):
+                if not self._is_torn:
+                    self._publish()
             raise
         if self._errors and not isinstance(self._errors[0], Stopped):
             self.checkpoint()
         self._publish()
         if self.backlog.customers_simulated:
             self._ledger.compact(self.backlog.everything())
-
-    def distrust_first_tasks(self, threads: int) -> None:
-        """After a crash of the driver's own worker: isolate what was running then."""
-        for task in itertools.islice(self.backlog.tasks(max(threads, 1)), 2 * threads + 1):
-            self.backlog.suspect(task.keys)
 
     def accept(self, outcomes: list[Outcome]) -> None:
         pieces = [piece for outcome in outcomes for piece in outcome.pieces]
@@ -150,7 +155,9 @@ class Driver:
 
     def _publish(self) -> None:
         self._lease.check_ownership()
+        self._is_torn = True
         self._writer.publish()
+        self._is_torn = False
 
     @contextlib.contextmanager
     def _repeating(
@@ -182,8 +189,7 @@ class Driver:
 def _writing(storage: Storage) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
+    except storage.failures as error:
         raise RunError(
-            f"cannot write to {storage.name}: {error.strerror or error}; free some space or "
-            "restore access"
+            f"cannot write to {storage.name}: {cause_of(error)}; free some space or restore access"
         ) from None

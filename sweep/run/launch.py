@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 from kernels.errors import SweepError
 from sweep.errors import RunError
@@ -58,12 +59,26 @@ def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Re
                     driver.run(_scheduler(client, where, study), reporter.show)
                     reporter.show(driver.progress())
         if where.detach:
-            from sweep.run.detached import hand_over
-
-            hand_over(client, storage.location, lease.run["lineage"])
-            if not client.nthreads():
-                reporter.note("the cluster has no workers yet; the sweep starts when one joins")
+            with _with_cure(storage):
+                _detach(client, storage, lease, reporter)
     return driver.progress()
+
+
+def _detach(client: Any, storage: Storage, lease: Lease, reporter: Reporter) -> None:
+    from sweep.run.cluster import needing_scheduler
+    from sweep.run.detached import hand_over
+
+    try:
+        with needing_scheduler():
+            has_workers = bool(client.nthreads())
+        hand_over(client, storage.location, lease.run["lineage"])
+    except BaseException as error:
+        # Otherwise the store would seem queued, and turn the next submit away.
+        with contextlib.suppress(OSError):
+            lease.update(state="interrupted", error=str(error))
+        raise
+    if not has_workers:
+        reporter.note("the cluster has no workers yet; the sweep starts when one joins")
 
 
 def _scheduler(client: object, where: Where, study: Study) -> Scheduler:

@@ -74,9 +74,10 @@ class Lease:
         previous = latest_run(storage)
         if previous and state_of(previous) == "running":
             previous = _watch(storage, previous)
-        if previous and state_of(previous) in ("running", "queued"):
-            if previous["state"] == "running" or not is_cancelled(storage, previous):
-                raise _busy(storage)
+        state = state_of(previous) if previous else None
+        is_awaited = previous and state == "queued" and not is_cancelled(storage, previous)
+        if state == "running" or is_awaited:
+            raise _busy(storage)
         return cls(storage, previous, uuid.uuid4().hex)
 
     def check(self) -> None:

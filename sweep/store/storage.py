@@ -19,6 +19,8 @@ class Storage(ABC):
     # As the user would type it, and as another process can find it
     name: str
     location: str
+    # What its Zarr store may raise too
+    failures: tuple[type[Exception], ...] = (OSError,)
 
     @abstractmethod
     def read(self, name: str) -> bytes | None: ...
@@ -66,11 +68,15 @@ def reaching(storage: Storage) -> Iterator[None]:
     """Before any work, a store that cannot be used is a mistake in the call."""
     try:
         yield
-    except OSError as error:
+    except storage.failures as error:
         raise SweepError(
-            f"cannot use {storage.name}: {error.strerror or error}; check the path, its "
+            f"cannot use {storage.name}: {cause_of(error)}; check the path, its "
             "permissions and the free space"
         ) from None
+
+
+def cause_of(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error)
 
 
 class Folder(Storage):
@@ -101,6 +107,14 @@ class Folder(Storage):
     def write(self, name: str, data: bytes, durable: bool = False) -> None:
         with self._draft(name, data, durable) as draft:
             draft.replace(self._root / name)
+        if durable:
+            # The new name must last too. Some systems cannot sync a folder.
+            with contextlib.suppress(OSError):
+                folder = os.open(draft.parent, os.O_RDONLY)
+                try:
+                    os.fsync(folder)
+                finally:
+                    os.close(folder)
 
     def create(self, name: str, data: bytes) -> bool:
         with self._draft(name, data, durable=False) as draft:
@@ -143,9 +157,11 @@ class Bucket(Storage):
     def __init__(self, address: str) -> None:
         try:
             import s3fs
+            from botocore.exceptions import BotoCoreError
         except ImportError:
             raise SweepError("S3 needs s3fs; install queue-sweep with its extra `s3`") from None
         self.name = self.location = address
+        self.failures = (OSError, BotoCoreError)
         # The listing cache would hide what other processes write.
         self._files = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
 

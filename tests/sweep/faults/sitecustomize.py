@@ -1,0 +1,87 @@
+"""Faults for the processes that the tests start, which have this folder on their PYTHONPATH.
+
+Files in the folder $FAULT_SWITCHES act on every task as it begins:
+
+    hold    tasks of replicate 1 wait while it exists
+    steps   lets that many more shards of replicate 1 be begun, in all, despite `hold`
+    crash   the point with replicate 1 and load 0.7 kills its process
+
+Each shard that is begun is listed there in `begun`. Variables act on one process:
+
+    FAULT_VERSION   the version of queue-sweep that it claims
+    FAULT_AT        "kill N" or "full N": at its Nth change to a store it is killed, or the disk
+                    fills for good
+"""
+
+import errno
+import importlib.machinery
+import itertools
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+
+def _obey_switches(tasks):
+    switches, simulate = Path(os.environ["FAULT_SWITCHES"]), tasks._simulate
+
+    def is_held():
+        try:
+            steps = int((switches / "steps").read_text())
+            begun = (switches / "begun").read_text().splitlines()
+        except (OSError, ValueError):
+            steps, begun = 0, []
+        return (switches / "hold").exists() and sum(s[0] == "1" for s in begun) >= steps
+
+    def faulty(task, checkpoint):
+        jobs = [job for part in task.parts for job in part.jobs if job.replicate == 1]
+        while jobs and is_held():
+            checkpoint()
+            time.sleep(0.05)
+        if (switches / "crash").exists() and any(job.model.load > 0.69 for job in jobs):
+            os.kill(os.getpid(), signal.SIGKILL)
+        with (switches / "begun").open("a") as log:
+            log.write("".join(f"{p.jobs[0].replicate} {p.shard.start}\n" for p in task.parts))
+        return simulate(task, checkpoint)
+
+    tasks._simulate = faulty
+
+
+def _claim_version(module):
+    module.__version__ = os.environ.get("FAULT_VERSION", module.__version__)
+
+
+class _PatchOnImport:
+    """Importing the package here would slow down every process, and hide import mistakes."""
+
+    def find_spec(self, name, path, target=None):
+        patch = {"sweep.run.tasks": _obey_switches, "sweep._version": _claim_version}.get(name)
+        if patch is None:
+            return None
+        spec = importlib.machinery.PathFinder.find_spec(name, path)
+        execute = spec.loader.exec_module
+        spec.loader.exec_module = lambda module: (execute(module), patch(module))
+        return spec
+
+
+def _strike_at(fault, moment):
+    changes = itertools.count(1)
+
+    def audit(event, arguments):
+        takes_space = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if not (takes_space or event in ("os.rename", "os.link", "os.remove")):
+            return
+        if ".zarr" in str(arguments[0]) and next(changes) >= moment:
+            if fault == "kill":
+                os.kill(os.getpid(), signal.SIGKILL)
+            if takes_space:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    sys.addaudithook(audit)
+
+
+sys.meta_path.insert(0, _PatchOnImport())
+if "FAULT_AT" in os.environ:
+    _fault, _moment = os.environ["FAULT_AT"].split()
+    _strike_at(_fault, int(_moment))

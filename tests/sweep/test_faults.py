@@ -1,0 +1,305 @@
+"""After any fault, the results are those of an undisturbed run, bit for bit."""
+
+import random
+import shutil
+import signal
+import subprocess
+
+import distributed
+import pytest
+
+import analysis
+from kernels.errors import SweepError
+from sweep.errors import Stopped
+from sweep.store import lease
+from sweep.store.storage import open_storage
+from tests.sweep.processes import (
+    SHARDS,
+    STUDY,
+    Site,
+    assert_same,
+    status,
+    submit_here,
+    sweep_here,
+    wait_for_half,
+    wait_for_state,
+    wait_until,
+)
+
+slow = pytest.mark.slow
+attached_and_detached = pytest.mark.parametrize("detach", [False, True])
+SMALLER = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.5, "--customers", 3e6, "--shard", 1e5]
+# A run of the study changes its store at least this often, and a growth this often.
+CHANGES = {False: 250, True: 300}
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return submit_here(tmp_path_factory.mktemp("expected") / "out.zarr", *STUDY, "--workers", 1)
+
+
+@pytest.fixture
+def site(tmp_path):
+    with Site(tmp_path) as site:
+        yield site
+
+
+def start_and_hold(site, *words):
+    """Returns the client, with replicate 0 done and replicate 1 begun."""
+    site.switch("hold")
+    client = site.submit(*words)
+    site.step(20)
+    wait_for_half(site.store)
+    return client
+
+
+def assert_little_was_redone(site):
+    assert SHARDS <= len(site.shards_begun()) <= 1.25 * SHARDS
+
+
+def holder_of(store):
+    run = lease.latest_run(open_storage(store))
+    return run["process"]["id"] if lease.state_of(run) == "running" else None
+
+
+def strike(site, expected, fault, moment, growing):
+    shutil.rmtree(site.store, ignore_errors=True)
+    if growing:
+        smaller = submit_here(site.store, *SMALLER, "-g", "replicate=0,1")
+    code, output = site.submit("--workers", 2, FAULT_AT=f"{fault} {moment}").outcome()
+    if fault == "kill":
+        assert code == -signal.SIGKILL, moment
+    else:
+        assert code in (1, 2) and "No space left on device" in output, (moment, output)
+    try:
+        found = analysis.open_sweep(site.store)
+    except SweepError:
+        pass
+    else:
+        # Whatever a reader finds meanwhile is right.
+        right = expected if "rho" in found.dims else smaller
+        done = found.status == "done"
+        for name in ("wait_mean", "wait_cdf"):
+            assert found[name].where(done).equals(right[name].where(done)), moment
+    if growing:
+        assert sweep_here("resume", site.store).exit_code == 0, moment
+    submit_here(site.store, *STUDY)
+    assert_same(site.store, expected)
+
+
+@pytest.mark.parametrize("growing", [False, True])
+@pytest.mark.parametrize("moments", [1, pytest.param(20, marks=slow)])
+def test_a_client_killed_at_random_moments(site, expected, growing, moments):
+    for moment in random.Random(moments).sample(range(1, CHANGES[growing]), moments):
+        strike(site, expected, "kill", moment, growing)
+
+
+@pytest.mark.parametrize(
+    ("growing", "moments"),
+    [(False, 1), pytest.param(False, 5, marks=slow), pytest.param(True, 5, marks=slow)],
+)
+def test_a_disk_that_fills_at_random_moments(site, expected, growing, moments):
+    for moment in random.Random(moments).sample(range(1, CHANGES[False] - 30), moments):
+        strike(site, expected, "full", moment, growing)
+
+
+@pytest.mark.privileged
+def test_a_real_disk_that_fills_and_is_freed(site, expected):
+    disk = site.folder / "disk"
+    disk.mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk], check=True)
+    try:
+        site.store = disk / "out.zarr"
+        client = start_and_hold(site, "--workers", 1)
+        with pytest.raises(OSError), (disk / "ballast").open("wb", buffering=0) as ballast:
+            while True:
+                ballast.write(bytes(4096))
+        site.switch("hold", on=False)
+        code, output = client.outcome()
+        assert code == 1 and "No space left on device" in output
+        (disk / "ballast").unlink()
+        assert site.submit().outcome()[0] == 0
+        assert_same(site.store, expected)
+        assert_little_was_redone(site)
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+@pytest.mark.parametrize(
+    "place", [["--workers", 1], pytest.param(["--local", "processes", "--workers", 1], marks=slow)]
+)
+def test_ctrl_c_keeps_finished_work(site, expected, place):
+    client = start_and_hold(site, *place)
+    client.signal_all(signal.SIGINT)
+    code, output = client.outcome()
+    assert code == 130 and "Finished work is kept" in output
+    assert status(site.store)["state"] == "interrupted"
+    assert (analysis.open_sweep(site.store).status == "done").sum() == 2
+    site.switch("hold", on=False)
+    assert site.start("sweep", "resume", site.store).outcome()[0] == 0
+    assert_same(site.store, expected)
+    assert_little_was_redone(site)
+
+
+def test_status_tells_running_from_stalled_and_a_truncated_record_is_redone(site, expected):
+    client = start_and_hold(site, "--workers", 1)
+    assert status(site.store)["state"] == "running"
+    client.end()
+    assert status(site.store)["state"] == "stalled"
+    assert "sweep resume" in sweep_here("status", site.store).stdout
+
+    record = min((site.store / "_sweep/ledger").glob("[0-9a-f]*"))
+    record.write_bytes(record.read_bytes()[:-7])
+    resumed = sweep_here("resume", site.store)
+    assert resumed.exit_code == 0 and "1 damaged checkpoint record" in resumed.stderr
+    assert_same(site.store, expected)
+    assert "damaged" not in sweep_here("resume", site.store).stderr
+
+
+def test_a_silent_run_is_stalled_and_stops_once_replaced(tmp_path, monkeypatch):
+    storage = open_storage(tmp_path / "out.zarr")
+    silent = lease.Lease.acquire(storage)
+    assert status(storage.name)["state"] == "running"
+    monkeypatch.setattr(lease, "PATIENCE", 0.0)
+    assert status(storage.name)["state"] == "stalled"
+    lease.Lease.acquire(storage).check()
+    with pytest.raises(Stopped, match="taken over"):
+        silent.check()
+
+
+def test_of_two_runs_that_saw_a_free_store_only_one_gets_it(tmp_path):
+    storage = open_storage(tmp_path / "out.zarr")
+    lease.Lease(storage, None, "first")
+    with pytest.raises(SweepError, match="another run"):
+        lease.Lease(storage, None, "second")
+    assert lease.latest_run(storage)["lineage"] == "first"
+
+
+@slow
+def test_one_of_two_racing_submits_is_refused(site, expected):
+    site.switch("hold")
+    clients = [site.submit("--workers", 1), site.submit("--workers", 1)]
+    wait_until(lambda: any(client.poll() is not None for client in clients))
+    site.switch("hold", on=False)
+    winner, loser = sorted(client.outcome() for client in clients)
+    assert (winner[0], loser[0]) == (0, 2) and "another run is writing" in loser[1]
+    assert_same(site.store, expected)
+
+
+@slow
+def test_a_frozen_run_that_wakes_after_its_successor_does_no_harm(site, expected, monkeypatch):
+    client = start_and_hold(site, "--workers", 1)
+    client.signal_all(signal.SIGSTOP)
+    monkeypatch.setattr(lease, "PATIENCE", 0.0)
+    submit_here(site.store, *STUDY)
+    site.switch("hold", on=False)
+    client.signal_all(signal.SIGCONT)
+    code, output = client.outcome()
+    assert code == 1 and "taken over" in output
+    assert status(site.store)["state"] == "finished"
+    assert_same(site.store, expected)
+
+
+@slow
+def test_the_only_worker_is_killed(site, expected):
+    site.scheduler()
+    worker = site.worker()
+    client = start_and_hold(site, *site.by_file)
+    worker.end()
+    site.switch("hold", on=False)
+    site.worker()
+    assert client.outcome()[0] == 0
+    assert_same(site.store, expected)
+    assert_little_was_redone(site)
+
+
+@slow
+def test_a_client_of_a_cluster_is_killed(site, expected):
+    site.scheduler(), site.worker()
+    start_and_hold(site, *site.by_file).end()
+    site.switch("hold", on=False)
+    submit_here(site.store, *STUDY, *site.by_file)
+    assert_same(site.store, expected)
+    assert_little_was_redone(site)
+
+
+@slow
+@attached_and_detached
+def test_the_scheduler_is_killed(site, expected, detach):
+    scheduler, worker = site.scheduler(), site.worker()
+    client = start_and_hold(site, *site.by_file, *["--detach"] * detach)
+    scheduler.end()
+    code, output = client.outcome()
+    assert detach or (code == 1 and "connection to the scheduler was lost" in output)
+    wait_for_state(site.store, "stalled" if detach else "interrupted")
+    worker.end()
+    site.switch("hold", on=False)
+    site.scheduler(), site.worker()
+    assert sweep_here("resume", site.store, *site.by_file, *["--detach"] * detach).exit_code == 0
+    wait_for_state(site.store, "finished")
+    assert_same(site.store, expected)
+    assert_little_was_redone(site)
+
+
+@slow
+def test_a_detached_sweep_outlives_six_killed_workers(site, expected):
+    site.scheduler()
+    worker = site.worker()
+    start_and_hold(site, *site.by_file, "--detach")
+    # One more than Dask's own limit would do.
+    for _ in range(6):
+        wait_until(lambda: holder_of(site.store) == worker.pid)  # noqa: B023
+        worker.end()
+        worker = site.worker()
+    site.switch("hold", on=False)
+    wait_for_state(site.store, "finished")
+    assert_same(site.store, expected)
+
+
+@slow
+@pytest.mark.parametrize("how", ["retired", "terminated"])
+def test_a_detached_sweep_outlives_a_worker_that_leaves_in_order(site, expected, how):
+    site.scheduler()
+    worker = site.worker()
+    start_and_hold(site, *site.by_file, "--detach")
+    with distributed.Client(site.by_address[1], set_as_default=False) as client:
+        leaving = list(client.nthreads())
+        successor = site.worker()
+        worker.terminate() if how == "terminated" else client.retire_workers(leaving)
+    wait_until(lambda: holder_of(site.store) == successor.pid)
+    site.switch("hold", on=False)
+    wait_for_state(site.store, "finished")
+    assert_same(site.store, expected)
+
+
+def assert_only_the_crashing_point_failed(site, expected):
+    (failure,) = status(site.store)["failed"]
+    assert failure["point"] == {"rho": 0.7, "replicate": 1} and "SIGKILL" in failure["reason"]
+    found = analysis.open_sweep(site.store)
+    failed = found.status == "failed"
+    assert failed.sum() == 1 and failed.sel(failure["point"])
+    assert found.reason.sel(failure["point"]) == failure["reason"]
+    assert found.wait_mean.equals(expected.wait_mean.where(~failed))
+
+
+@slow
+@attached_and_detached
+def test_a_point_that_crashes_its_worker_fails_alone(site, expected, detach):
+    site.switch("crash")
+    site.scheduler(), site.worker(nanny=True), site.worker(nanny=True)
+    code, _ = site.submit(*site.by_file, *["--detach"] * detach).outcome()
+    assert code == (0 if detach else 1)
+    wait_for_state(site.store, "finished")
+    assert_only_the_crashing_point_failed(site, expected)
+
+    site.switch("crash", on=False)
+    assert sweep_here("resume", site.store, *site.by_file, *["--detach"] * detach).exit_code == 0
+    wait_for_state(site.store, "finished")
+    assert_same(site.store, expected)
+
+
+@slow
+def test_a_point_that_crashes_a_local_process_fails_alone(site, expected):
+    site.switch("crash")
+    assert site.submit("--local", "processes", "--workers", 1).outcome()[0] == 1
+    assert_only_the_crashing_point_failed(site, expected)
