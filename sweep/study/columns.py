@@ -5,25 +5,41 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.spelling import plain_text
+from sweep.study import limits
 from sweep.study.text import detect_encoding, legacy_readings
 
-Row = tuple[int, list[str]]
-
 _SAMPLE_LINES = 300
-# Looks like a number, a date or a missing value, though it may be a faulty one.
-_VALUE = re.compile(
-    r"[-+(]?(\d|[.,]\d)[-+\d.,:/'’ _eTZ)]*( ?[ap]m| ?utc| ?gmt)?|[-+]?(nan|inf)|#?n/?a", re.I
-)
-_WORDED_DATE = re.compile(r".*\b\d{1,2}:\d\d\b.*")
+# Control characters that no table holds: the separator of a single column, and a last row.
+_NO_SEPARATOR, _END = "\x1f", "\x04"
+_NUMBER_OR_DATE = r"[-+(']?(\d|[.,]\d)[-+\d.,:/'’ _eTZ)]*( ?[ap]m| ?utc| ?gmt)?"
+_WORDED_DATE = r"([a-z]{3,9},? ){0,2}\d{1,2}[- ,][-\w ,]{1,20} \d{1,2}:\d\d.{0,20}"
+_MISSING = r"[-+]?(nan|inf|infinity)|#?n/?a|null|none|missing|[-?]+|#[\w/]+[!?]"
+_VALUE = re.compile(f"{_NUMBER_OR_DATE}|{_WORDED_DATE}|{_MISSING}", re.I)
+_NUMBER_IN_WORDS = re.compile(r"(?<![\w.,])\d+([.,]\d+)?[a-zµ]{0,3}(?![\w.,])")
 _SUMMARY = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average|avg)s?:?", re.I)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]+(,\d+)?([eE][-+]?\d+)?")
 
 
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_comment: bool
+
+    def cell(self, place: int) -> str:
+        return self.cells[place].strip() if place < len(self.cells) else ""
+
+    @property
+    def value_places(self) -> tuple[int, ...]:
+        return tuple(place for place, cell in enumerate(self.cells) if is_value(cell))
+
+
 def is_value(cell: str) -> bool:
-    return bool(_VALUE.fullmatch(plain_text(cell)))
+    """Whether it looks like a number, a date or a missing value, though it may be faulty."""
+    return bool(_VALUE.fullmatch(plain_text(cell.replace("\udca0", " "))))
 
 
 class Column:
@@ -32,157 +48,178 @@ class Column:
     def __init__(self, path: Path, name: str | None, encoding: str | None, decimal: str | None):
         self.path = path
         self._encoding = encoding or detect_encoding(path)
-        lines = (line for line in self._lines() if line.strip(" \t\r\n,;"))
-        sample = list(itertools.islice(lines, _SAMPLE_LINES))
+        lines = ((number, line.strip()) for number, line in enumerate(self._lines(), 1))
+        filled = ((number, line) for number, line in lines if line.strip(",; \t\x1a"))
+        sample = dict(itertools.islice(filled, _SAMPLE_LINES))
         self.separator = self._find_separator(sample, name, decimal)
-        rows = list(itertools.islice(self._rows(), _SAMPLE_LINES))
-        self._first_line, self._place, self._width = self._locate(rows, name)
+        rows = list(itertools.starmap(Row, itertools.islice(self._rows(), _SAMPLE_LINES)))
+        if not any(row.value_places for row in rows if not row.is_comment):
+            raise SweepError(f"{path} holds no numbers; give a file with one time on each line")
+        is_named = name is not None and not name.isdecimal()
+        self._first_line, self._place, self._width = (
+            self._by_header(rows, name) if name and is_named else self._by_content(rows, name)
+        )
 
     def error(self, line: int, problem: str) -> SweepError:
         return SweepError(f"{self.path}, line {line}: {problem}")
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
-        place, width = self._place, self._width
-        for line, cells in self._rows():
-            if line < self._first_line or cells[0].lstrip().startswith("# "):
+        place, width, by_blanks = self._place, self._width, self.separator == " "
+        for line, cells, is_comment in self._rows():
+            if is_comment or line < self._first_line:
                 continue
-            if len(cells) > width and "".join(cells[width:]).strip():
+            if width > 1 and _SUMMARY.fullmatch(cells[0].strip()):
+                raise self.error(line, f"{quoted(cells[0])} is no measurement; remove the row")
+            # Between blanks, a missing field would shift the others.
+            if len(cells) != width and (by_blanks or "".join(cells[width:]).strip()):
                 raise self.error(
                     line,
-                    f"it has {len(cells)} fields where {width} are expected; "
-                    "put quotes around numbers with a comma, or mend the row",
+                    f"it has {len(cells)} fields, not {width}; mend the row, or put quotes "
+                    "around fields that hold the separator",
                 )
             cell = cells[place].strip() if place < len(cells) else ""
             if not cell:
                 raise self.error(line, "the value is missing; fill it in or remove the row")
-            if place and _SUMMARY.fullmatch(cells[0].strip()):
-                raise self.error(line, f"{quoted(cells[0])} is no measurement; remove the row")
             yield line, cell
 
     def _lines(self) -> Iterator[str]:
         try:
             with self.path.open(encoding=self._encoding, errors="surrogateescape") as file:
-                yield from file
+                while line := file.readline(limits.LINE_LENGTH):
+                    if len(line) == limits.LINE_LENGTH:
+                        raise SweepError(
+                            f"{self.path} has a line above the limit of {len(line):,} "
+                            "characters; put one time on each line"
+                        )
+                    yield line
         except (UnicodeError, LookupError) as error:
             raise SweepError(f"{self.path} cannot be decoded: {error}; save it as UTF-8") from None
 
-    def _rows(self) -> Iterator[Row]:
-        """The rows that hold anything."""
+    def _rows(self) -> Iterator[tuple[int, list[str], bool]]:
+        """The fields of each `Row` that holds anything. A comment may be a header."""
         lines: Iterable[str] = self._lines()
         if self.separator == " ":
-            lines = (line.strip() for line in lines)
-        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+            lines = (line.replace("\t", " ").strip() for line in lines)
+        lines = itertools.chain(lines, [_END])
+        reader, line = csv.reader(lines, delimiter=self.separator, skipinitialspace=True), 1
         try:
             for cells in reader:
-                if "".join(cells).strip("\x1a\0 \t\xa0"):
-                    yield reader.line_num, cells
+                text = "".join(cells).strip("\x1a\0 \t\xa0")
+                if text and text[-1] == _END:
+                    if cells != [_END]:
+                        raise self.error(line, "a quote is not closed; close it")
+                elif text and text[0] == "#" and not is_value(cells[0]):
+                    bare = self.separator == " " and cells[0] == "#"
+                    # Elsewhere "#17" is a ticket's number, and no comment.
+                    yield line, cells[bare:], bare or cells[0].startswith(("# ", "##"))
+                elif text and not text.startswith("```"):
+                    yield line, cells, False
+                line = reader.line_num + 1
         except csv.Error as error:
-            raise self.error(reader.line_num, f"{error}; close its quotes") from None
+            raise self.error(line, f"{error}; close its quotes") from None
 
-    def _find_separator(self, sample: list[str], name: str | None, decimal: str | None) -> str:
+    def _find_separator(self, sample: dict[int, str], name: str | None, decimal: str | None) -> str:
+        lines = [re.sub('"[^"]*"', "x", line) for line in sample.values()]
+        data = [line for line in lines if not line.startswith(("# ", "```"))]
         # Titles and headers come first, so judge by the later half.
-        data = [re.sub('"[^"]*"', "0", line).strip("\r\n ") for line in sample[len(sample) // 2 :]]
+        data = data[len(data) // 2 :]
 
         def in_most(separator: str) -> bool:
             return 2 * sum(separator in line for line in data) > len(data)
 
         if found := next(filter(in_most, ";\t|"), None):
             return found
-        # "\x1f" stands for a single column.
+        is_blank_separated = len({len(line.split()) for line in data} | {1}) == 2 and all(
+            " " in line and not re.search(r"[-/.a-z].* \d\d?:\d\d", line, re.I) for line in data
+        )
+        otherwise = " " if is_blank_separated else _NO_SEPARATOR
         words = [word for line in data for word in line.split()]
         if not all(map(_DECIMAL_COMMA.fullmatch, words)):
-            return (
-                "," if in_most(",") else "\x1f" if ":" in "".join(data[-1:]) else self._blanks(data)
-            )
+            return "," if in_most(",") else otherwise
         if decimal == "," or not any("," in word for word in words):
-            return self._blanks(data)
-        # Lines like 12,5: a decimal comma, or two columns?
-        headers = list(itertools.takewhile(lambda line: not is_value(line), sample))
-        if headers and "," not in headers[-1] and decimal is None:
-            return self._blanks(data)
-        if (
-            headers
-            or decimal
-            or name
-            or any(re.search(r"\.\d*,\d|,0\d*\.", word) for word in words)
-        ):
+            return otherwise
+        # Lines like 12,5: a decimal comma, or two columns? A header tells.
+        headers = list(itertools.takewhile(lambda line: not is_value(line), lines))
+        if headers and "," not in headers[-1]:
+            return otherwise
+        if headers or decimal or name or any("." in word for word in words):
             return ","
+        number, line = next((number, line) for number, line in sample.items() if "," in line)
         raise self.error(
-            1,
-            f"{quoted(sample[0].strip())} may be one number with a decimal comma or two columns; "
+            number,
+            f"{quoted(line)} may be one number with a decimal comma or two columns; "
             'add decimal="," or column=1',
         )
 
-    @staticmethod
-    def _blanks(data: list[str]) -> str:
-        widths = {len(line.split()) for line in data}
-        return " " if len(widths) == 1 and widths != {1} else "\x1f"
-
-    def _locate(self, rows: list[Row], name: str | None) -> tuple[int, int, int]:
+    def _by_header(self, rows: list[Row], name: str) -> tuple[int, int, int]:
         """The first line of data, the column's place, and the number of columns."""
-
-        def holds_values(cells: list[str]) -> list[bool]:
-            return [is_value(cell) or bool(_WORDED_DATE.fullmatch(cell)) for cell in cells]
-
-        kinds = holds_values(rows[-1][1]) if rows else []
-        places = [place for place, kind in enumerate(kinds) if kind]
-        if name is not None and not name.isdecimal():
-            if found := self._find_header(rows, name):
-                return found
-        elif name is not None:
-            places = [int(name[:9]) - 1]
-            if not 0 <= places[0] < len(kinds):
-                raise SweepError(f"{self.path} has no column {name}; choose from 1 to {len(kinds)}")
-        elif not places:
-            # The last row is faulty or a footer. Reading will name it.
-            kinds = holds_values(rows[len(rows) // 2][1]) if rows else []
-            places = [place for place, kind in enumerate(kinds) if kind]
-        starts = (
-            k
-            for k, (_, cells) in enumerate(rows)
-            if places
-            and all(
-                is_value(cells[p]) or (len(cells[p]) > 8 and kinds[p] and ":" in cells[p])
-                for p in places
-                if p < len(cells)
-            )
-            and len(cells) > places[-1]
-        )
-        start = next(starts, None)
-        if start is None:
-            raise SweepError(
-                f"{self.path} holds no numbers; give a file with one time on each line"
-            )
-        line, cells = rows[start]
-        above = rows[start - 1][1] if start else []
-        header = [legacy_readings(cell)[0].strip() for cell in above if cell.strip()]
-        if name is not None and not name.isdecimal():
-            advice = suggestion(name, header) if header else "It has no header; give a number."
-            raise SweepError(f"{self.path} has no column {quoted(name)}. {advice}")
-        if len(places) > 1:
-            choices = ", ".join(map(quoted, header)) or f"a number from 1 to {len(cells)}"
-            raise SweepError(f"{self.path} has several columns; choose one with column: {choices}")
-        if len(above) > places[0] and re.fullmatch(
-            r"[-+]?[\d.,]+\S{0,3}", above[places[0]].strip()
-        ):
-            line = rows[start - 1][0]  # a faulty first value, not a header
-        return line, places[0], len(cells)
-
-    def _find_header(self, rows: list[Row], name: str) -> tuple[int, int, int] | None:
-        wanted, found = _folded(name), None
-        for line, cells in rows:
+        wanted, found = set(map(_folded, legacy_readings(name))), None
+        for row in rows:
             places = [
                 place
-                for place, cell in enumerate(cells)
-                if wanted in map(_folded, legacy_readings(cell))
+                for place, cell in enumerate(row.cells)
+                if not wanted.isdisjoint(map(_folded, legacy_readings(cell)))
             ]
             if len(places) > 1:
-                raise self.error(line, f"two columns are called {quoted(name)}; give its number")
+                raise self.error(row.line, f"two columns are called {quoted(name)}; give a number")
             if places:
-                found = line + 1, places[0], len(cells)
-            elif found and any(map(is_value, cells)):
+                # A title may repeat the name, so the last match above the data counts.
+                found = row.line + 1, places[0], len(row.cells)
+            elif found and is_value(row.cell(found[1])):
                 break
+        if found is None:
+            header = _header(rows, _first_of_data(rows, _usual_places(rows)))
+            advice = suggestion(name, header) if header else "It has no header; give a number."
+            raise SweepError(f"{self.path} has no column {quoted(name)}. {advice}")
         return found
+
+    def _by_content(self, rows: list[Row], number: str | None) -> tuple[int, int, int]:
+        """The same, for the column with this number, or else the only one that holds values."""
+        places = _usual_places(rows)
+        start = _first_of_data(rows, places)
+        width = max(len(rows[start].cells), len(rows[-1].cells) * (self.separator != " "))
+        if number is None and len(places) > 1:
+            choices = ", ".join(map(quoted, _header(rows, start))) or f"1 to {width}"
+            raise SweepError(f"{self.path} has several columns; set column to one of {choices}")
+        place = int(number[:9]) - 1 if number else places[0]
+        if not 0 <= place < width:
+            raise SweepError(f"{self.path} has no column {number}; choose from 1 to {width}")
+        # A faulty first value must not pass for a header.
+        while start and not rows[start - 1].is_comment:
+            above = rows[start - 1]
+            follows_header = start > 1 and rows[start - 2].line == above.line - 1
+            number_inside = _NUMBER_IN_WORDS.search(above.cell(place))
+            is_blank = follows_header and not above.cell(place)
+            if len(above.cells) == width and (is_blank or set(above.value_places) & set(places)):
+                start -= 1
+            elif number_inside and (
+                follows_header or number_inside[1] or not number_inside.start()
+            ):
+                raise self.error(
+                    above.line,
+                    f"{quoted(above.cell(place))} may be a header or a faulty value; mend it, "
+                    "remove it, or give it as the column's name",
+                )
+            else:
+                break
+        return rows[start].line, place, width
+
+
+def _usual_places(rows: list[Row]) -> tuple[int, ...]:
+    """The columns that hold values in the most rows. Later rows win a tie."""
+    patterns = [row.value_places for row in reversed(rows) if not row.is_comment]
+    return max(filter(None, patterns), key=patterns.count)
+
+
+def _first_of_data(rows: list[Row], places: tuple[int, ...]) -> int:
+    return next(
+        k for k, row in enumerate(rows) if row.value_places == places and not row.is_comment
+    )
+
+
+def _header(rows: list[Row], start: int) -> list[str]:
+    cells = rows[start - 1].cells if start else []
+    return [legacy_readings(cell)[0].strip("# ") for cell in cells if cell.strip("# ")][:50]
 
 
 def _folded(name: str) -> str:

@@ -6,18 +6,22 @@ import math
 import re
 import warnings
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from kernels.errors import SweepError, quoted
-from kernels.laws.base import Floats
-from kernels.laws.empirical import Empirical
-from kernels.laws.parse import Recipe
 from kernels.spelling import LARGEST, plain_text
 from sweep.study import limits
 from sweep.study.columns import Column
 from sweep.study.text import checked_file
+
+if TYPE_CHECKING:
+    from kernels.laws.base import Floats
+    from kernels.laws.empirical import Empirical
+    from kernels.laws.parse import Recipe
 
 _GROUPED = {
     decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} '’]\d{{3}})+([{decimal}]\d*)?")
@@ -27,14 +31,16 @@ _DATE = re.compile(r".*(\d:\d|\d[-/]\w+[-/]\d|\d\.\d+\.\d{4}).*")
 _DATES_AT_ONCE = 100_000
 
 
-def measure(recipe: Recipe, folder: Path) -> tuple[Empirical, str]:
+def measure(recipe: "Recipe", folder: Path) -> tuple["Empirical", str]:
     """The law of an `empirical(…)` recipe, and a warning about its values or ''."""
+    from kernels.laws.empirical import Empirical
+
     options = {key: str(value) for key, value in recipe.arguments}
     times = read_times(folder / Path(options["file"]).expanduser(), options)
     return Empirical.of(times), autocorrelation_warning(times, options["file"])
 
 
-def read_times(path: Path, options: Mapping[str, str | None]) -> Floats:
+def read_times(path: Path, options: Mapping[str, str | None]) -> "Floats":
     """The times in file order. `options` are those of `empirical`."""
     checked_file(path, limits.DATA_BYTES)
     switch, decimal = (options.get("timestamps") or "false").lower(), options.get("decimal")
@@ -47,12 +53,12 @@ def read_times(path: Path, options: Mapping[str, str | None]) -> Floats:
     if path.suffix.lower() == ".npy":
         values = _read_array(path, options.get("column"))
     else:
-        column = Column(path, options.get("column"), options.get("encoding"), decimal)
+        column = Column(path, options.get("column") or None, options.get("encoding"), decimal)
         first = next(iter(column), (0, ""))[1]
         if options.get("date_format") or _DATE.fullmatch(first):
             values = _read_dates(column, first, options.get("date_format"))
         else:
-            values = _read_numbers(column, decimal or _find_decimal(column))
+            values = _read_numbers(column, decimal or _find_decimal(column), switch == "true")
 
     def refuse(wrong: np.ndarray, problem: str, shift: int = 0) -> None:
         if wrong.any():
@@ -62,7 +68,7 @@ def read_times(path: Path, options: Mapping[str, str | None]) -> Floats:
             line, cell = next(itertools.islice(column, index, None))
             raise column.error(line, f"{quoted(cell)} {problem}")
 
-    refuse(np.isnan(values), "is NaN; remove it")
+    refuse(np.isnan(values), "is NaN, not a time; remove it")
     if values.dtype.kind == "f":
         refuse(np.abs(values) > LARGEST, "is infinite or above 1e60; remove it")
     if switch == "true" and values.size:
@@ -71,7 +77,10 @@ def read_times(path: Path, options: Mapping[str, str | None]) -> Floats:
         times = steps if values[0] <= values[-1] else -steps
         refuse(times < 0, "is out of order; sort the timestamps", shift=1)
     elif values.dtype.kind == "M":
-        raise SweepError(f"{path} holds dates; add timestamps=true to use the gaps between them")
+        raise SweepError(
+            f"{path} holds dates or clock times; add timestamps=true to use the gaps between "
+            "them, or write durations as plain numbers"
+        )
     else:
         times = values / (np.timedelta64(1, "s") if values.dtype.kind == "m" else 1)
         refuse(times < 0, "is a negative time; remove it")
@@ -128,26 +137,35 @@ def _find_decimal(column: Column) -> str:
     return "."
 
 
-def _read_numbers(column: Column, decimal: str) -> np.ndarray:
-    values, grouped = array.array("d"), _GROUPED[decimal]
+def _read_numbers(column: Column, decimal: str, from_first: bool) -> np.ndarray:
+    """With `from_first`, less the first value: a float cannot hold all digits of a timestamp."""
+    values, origin = array.array("d"), None
     to_plain = str.maketrans(",.", ".,") if decimal == "," else {}
     for line, cell in column:
+        text = cell.translate(to_plain) if to_plain else cell
         try:
-            values.append(float(cell.translate(to_plain) if to_plain else cell))
-        except ValueError:
-            # A lone byte 0xA0 is the no-break space of the Windows code pages.
-            text = plain_text(cell.replace("\udca0", " ")).lstrip("'")
-            if grouped.fullmatch(text):
-                text = re.sub(rf"[^-+\d{decimal}]", "", text)
             try:
-                values.append(float(text.translate(to_plain)))
+                value = float(text)
             except ValueError:
-                raise column.error(
-                    line,
-                    f"{quoted(cell)} is not a number with the decimal sign '{decimal}'; "
-                    "mend it or remove the row",
-                ) from None
+                text = _ungrouped(cell, decimal).translate(to_plain)
+                value = float(text)
+            if from_first and math.isfinite(value):
+                origin = Decimal(text) if origin is None else origin
+                value = float(Decimal(text) - origin)
+        except (ValueError, ArithmeticError):
+            raise column.error(
+                line,
+                f"{quoted(cell)} is not a number with the decimal sign '{decimal}'; "
+                "mend it or remove the row",
+            ) from None
+        values.append(value)
     return np.frombuffer(values)
+
+
+def _ungrouped(cell: str, decimal: str) -> str:
+    # A lone byte 0xA0 is the no-break space of the Windows code pages.
+    text = plain_text(cell.replace("\udca0", " ")).lstrip("'")
+    return re.sub(rf"[^-+\d{decimal}]", "", text) if _GROUPED[decimal].fullmatch(text) else text
 
 
 def _read_dates(column: Column, first: str, given_format: str | None) -> np.ndarray:
@@ -162,8 +180,10 @@ def _read_dates(column: Column, first: str, given_format: str | None) -> np.ndar
     else:
         # Nobody writes year, day, month, or month first with points.
         orders = [False] if first[:4].isdigit() else [True] if "." in first[:3] else [False, True]
+        # pandas only recognises a 12-hour clock in the morning.
+        morning = re.sub(r"(?i)\d\d?(:[\d:.]+ ?)[ap]m", r"11\1AM", first)
         with warnings.catch_warnings(action="ignore"):
-            guesses = [guess_datetime_format(first, dayfirst=order) for order in orders]
+            guesses = [guess_datetime_format(morning, dayfirst=order) for order in orders]
         formats = [guess for guess in dict.fromkeys(guesses) if guess] or ["ISO8601"]
     readings, failures = [], []
     for date_format in formats:
@@ -203,7 +223,7 @@ def _parse_dates(column: Column, date_format: str) -> np.ndarray:
     return np.concatenate(parts)
 
 
-def autocorrelation_warning(times: Floats, name: str) -> str:
+def autocorrelation_warning(times: "Floats", name: str) -> str:
     """Ranks are correlated, since a heavy tail would drown the correlation of the values."""
     _, inverse, counts = np.unique(times[:1_000_000], return_inverse=True, return_counts=True)
     ranks = (counts.cumsum() - counts / 2)[inverse]

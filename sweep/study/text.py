@@ -58,5 +58,17 @@ def legacy_readings(text: str) -> list[str]:
     if not has_legacy_bytes(text):
         return [text]
     raw = text.encode("utf-8", "surrogateescape")
-    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gbk", "koi8_r"]
+    # UTF-8 is among them, since a name typed under an ASCII locale arrives as raw bytes.
+    pages = [
+        "cp1252",
+        "utf-8",
+        "cp1250",
+        "cp1251",
+        "cp1253",
+        "cp850",
+        "mac_roman",
+        "cp932",
+        "gbk",
+        "koi8_r",
+    ]
     return [raw.decode(page, "replace") for page in pages]

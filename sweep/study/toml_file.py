@@ -50,6 +50,8 @@ def parse_study_text(text: str, name: str) -> dict[str, Any]:
 
 def _tidy(line: str) -> str:
     line = line.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
+    if line.startswith("```"):
+        return ""  # the fence of a study that was copied from a page
     if '"' not in line and "'" not in line:
         line = re.sub("[‘’]", "'", re.sub("[“”„]", '"', line))
     line = _STRING_OR_COMMENT.sub(lambda match: match[1] or "", line)

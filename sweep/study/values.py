@@ -40,8 +40,10 @@ def parse_values(given: object, words: bool = False) -> Values:
         given = given.to_numpy().tolist()
     is_list = isinstance(given, list | tuple | range)
     items: Any = given if is_list else [given]
-    if len(items) > limits.POINTS:
-        raise too_many(len(items))
+    # `len` overflows on a vast range.
+    count = -((items.start - items.stop) // items.step) if isinstance(items, range) else len(items)
+    if count > limits.POINTS:
+        raise too_many(count)
     pieces: list[object] = []
     for item in items:
         if isinstance(item, str):

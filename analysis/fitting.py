@@ -1,0 +1,199 @@
+"""Maximum-likelihood fits of the common laws to measured times."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from kernels.errors import SweepError
+from kernels.laws import LAWS
+from kernels.laws.base import Floats, Law
+from kernels.spelling import LARGEST
+
+FEWEST_TIMES = 5
+_SMALL_SAMPLE = 50
+_BINS = 4096
+# On light tails a Pareto law's likelihood rises for ever with alpha, towards the exponential law.
+_LARGEST_ALPHA = 1e4
+
+
+@dataclass(frozen=True)
+class Fit:
+    law: Law
+    parameters: dict[str, float]
+    text: str
+    log_likelihood: float
+    bic: float
+    distance: float
+
+
+class _Sample(NamedTuple):
+    """Positive times with their shares of the sample, and the share of zeros."""
+
+    times: Floats
+    shares: Floats
+    zero_share: float
+    # A zero stands for some time below this one.
+    zero_bound: float
+
+    def mean_log_likelihood(self, law: Law) -> float:
+        total = self.shares @ law.log_density(self.times)
+        if self.zero_share:
+            total += self.zero_share * np.log(law.cdf(self.zero_bound))
+        return float(total) if np.isfinite(total) else -math.inf
+
+
+class _Family(NamedTuple):
+    """A law's parameters from free coordinates, which have no unit and are near 0 at the start."""
+
+    parameters: Callable[..., dict[str, float]]
+    starts: Sequence[Sequence[float]]
+
+
+def fit_laws(times: Floats) -> list[Fit]:
+    """One fit of each law, the lowest Bayesian information criterion first.
+
+    A zero counts as a time that the clock could not resolve: below half the least positive one.
+    """
+    values, counts = np.unique(times, return_counts=True)
+    sample = _condensed(values, counts)
+    fits = []
+    for name, family in _families(sample).items():
+        with np.errstate(all="ignore"):
+            best = _maximise(name, family, sample)
+            # Every figure describes the law as printed.
+            parameters = {key: float(f"{value:.6g}") for key, value in best.items()}
+            law = LAWS[name](**parameters)
+            log_likelihood = times.size * sample.mean_log_likelihood(law)
+        arguments = ", ".join(f"{key}={value:g}" for key, value in parameters.items())
+        bic = len(parameters) * math.log(times.size) - 2 * log_likelihood
+        distance = _distance(law, values, counts, sample.zero_bound)
+        fits.append(Fit(law, parameters, f"{name}({arguments})", log_likelihood, bic, distance))
+    return sorted(fits, key=lambda fit: fit.bic)
+
+
+def cautions(times: Floats, fits: Sequence[Fit]) -> list[str]:
+    """Why the ranking, or its winner, may mislead."""
+    best, notes = fits[0], []
+    if times.size < _SMALL_SAMPLE:
+        notes.append(f"{times.size} times say little about a law, and nothing about its tail")
+    if times.size > 10 and (np.diff(times) >= 0).all():
+        notes.append("the values only rise; if they are event times, read them as timestamps")
+    if zeros := int(np.sum(times == 0)):
+        notes.append(
+            f"{zeros:,} of the times are zero, and count as times below "
+            f"{times[times > 0].min() / 2:.3g}; if events truly coincide, use empirical"
+        )
+    if fits[1].bic - best.bic < 2:
+        notes.append("the data cannot tell the first two laws apart; simulate both")
+    # The 5 % point of Kolmogorov's law. Fitting shrinks the distance, so this seldom errs.
+    if best.distance > (chance := 1.36 / math.sqrt(times.size)):
+        notes.append(
+            f"even the first law is further from the data ({best.distance:.3g}) than chance "
+            f"explains ({chance:.3g}); unless rounding is the cause, prefer empirical"
+        )
+    if best.law.tail_index <= 1:
+        notes.append("the first law has an infinite mean, so it gives a queue no load")
+    elif not 0.8 < best.law.mean / times.mean() < 1.25:
+        notes.append(
+            f"the first law has the mean {best.law.mean:.4g} and the data {times.mean():.4g}, "
+            "so their loads differ; set rho in the study"
+        )
+    return notes
+
+
+def _condensed(values: Floats, counts: np.ndarray) -> _Sample:
+    """Close values merge into their mean, so that the search costs the same for any sample."""
+    size, positive = counts.sum(), values > 0
+    values, counts = values[positive], counts[positive]
+    if counts.sum() < FEWEST_TIMES:
+        raise SweepError(
+            f"a fit needs {FEWEST_TIMES} times above zero, and there are {counts.sum()}; "
+            "measure more"
+        )
+    if values[-1] < 1.001 * values[0]:
+        raise SweepError(
+            f"the times above zero are all but equal; use deterministic({values[0]:.6g}) "
+            "or empirical"
+        )
+    if not 1e-40 < values[0] < values[-1] < 1e40:
+        raise SweepError("some times lie outside 1e-40 to 1e40; remove them or use another unit")
+    zero_bound = values[0] / 2
+    if values.size > 2 * _BINS:
+        # Edges by rank keep the bulk sharp, and edges by ratio keep the tails.
+        by_ratio = np.searchsorted(values, np.geomspace(values[0], values[-1], _BINS)[:-1])
+        firsts = np.union1d(by_ratio, np.arange(_BINS) * values.size // _BINS)
+        sums, counts = np.add.reduceat(values * counts, firsts), np.add.reduceat(counts, firsts)
+        values = sums / counts
+    return _Sample(values, counts / size, float(1 - counts.sum() / size), float(zero_bound))
+
+
+def _families(sample: _Sample) -> dict[str, _Family]:
+    weights, logs = sample.shares / sample.shares.sum(), np.log(sample.times)
+    mean, centre = weights @ sample.times, weights @ logs
+    spread, exp = math.sqrt(weights @ (logs - centre) ** 2), np.exp
+    gamma_shape = 0.5 / (math.log(mean) - centre)
+
+    def pareto(u: float, v: float) -> dict[str, float]:
+        alpha = 1 / (exp(u) + 1 / _LARGEST_ALPHA)
+        return {"alpha": alpha, "x0": alpha * exp(centre + v)}
+
+    def weibull(u: float, v: float) -> dict[str, float]:
+        return {"shape": exp(u) / spread, "scale": exp(centre + v * spread)}
+
+    def hyperexp(u: float, v: float, w: float) -> dict[str, float]:
+        # The rarer phase goes first, since six digits would round a p near 1 badly.
+        v, w = (v, w) if u < 0 else (w, v)
+        return {"p": special.expit(-abs(u)), "rate1": exp(v) / mean, "rate2": exp(w) / mean}
+
+    def gamma(u: float, v: float) -> dict[str, float]:
+        shape = gamma_shape * exp(u)
+        return {"shape": shape, "scale": mean * exp(v * min(spread, 1)) / shape}
+
+    def lognormal(u: float, v: float) -> dict[str, float]:
+        return {"mu": centre + u * spread, "sigma": spread * exp(v)}
+
+    # The likelihood of a mixture has several peaks, so start from several cuts of the sample.
+    cuts = np.searchsorted(weights.cumsum(), [0.02, 0.2, 0.5, 0.9, 0.995]) + 1
+    phases = []
+    for cut in np.unique(cuts.clip(1, weights.size - 1)):
+        parts = slice(cut), slice(cut, None)
+        means = [np.average(sample.times[part], weights=weights[part]) for part in parts]
+        phases.append([special.logit(weights[:cut].sum()), *np.log(mean / np.array(means))])
+    return {
+        "exponential": _Family(lambda u: {"rate": exp(u) / mean}, [[0]]),
+        "pareto": _Family(pareto, [[0, 0], [-3, math.log(mean) - centre]]),
+        "weibull": _Family(weibull, [[0, 0.5], [-3, 0.5]]),
+        "hyperexp": _Family(hyperexp, phases),
+        "gamma": _Family(gamma, [[0, 0]]),
+        "lognormal": _Family(lognormal, [[0, 0]]),
+    }
+
+
+def _maximise(name: str, family: _Family, sample: _Sample) -> dict[str, float]:
+    def cost(free: Floats) -> float:
+        parameters = family.parameters(*free)
+        # Only what a study can hold
+        if not all(1 / LARGEST < v < LARGEST for key, v in parameters.items() if key != "mu"):
+            return math.inf
+        return -sample.mean_log_likelihood(LAWS[name](**parameters))
+
+    def search(start: Sequence[float], tolerance: float) -> optimize.OptimizeResult:
+        simplex = np.asarray(start) + np.eye(len(start) + 1, len(start), -1) / 4
+        # Only the cost decides when to stop: along a ridge the coordinates never settle.
+        options = {"initial_simplex": simplex, "xatol": math.inf, "fatol": tolerance}
+        return optimize.minimize(cost, start, method="Nelder-Mead", options=options)
+
+    best = min((search(start, 1e-7) for start in family.starts), key=lambda found: found.fun)
+    return family.parameters(*search(best.x, 1e-13).x)
+
+
+def _distance(law: Law, values: Floats, counts: np.ndarray, zero_bound: float) -> float:
+    """Kolmogorov's distance to the sample, from the time below which it only shows zeros."""
+    cdf = law.cdf(np.maximum(values, zero_bound))
+    after = counts.cumsum() / counts.sum()
+    before = after - np.where(values > 0, counts, 0) / counts.sum()
+    return float(max((after - cdf).max(), (cdf - before).max()))
