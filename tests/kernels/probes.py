@@ -1,0 +1,118 @@
+"""Ways to reach, from Python, the functions that only jitted code can call."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from kernels.accelerate import entry
+from kernels.cycles import SUMS, add_cycles
+from kernels.elementary import exp, log, take_exps, take_logs
+from kernels.model import Shard
+from kernels.path.arrivals import (
+    STREAM_MASK,
+    Split,
+    build_source,
+    mark_regenerations,
+    next_palm,
+    next_services,
+    next_superposed,
+)
+from kernels.path.coins import toss_published, toss_valid
+from kernels.random import fill_uniform, random_streams
+from kernels.sampler import Sampler, draw, draw_with_log_density
+from kernels.simd import BLOCK, LANES, ROW, load, pointer, store
+
+_DIGEST = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
+
+
+def probe(function):
+    """The cache only watches kernels/, so this file's digest goes into the name."""
+    function.__qualname__ += _DIGEST
+    return entry(function)
+
+
+@probe
+def uniforms(state, out):
+    fill_uniform(pointer(state, 0), pointer(out, 0), len(out))
+
+
+@probe
+def _elementary(rows):
+    for i in range(0, rows.shape[1], BLOCK):
+        take_logs(pointer(rows[0], i), BLOCK, 1.0)
+        take_exps(pointer(rows[1], i), BLOCK, 1.0, 0.0)
+        take_exps(pointer(rows[2], i), BLOCK, 1.0, 1.0)
+    for i in range(0, rows.shape[1], LANES):
+        store(pointer(rows[3], 0), i, log(load(pointer(rows[3], 0), i)))
+        store(pointer(rows[4], 0), i, exp(load(pointer(rows[4], 0), i)))
+
+
+def elementary(name, x):
+    """One of our functions, at a whole number of blocks of values."""
+    rows = np.tile(x, (5, 1))
+    _elementary(rows)
+    return rows[["block_log", "block_exp", "block_expm1", "log", "exp"].index(name)]
+
+
+@probe
+def _draw_rows(table, state, rows, count, with_density):
+    for n in range(len(rows)):
+        if with_density:
+            draw_with_log_density(table, 0, pointer(state, 0), pointer(rows[n], 0), count)
+        else:
+            draw(table, 0, pointer(state, 0), pointer(rows[n], 0), count)
+
+
+def sample(components, calls=200, count=BLOCK, with_density=False):
+    sampler = Sampler([components], densities=[0] if with_density else [])
+    rows = np.zeros((calls, 2 * ROW))
+    _draw_rows(sampler.table, random_streams(1, 0, 0, 1)[0], rows, count, with_density)
+    draws, densities = rows[:, :count].ravel(), rows[:, ROW : ROW + count].ravel()
+    return (draws, densities) if with_density else draws
+
+
+@probe
+def _next_block(source, palm):
+    if palm:
+        next_palm(source)
+    else:
+        next_superposed(source)
+    next_services(source)
+    mark_regenerations(source)
+
+
+def arrivals(traffic, blocks, split=None, seed=1, stationary=False):
+    """Of each customer: the gap before it, its stream, its service time, and whether the input
+    regenerates. It is the path of a first shard with this seed.
+    """
+    source, _sampler = build_source(
+        traffic, [split or Split()], Shard(seed, 0, 0, 1), stationary, True
+    )
+    parts = []
+    for _ in range(blocks):
+        _next_block(source, traffic.palm)
+        marks = np.unpackbits(source.regenerations[0].view(np.uint8), bitorder="little")
+        gaps, services = source.gaps[-1, :BLOCK].copy(), source.services[1 : BLOCK + 1].copy()
+        parts.append((gaps, source.tags[-1, :BLOCK] & STREAM_MASK, services, marks == 1))
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+@probe
+def _add_cycles(sums, totals, lengths):
+    add_cycles(pointer(sums, 0), pointer(totals, 0), pointer(lengths, 0), len(totals) - LANES)
+
+
+def cycle_sums(totals, lengths, at_a_time=101):
+    sums, room = np.zeros(SUMS), np.full(LANES, np.nan)
+    for start in range(0, len(totals), at_a_time):
+        part = slice(start, start + at_a_time)
+        _add_cycles(sums, np.append(totals[part], room), np.append(lengths[part], room))
+    return sums.tolist()
+
+
+@probe
+def toss(coins, loads, gaps, ends, published):
+    if published:
+        return toss_published(coins, 0, loads, 0, pointer(ends, 0))
+    return toss_valid(coins, 0, loads, 0, pointer(gaps, 0), pointer(ends, 0))

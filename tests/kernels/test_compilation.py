@@ -1,0 +1,55 @@
+"""Compiled code in fresh processes: the cache, and a CPU without wide vectors."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+COMPILE_ONE_LAW = """
+import logging, sys
+from kernels.accelerate import address_of
+from kernels.laws.deterministic import Deterministic
+
+logging.getLogger("kernels.compilation").addHandler(logging.StreamHandler(sys.stdout))
+logging.getLogger("kernels.compilation").setLevel(logging.INFO)
+assert address_of(Deterministic(1.0).components()[0].draw)
+"""
+
+
+def python(*arguments, **variables):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        env=os.environ | variables,
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def compiles(cache):
+    return "compiling" in python("-c", COMPILE_ONE_LAW, NUMBA_CACHE_DIR=str(cache))
+
+
+def test_the_cache_is_reused_unless_it_is_damaged(tmp_path):
+    assert compiles(tmp_path)
+    assert not compiles(tmp_path)
+    (saved,) = tmp_path.glob("*/*/*")
+    saved.write_bytes(saved.read_bytes()[:-9])
+    assert compiles(tmp_path)
+
+
+def test_an_unwritable_cache_folder_does_no_harm(tmp_path):
+    # Below a file nobody can write, not even root.
+    (tmp_path / "file").touch()
+    assert compiles(tmp_path / "file" / "cache")
+
+
+@pytest.mark.slow
+def test_a_generic_cpu_gets_right_results():
+    files = [f"tests/kernels/test_{name}.py" for name in ("variates", "cycles", "laws", "path")]
+    assert " passed" in python("-m", "pytest", "-q", *files, NUMBA_CPU_NAME="generic")

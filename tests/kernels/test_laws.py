@@ -1,0 +1,162 @@
+"""Every law's functions and samplers, against SciPy and quadrature."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from kernels.errors import Infeasible
+from kernels.laws import LAWS
+from kernels.laws.empirical import Empirical
+from kernels.laws.mixture import mixture
+from tests.kernels.probes import sample
+from tests.kernels.tools import LEVEL, law
+
+# Each law as a list of weighted SciPy laws
+CONTINUOUS = {
+    "exponential(rate=3)": [(1, stats.expon(scale=1 / 3))],
+    "exponential(mean=3)": [(1, stats.expon(scale=3))],
+    "pareto(2.1)": [(1, stats.lomax(2.1))],
+    "pareto(4.5, x0=7)": [(1, stats.lomax(4.5, scale=7))],
+    "weibull(0.5, 1.5)": [(1, stats.weibull_min(0.5, scale=1.5))],
+    "weibull(1, 2)": [(1, stats.expon(scale=2))],
+    "weibull(3, 2)": [(1, stats.weibull_min(3, scale=2))],
+    "gamma(0.3, 2)": [(1, stats.gamma(0.3, scale=2))],
+    "gamma(1, 2)": [(1, stats.expon(scale=2))],
+    "gamma(400.5, 0.01)": [(1, stats.gamma(400.5, scale=0.01))],
+    "erlang(3, rate=4)": [(1, stats.gamma(3, scale=0.25))],
+    "lognormal(-0.5, 1.2)": [(1, stats.lognorm(1.2, scale=math.exp(-0.5)))],
+    "uniform(0, 2)": [(1, stats.uniform(0, 2))],
+    "uniform(1, 4)": [(1, stats.uniform(1, 3))],
+    "hyperexp(0.3, 1, 5)": [(0.3, stats.expon()), (0.7, stats.expon(scale=0.2))],
+    "mixture(0.4, pareto(3), mixture(0.25, uniform(1, 2), weibull(2)))": [
+        (0.4, stats.lomax(3)),
+        (0.15, stats.uniform(1, 1)),
+        (0.45, stats.weibull_min(2)),
+    ],
+}
+every_continuous_law = pytest.mark.parametrize("text", CONTINUOUS)
+
+
+def reference(text, method, x):
+    return sum(weight * getattr(part, method)(x) for weight, part in CONTINUOUS[text])
+
+
+def quantiles(text):
+    shares = [0.002, 0.1, 0.3, 0.5, 0.7, 0.9, 0.998]
+    return np.sort(np.concatenate([part.ppf(shares) for _, part in CONTINUOUS[text]]))
+
+
+def integrated_tail(text, x):
+    """∫ of the tail from x on, over the mean."""
+    total = mean = 0
+    for weight, part in CONTINUOUS[text]:
+        low, high = part.support()
+        inner = integrate.tanhsinh(part.sf, np.clip(x, low, high), high, rtol=1e-11).integral
+        total, mean = total + weight * (inner + np.maximum(low - x, 0)), mean + weight * part.mean()
+    return total / mean
+
+
+def fit(draws, edges, tails):
+    seen = np.bincount(np.searchsorted(edges, draws), minlength=edges.size + 1)
+    expected = -np.diff(np.concatenate([[1], tails, [0]])) * draws.size
+    rare = expected < 5
+    assert seen[rare].sum() <= stats.poisson.isf(LEVEL, expected[rare].sum() + 1e-9)
+    return stats.chisquare(seen[~rare], expected[~rare], sum_check=False).pvalue
+
+
+def test_no_law_is_left_out():
+    assert {text.split("(")[0] for text in CONTINUOUS} | {"deterministic"} == set(LAWS)
+
+
+@every_continuous_law
+def test_functions(text):
+    ours, x = law(text), quantiles(text)
+    for function, method in [(ours.tail, "sf"), (ours.cdf, "cdf"), (ours.density, "pdf")]:
+        np.testing.assert_allclose(function(x), reference(text, method, x), rtol=1e-10)
+    np.testing.assert_allclose(ours.cdf(1e-14), reference(text, "cdf", 1e-14), rtol=1e-10)
+    np.testing.assert_allclose(ours.equilibrium_tail(x), integrated_tail(text, x), atol=1e-9)
+    assert (ours.tail(0.0), ours.equilibrium_tail(0.0)) == pytest.approx((1, 1))
+
+
+@every_continuous_law
+def test_moments(text):
+    index = min(p.args[0] if p.dist.name == "lomax" else math.inf for _, p in CONTINUOUS[text])
+    assert law(text).tail_index == index
+    for order in range(1, 5):
+        exact = reference(text, "moment", order) if order < index else math.inf
+        assert law(text).moment(order) == pytest.approx(exact, rel=1e-7)
+
+
+@every_continuous_law
+@pytest.mark.parametrize(("calls", "count"), [(400, 512), (20_000, 3)], ids=["blocks", "few"])
+def test_sampler(text, calls, count):
+    draws = sample(law(text).components(), calls, count)
+    assert stats.kstest(draws, lambda x: reference(text, "cdf", x)).pvalue > LEVEL
+    ranks = reference(text, "cdf", draws) - 0.5
+    for lag in (1, 4, count):
+        assert abs(12 * np.mean(ranks[lag:] * ranks[:-lag])) < 4.5 / math.sqrt(draws.size)
+
+
+@every_continuous_law
+def test_integrated_tail_and_length_biased_samplers(text):
+    ours, x = law(text), quantiles(text)
+    residual = integrated_tail(text, x)
+    assert fit(sample(ours.equilibrium_components(), 400), x, residual) > LEVEL
+    # E[X; X > x] = x·P(X > x) + ∫ of the tail from x on
+    biased = residual + x * reference(text, "sf", x) / reference(text, "moment", 1)
+    assert fit(sample(ours.length_biased_components(), 400), x, biased) > LEVEL
+
+
+@every_continuous_law
+def test_densities_come_with_the_same_draws(text):
+    draws, log_densities = sample(law(text).components(), 8, with_density=True)
+    np.testing.assert_array_equal(draws, sample(law(text).components(), 8))
+    np.testing.assert_allclose(np.exp(log_densities), reference(text, "pdf", draws), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("ours", "values"),
+    [(law("deterministic(2.5)"), [2.5]), (Empirical.of([4, 1, 0, 1, 9]), [0, 1, 1, 4, 9])],
+    ids=["deterministic", "empirical"],
+)
+def test_laws_of_atoms(ours, values):
+    values, x = np.array(values, float)[:, None], np.array([0, 0.5, 1, 2, 2.5, 4, 8, 9, 10])
+    residual = np.maximum(values - x, 0).mean(axis=0) / values.mean()
+    np.testing.assert_allclose(ours.tail(x), (values > x).mean(axis=0))
+    np.testing.assert_allclose(ours.cdf(x), (values <= x).mean(axis=0))
+    np.testing.assert_allclose(ours.equilibrium_tail(x), residual)
+    assert [ours.moment(k) for k in (1, 2, 4)] == [np.mean(values**k) for k in (1, 2, 4)]
+    for components, tails in [
+        (ours.components(), (values > x).mean(axis=0)),
+        (ours.length_biased_components(), (values * (values > x)).sum(axis=0) / values.sum()),
+        (ours.equilibrium_components(), residual),
+    ]:
+        draws = sample(components)[:, None]
+        errors = np.sqrt(tails * (1 - tails) / draws.size)
+        assert np.all(np.abs((draws > x).mean(axis=0) - tails) <= 4 * errors)
+
+
+@pytest.mark.parametrize("atom_first", [True, False])
+def test_an_atom_in_a_mixture_has_infinite_density(atom_first):
+    parts = law("deterministic(2)"), law("exponential")
+    ours = mixture(0.25, *parts) if atom_first else mixture(0.75, *parts[::-1])
+    draws, log_densities = sample(ours.components(), 8, with_density=True)
+    assert 0.2 < np.mean(draws == 2) < 0.3
+    np.testing.assert_allclose(log_densities, np.where(draws == 2, np.inf, math.log(0.75) - draws))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("pareto(-1)", "alpha of pareto is negative"),
+        ("weibull(2, 0)", "scale of weibull is zero"),
+        ("erlang(2.5)", "whole number"),
+        ("uniform(2, 1)", "above low"),
+        ("hyperexp(1.5, 1, 2)", "probability"),
+    ],
+)
+def test_impossible_parameters(text, cause):
+    with pytest.raises(Infeasible, match=cause):
+        law(text)
