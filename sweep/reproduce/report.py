@@ -1,0 +1,67 @@
+"""The catalogue and the findings, as text."""
+
+import collections
+import math
+from collections.abc import Sequence
+
+from sweep.reproduce.catalogue import GROUPS, ITEMS
+from sweep.reproduce.item import Item
+from sweep.reproduce.verdict import DISAGREES, VERDICTS, Claim, Comparison, Finding
+from sweep.tables import with_interval
+from sweep.wording import plural, table_text
+
+_HEADER = ("point", "quantity", "published", "ours (95 %)", "exact", "verdict")
+
+
+def listing() -> str:
+    items = table_text(("name", "shows"), [(item.name, item.title) for item in ITEMS])
+    rows = [
+        (name, ", ".join(item.name.split("-", 1)[1] for item in group))
+        if "-" in name
+        else (name, plural(len(group), "item"))
+        for name, group in GROUPS.items()
+    ]
+    return f"{items}\n\n{table_text(('several at once', 'holds'), rows)}"
+
+
+def findings_text(item: Item, findings: Sequence[Finding]) -> str:
+    rows, remarks = [], []
+    for found in findings:
+        if isinstance(found, Comparison):
+            verdict = found.verdict
+            if remark := _remark(found):
+                remarks += [remark] * (remark not in remarks)
+                verdict += f" [{remarks.index(remark) + 1}]"
+            rows.append((*_cells(found), verdict))
+    lines = [f"{item.name}: {item.title}"]
+    lines += [table_text(_HEADER, rows)] if rows else []
+    lines += [f"{found.verdict}: {found.text}" for found in findings if isinstance(found, Claim)]
+    lines += [f"[{number}] {remark}" for number, remark in enumerate(remarks, 1)]
+    lines += [f"{item.note}."] if item.note else []
+    return "\n".join(lines)
+
+
+def summary(findings: dict[str, list[Finding]]) -> str:
+    counts = collections.Counter(found.verdict for part in findings.values() for found in part)
+    parts = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in VERDICTS if counts[verdict])
+    failed = [name for name, part in findings.items() if any(f.verdict == DISAGREES for f in part)]
+    outcome = f"Disagreement in {', '.join(failed)}" if failed else "No unexplained disagreement"
+    return f"{plural(counts.total(), 'comparison')}: {parts}. {outcome}."
+
+
+def _cells(found: Comparison) -> tuple[str, ...]:
+    ours = found.ours
+    if ours.error:
+        shown, exact = with_interval(ours.value, ours.error * ours.margin(0.05)), ours.exact
+    else:
+        shown = f"{ours.value:.6g}"
+        exact = ours.value if math.isnan(ours.exact) else ours.exact
+    exact_text = "" if math.isnan(exact) else f"{exact:.6g}"
+    return found.point, found.quantity, found.printed or "", shown, exact_text
+
+
+def _remark(found: Comparison) -> str:
+    if found.erratum is None:
+        return ""
+    should_be, reason = found.erratum.should_be, found.erratum.reason
+    return f"Should be {should_be}. {reason}" if should_be else reason
