@@ -33,9 +33,9 @@ def approximation_error(ds: xr.Dataset) -> xr.Dataset:
         distance=(kolmogorov(real, palm), "d(W, W_A)"),
         distance_noise=(kolmogorov_noise(real, palm), "sampling noise of d(W, W_A)"),
         distance_to_theory=(kolmogorov(real, exact), "d(W, W_T)"),
-        theory_to_palm=(kolmogorov(exact, palm).drop_vars("input"), "d(W_T, W_A)"),
+        theory_to_palm=(kolmogorov(exact, palm), "d(W_T, W_A)"),
         relative_error=(relative, "(W − W_A) / W, of the means"),
-    )
+    ).drop_vars("input")
 
 
 def sensitivity(ds: xr.Dataset, base: Mapping[str, Any], of: str = "queue") -> xr.Dataset:
@@ -94,9 +94,7 @@ def _models(ds: xr.Dataset) -> xr.DataArray:
 
 
 def _labelled(**variables: tuple[xr.DataArray, str]) -> xr.Dataset:
-    return xr.Dataset(
-        {
-            name: array.drop_attrs(deep=False).assign_attrs(long_name=long_name)
-            for name, (array, long_name) in variables.items()
-        }
-    )
+    found = xr.Dataset()
+    for name, (array, long_name) in variables.items():
+        found[name] = array.drop_attrs(deep=False).assign_attrs(long_name=long_name)
+    return found.transpose(*found.dims)

@@ -19,7 +19,7 @@ def kolmogorov(a: xr.Dataset, b: xr.Dataset, of: str = "wait") -> xr.DataArray:
     It is NaN where so much of both lies beyond the last edge that the largest gap may be there.
     """
     above, below, unseen = _gaps(a, b, of)
-    distance = np.maximum(above, below)
+    distance = above.clip(min=below)
     return _named(distance.where(unseen <= distance + _GRID_ERROR), "distance", "uniform distance")
 
 
@@ -48,7 +48,7 @@ def stochastic_order(
     `violation` is the most by which that fails. Where it is NaN, `holds` is False.
     """
     violation, _, _ = _gaps(larger, smaller, of)
-    noise = kolmogorov_noise(smaller, larger, of, level)
+    noise = kolmogorov_noise(smaller, larger, of, level).transpose(*violation.dims)
     return xr.Dataset(
         {
             "holds": _named(violation <= noise + 1e-12, "holds", "the order holds within noise"),

@@ -3,7 +3,6 @@
 import math
 import numbers
 
-import numpy as np
 import xarray as xr
 from scipy import special
 
@@ -59,7 +58,7 @@ def distribution_noise(ds: xr.Dataset, of: str, level: float) -> tuple[xr.DataAr
     draws, cycles = _is_drawn(ds), require(ds, "cycles")
     error, _ = _error_and_allowance(ds, of)
     worth = require(ds, f"{of}_var") / error.where(error > 0) ** 2
-    worth = np.minimum(worth, require(ds, "customers")).where(error != 0, cycles)
+    worth = worth.clip(max=require(ds, "customers")).where(error != 0, cycles)
     size = cycles.where(draws, worth).clip(min=1)
     # The bound is for F(1 − F) = 1/4, which a law with a large atom at 0 never reaches.
     least = require(ds, "wait_zero") if of == "wait" else _at_zero(cdf)

@@ -24,6 +24,8 @@ _TO_FINE = interpolation((np.arange(_FINE) + 0.5) * 2 / _FINE - 1)
 # Beyond this μx, a wait and one a few services shorter are too close to subtract.
 _FAR = 1e6
 _MOST_CUTS = 4000
+# Cuts in μx. Short waits weigh little, so their panels can be wide.
+_SHORT_WAITS = np.array([1e-10, 1e-7, 1e-5, 5e-4, 7e-3])
 
 
 def published(state: Geometric) -> float:
@@ -40,7 +42,7 @@ def valid(state: Geometric) -> float:
         return state.sigma * state.idle / state.at_rate
     if not state.idle:
         return 0.0
-    x, weights, a, b = _chances(state)
+    _, weights, a, b = _chances(state)
     excess = weights * (a[1:] / a[0] - b[1:] / max(b[0], 1e-300)).reshape(weights.shape)
     crossed = (excess.min(axis=1) < 0) & (excess.max(axis=1) > 0)
     fine = (excess[crossed] / WEIGHTS) @ _TO_FINE
@@ -79,7 +81,7 @@ def _chances(state: Geometric) -> tuple[Floats, Floats, Floats, Floats]:
     """Waits from 0 on, the stationary weights of the positive ones by panel, and a and b."""
     gap, scale = state.model.traffic.gap, state.model.gap_scale
     rate, decay = state.rate * scale, state.decay * scale
-    cuts = log_cuts(1e-9 / rate, 40 / decay)
+    cuts = np.append(_SHORT_WAITS / rate, log_cuts(0.05 / rate, 25 / decay))
     finer = smooth_cuts(gap, cuts)
     # Measured data has more atoms than are worth a panel each.
     x, weights = panels(np.union1d(cuts, finer[:: 1 + finer.size // _MOST_CUTS]))

@@ -9,6 +9,7 @@ from scipy import special
 
 from analysis.exact import renewal
 from kernels.laws.base import Floats
+from kernels.laws.mixture import Mixture
 from kernels.laws.palm import Palm
 from kernels.model import Model
 
@@ -131,6 +132,47 @@ class PollaczekKhinchine(SteadyState):
         self.queue_var = self.queue_mean + load * load * (variance + second - 1)
 
 
+class Hyperexponential(PollaczekKhinchine):
+    """M/G/1 with a mixture of exponential services. The wait's tail is then such a mixture too."""
+
+    def __init__(self, model: Model, service: Mixture) -> None:
+        super().__init__(model)
+        shares = np.array([weight for weight, _ in service.parts])
+        means = np.array([law.mean for _, law in service.parts]) * model.service_scale
+        means, kinds = np.unique(means, return_inverse=True)
+        # The load that each phase brings
+        loads = np.bincount(kinds, shares) * means / model.mean_gap
+        self.decays = _wait_decays(1 / means, loads, 1 - model.load)
+        with np.errstate(divide="ignore", over="ignore"):
+            slopes = (loads * means / (1 - np.outer(self.decays, means)) ** 2).sum(axis=1)
+        self.weights = (1 - model.load) / (self.decays * slopes)
+
+    def wait_tail(self, x: Floats) -> Floats:
+        return np.exp(-np.outer(x, self.decays)) @ self.weights
+
+    def queue_tail(self, sizes: Floats) -> Floats:
+        # Q > k as often as k arrivals fall within one wait (Little's law for distributions).
+        return np.exp(-np.outer(sizes, np.log1p(self.decays * self.model.mean_gap))) @ self.weights
+
+
+def _wait_decays(rates: Floats, loads: Floats, slack: float) -> Floats:
+    """The roots r of Σ load·r / (rate − r) = 1 − ρ. One lies below each rate, above the next."""
+    phases, roots = list(zip(loads.tolist(), rates.tolist(), strict=True)), []
+    for low, high in zip([*rates[1:].tolist(), rates[-1] * slack / 2], rates.tolist(), strict=True):
+        while low < (middle := low * math.sqrt(high / low)) < high:
+            above = sum([load * middle / (rate - middle) for load, rate in phases]) > slack
+            low, high = (low, middle) if above else (middle, high)
+        roots.append(high)
+    return np.array(roots)
+
+
+def _single_server_poisson(model: Model) -> SteadyState:
+    service = model.traffic.service
+    if isinstance(service, Mixture) and all(law.is_exponential for _, law in service.parts):
+        return Hyperexponential(model, service)
+    return PollaczekKhinchine(model)
+
+
 def steady_states(models: Iterable[Model | None]) -> dict[Model | None, SteadyState]:
     """The state of each model. Loads with the same gaps are solved together."""
     states: dict[Model | None, SteadyState] = {}
@@ -145,7 +187,7 @@ def steady_states(models: Iterable[Model | None]) -> dict[Model | None, SteadySt
             states[model] = NoWait(model)
         elif not traffic.service.is_exponential:
             if is_poisson and model.servers == 1:
-                states[model] = PollaczekKhinchine(model)
+                states[model] = _single_server_poisson(model)
         elif model.servers == 1 and (is_poisson or traffic.is_renewal):
             by_gap[traffic.gap].append(model)
         elif is_poisson:
