@@ -45,6 +45,7 @@ def distance(
     (columns, x_labels), (lines, y_labels) = _cells(layout, x), _cells(layout, y)
 
     canvas, scale = Canvas.of(panels), colour_scale(values, log and of != "relative_error")
+    colours: dict[str, Any] = {"norm": scale.norm, "cmap": scale.cmap}
     room = (9, 12) if len(panels) == 1 else (5, 8)
     has_numbers = len(x_labels) <= room[0] and len(y_labels) <= room[1]
     for ax, panel in zip(canvas.axes, panels, strict=True):
@@ -53,7 +54,7 @@ def distance(
         cells[lines[rows], columns[rows]] = values[rows]
         canvas.holds(ax, cells)
         corners = (np.arange(len(labels) + 1) - 0.5 for labels in (x_labels, y_labels))
-        ax.pcolormesh(*corners, cells, norm=scale.norm, cmap=scale.cmap, gid="estimate")
+        ax.pcolormesh(*corners, cells, gid="estimate", **colours)
         _label_cells(ax, x_labels, y_labels)
         for row in rows:
             red, green, blue, opacity = scale.cmap(scale.norm(values[row]))

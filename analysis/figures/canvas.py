@@ -28,7 +28,7 @@ class Canvas:
 
     def __init__(self, titles: Sequence[str], share_y: bool = False) -> None:
         count = len(titles)
-        self._columns = columns = _column_count(count)
+        self._columns = columns = _column_count(titles)
         rows = math.ceil(count / columns)
         width, height = (4.9, 3.3) if count == 1 else (2.9, 2.5) if count <= 9 else (2.4, 2.0)
         size = columns * width + 1.4, rows * height + 0.6
@@ -43,6 +43,7 @@ class Canvas:
             self.axes.append(ax)
         self._series: dict[str, Artist] = {}
         self._marks: dict[str, Artist] = {}
+        self._warning: list[Artist] = []
         self._has_results: set[Axes] = set()
 
     @classmethod
@@ -67,7 +68,7 @@ class Canvas:
     def mark_warnings(self, ax: Axes, x: Floats, y: Floats, warned: NDArray[np.bool_]) -> None:
         if (marked := warned & np.isfinite(x) & np.isfinite(y)).any():
             ax.plot(x[marked], y[marked], gid="warning", **style.WARNING_MARK)
-            self.explain("has a warning", **style.WARNING_MARK)
+            self._warning = [style.key("has a warning", **style.WARNING_MARK)]
 
     def colour_bar(self, scale: ScalarMappable, label: str) -> None:
         rows = math.ceil(len(self.axes) / self._columns)
@@ -87,13 +88,15 @@ class Canvas:
                 style.plain_log_ticks(ax.yaxis, *ax.get_ylim())
 
     def finish(self, x_label: str, y_label: str, caption: str = "") -> Figure:
-        figure, keys = self.figure, [*self._series.values(), *self._marks.values()]
+        figure, keys = self.figure, [*self._series.values(), *self._marks.values(), *self._warning]
         for place, ax in enumerate(self.axes):
             if place + self._columns >= len(self.axes):
                 ax.set_xlabel(x_label)
             if ax not in self._has_results:
                 middle: dict[str, Any] = {"ha": "center", "va": "center", "color": style.GREY}
                 ax.text(0.5, 0.5, "no results", transform=ax.transAxes, **middle)
+                ax.grid(False)
+                ax.tick_params(bottom=False, labelbottom=False)
         if len(self.axes) > self._columns:
             figure.supylabel(y_label)
         else:
@@ -163,11 +166,15 @@ def colour_scale(values: Floats, log: bool, name: str = "viridis") -> ScalarMapp
     return ScalarMappable(colors.Normalize(0, high or 1), name)
 
 
-def _column_count(panels: int) -> int:
-    if panels <= 3:
-        return panels
-    least = math.ceil(math.sqrt(panels))
-    return min(range(least, least + 3), key=lambda n: (n == panels, -panels % n))
+def _column_count(titles: Sequence[str]) -> int:
+    """A full grid if there is one, with each value of the last axis keeping to its columns."""
+    count = len(titles)
+    if count <= 3:
+        return count
+    period = len({title.rpartition(", ")[2] for title in titles})
+    least = math.ceil(math.sqrt(count))
+    choices = [n for n in range(max(least - 1, 2), least + 3) if n < count]
+    return min(choices, key=lambda n: (n % period > 0, -count % n, n < least))
 
 
 def _wrapped(text: str, inches: float) -> str:

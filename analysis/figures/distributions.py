@@ -1,5 +1,7 @@
 """Distribution functions of the wait or the queue size, over the exact ones."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import ticker
@@ -43,17 +45,15 @@ def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
         for series in panel.series:
             row, colour = series.rows[0], series.colour
             if canvas.holds(ax, values := shown(simulated[row, seen])):
-                line = ":" if doubtful[row] else "-"
-                ax.plot(at, values, line, color=colour, lw=2, drawstyle=drawstyle, gid="estimate")
-                if doubtful[row]:
-                    canvas.explain("has a warning", color=style.GREY, linestyle=":", lw=2)
+                ax.plot(at, values, color=colour, lw=2, drawstyle=drawstyle, gid="estimate")
+                rings = np.searchsorted(at, at[-1] * np.array([0.1, 0.3]))
+                canvas.mark_warnings(ax, at[rings], values[rings], doubtful[row])
                 if len(layout.table) == 1:
-                    canvas.explain("simulated", color=colour, linestyle=line, lw=2)
-            if canvas.holds(ax, high[row, seen]):
-                sides = [1 - side[row, seen] if log else side[row, seen] for side in (low, high)]
-                ax.fill_between(
-                    at, *sides, step="post" if steps else None, color=colour, alpha=0.2, lw=0
-                )
+                    canvas.explain("simulated", color=colour, lw=2)
+            # The band is equally wide everywhere, so it would swamp a tail.
+            if not log and canvas.holds(ax, high[row, seen]):
+                look: dict[str, Any] = {"color": colour, "step": "post" if steps else None}
+                ax.fill_between(at, low[row, seen], high[row, seen], alpha=0.2, lw=0, **look)
                 level = f"{100 * study_of(ds)['confidence']:g} % band"
                 canvas.add_key(Patch(color=style.GREY, alpha=0.35, lw=0, label=level))
             if canvas.holds(ax, values := shown(exact[row, seen])):

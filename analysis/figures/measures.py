@@ -16,7 +16,12 @@ from kernels.errors import SweepError
 
 _MEASURES = {variable: measure for measure, variable in ESTIMATES.items()}
 _NUMBERS = [name for name, variable in VARIABLES.items() if not variable.is_text]
-_TITLES = {"utilization": "load ρ", "queue_mean": "mean number in the system"}
+_TITLES = {
+    "regen_input": "input regeneration frequency",
+    "regen_system": "system regeneration frequency",
+    "utilization": "load ρ",
+    "queue_mean": "mean number in the system",
+}
 # Asking `theory` for these would only cost time.
 _NEVER_EXACT = ("utilization", "mean_service", "customers", "cycles", "cut_short")
 _EXACT_FREQUENCIES = {"randomized": "regen_randomized", "randomized_published": "regen_published"}
@@ -31,6 +36,8 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
     x = layout.axis(x, prefer=["rho"])
     panels, abscissa = layout.panels([x]), Abscissa(layout, x)
     values, doubtful = layout.column(ds[name]).astype(float), layout.column(warned(ds))
+    # The load and the mean service time are computed, so no warning bears on them.
+    doubtful = doubtful & (name not in ("utilization", "mean_service"))
     low = high = exact = np.full(values.shape, np.nan)
     if name in _MEASURES:
         interval = analysis.confidence_interval(ds, _MEASURES[name])

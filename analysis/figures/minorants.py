@@ -36,11 +36,14 @@ def minorant(ds: xr.Dataset, log: bool = False) -> Figure:
             f"the figure would need {len(every):,} minorants, and the limit is {_MOST_CURVES}; "
             f"keep fewer values with --select {axis}=VALUES, or with ds.sel in Python"
         )
+    named = len(every) <= _MOST_NAMED
     colours = dict(zip(every, style.palette(len(every)), strict=True))
 
     canvas = Canvas([literal(law) for law in splits] or [""])
     for ax, (law, own) in zip(canvas.axes, splits.items(), strict=False):
-        x = np.linspace(0, _reach(law, 0.005 if log else 0.07), 500)[1:]
+        completed = {asked: split for asked in own if (split := _completed(law, *asked))}
+        crossings = [_crossing(law, *split) for split in completed.values() if named]
+        x = np.linspace(0, 1.2 * max([_reach(law, 0.005 if log else 0.07), *crossings]), 500)[1:]
         density = law.density(x)
         if not canvas.holds(ax, np.where(density > 0, density, np.nan)):
             continue
@@ -52,15 +55,14 @@ def minorant(ds: xr.Dataset, log: bool = False) -> Figure:
             canvas.explain("best δη·exp(−ηx)", **_BEST)
         note = f"best: δ = {best[0]:.3g}, η = {best[1]:.3g}" if best else "no exponential split"
         ax.text(0.97, 0.95, note, transform=ax.transAxes, ha="right", va="top")
-        for asked in own:
-            if split := _completed(law, *asked):
-                valid, named = is_valid(law, *split), len(every) <= _MOST_NAMED
-                colour = colours[asked] if named else style.palette(1)[0] if valid else style.GREY
-                look: dict[str, Any] = {"color": colour, "linewidth": 1.2 if named else 0.6}
-                line, gid = ("-", "valid") if valid else (":", "invalid")
-                ax.plot(x, _minorant(x, *split), line, gid=gid, **look)
-                if named or valid:
-                    canvas.explain(_text(asked) if named else "valid", **look)
+        for asked, split in completed.items():
+            valid = is_valid(law, *split)
+            colour = colours[asked] if named else style.palette(1)[0] if valid else style.GREY
+            look: dict[str, Any] = {"color": colour, "linewidth": 1.2 if named else 0.7}
+            line, gid = ("-", "valid") if valid else (":", "invalid")
+            ax.plot(x, _minorant(x, *split), line, gid=gid, **look)
+            if named or valid:
+                canvas.explain(_text(asked) if named else "valid", **look)
         # Leave out the pole that some densities have at 0.
         top = 1.1 * (density if np.isfinite(law.density(0.0)) else density[5:]).max()
         floor = max(density[density > 0].min() / 30, top * 1e-7) if log else 0
@@ -105,7 +107,13 @@ def _minorant(x: Floats, delta: float, eta: float) -> Floats:
     return delta * eta * np.exp(-eta * x)
 
 
+def _crossing(law: Law, delta: float, eta: float) -> float:
+    """Where an invalid minorant first rises above the density, or 0 if that is out of sight."""
+    x = np.linspace(0, _reach(law, 1e-3), 500)
+    return float(x[np.argmax(_minorant(x, delta, eta) > law.density(x) * (1 + 1e-6))])
+
+
 def _reach(law: Law, tail: float) -> float:
-    """A little beyond the point where the law's tail falls to this."""
+    """Where the law's tail falls to this."""
     x = law.mean * np.geomspace(1e-6, 1 / tail, 400)
-    return 1.2 * float(x[np.argmax(law.tail(x) <= tail)])
+    return float(x[np.argmax(law.tail(x) <= tail)])

@@ -105,32 +105,33 @@ def regeneration(
     scale = colour_scale(np.concatenate([surface["value"] for surface in surfaces]), log)
     eta = _eta_range(points["eta"].dropna().to_numpy(), [best[1] for best in optima if best])
     is_grid = len(along) == 2 and ds[along[0]].dims != ds[along[1]].dims
-    order = slice(None, None, 1 if upright else -1)
+    across, up = ("eta", "delta") if upright else ("delta", "eta")
+    eta_side, delta_side = ("x", "y") if upright else ("y", "x")
     for ax, surface, region, best in zip(canvas.axes, surfaces, regions, optima, strict=True):
         canvas.holds(ax, surface["value"])
-        across, up = ("eta", "delta")[order]
         _draw_surface(ax, surface, across, up, scale, is_grid)
         done = surface.dropna()
-        canvas.mark_warnings(ax, *done[[across, up]].to_numpy().T, done["warned"].to_numpy() > 0)
+        canvas.mark_warnings(ax, done[across].values, done[up].values, done["warned"].values > 0)
         if region:
             limit = region.boundary(eta)
             fill = ax.fill_between if upright else ax.fill_betweenx
             fill(eta, limit, 1, gid="invalid", zorder=2, **_INVALID)
-            ax.plot(*(eta, limit)[order], color=style.INK, lw=1, gid="boundary")
+            ax.plot(
+                *((eta, limit) if upright else (limit, eta)), color=style.INK, lw=1, gid="boundary"
+            )
             canvas.add_key(Patch(label="no valid split", **_INVALID))
         if best:
-            ax.plot(*best[::-1][order], gid="best", **_BEST)
+            ax.plot(*(best[::-1] if upright else best), gid="best", **_BEST)
             text = f"best: δ = {best[0]:.3g}, η = {best[1]:.3g}"
             canvas.explain(text if len(set(optima)) == 1 else "best split", **_BEST)
-        eta_side, delta_side = "xy"[order]
         if is_geometric(points["eta"].dropna().to_numpy()):
             ax.set(**{f"{eta_side}scale": "log"})
         ax.set(**{f"{eta_side}lim": (eta[0], eta[-1]), f"{delta_side}lim": (0, 1)})
         ax.grid(False)
     canvas.colour_bar(scale, _TITLES[of])
     notes = [layout.caption(*along), pooled and f"mean over {', '.join(map(symbol, pooled))}"]
-    titles = (symbol(names["eta"]), symbol(names["delta"]))[order]
-    return canvas.finish(titles[0], titles[1], "; ".join(str(note) for note in notes if note))
+    caption = "; ".join(str(note) for note in notes if note)
+    return canvas.finish(symbol(names[across]), symbol(names[up]), caption)
 
 
 def _split_axes(layout: Layout, x: str | None, y: str | None) -> tuple[dict[str, str], bool]:

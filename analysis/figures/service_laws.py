@@ -13,7 +13,7 @@ from analysis.figures import style
 from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.labels import point_text, symbol, value_text
 from analysis.figures.layout import Layout, chosen, warned
-from kernels.errors import SweepError
+from kernels.errors import Infeasible, SweepError
 from kernels.laws.parse import Recipe
 from kernels.spelling import plain_name
 
@@ -84,17 +84,15 @@ def _base(layout: Layout, services: list[Recipe]) -> dict[str, Any]:
 def law_distance(ds: xr.Dataset, x: str | None = None, log: bool = False) -> Figure:
     """It needs only the laws, so points without a result are drawn too."""
     grid = Grid(ds)
-    recipe, (weight, first, second) = _mixture(grid.blueprint.services + grid.blueprint.arrivals)
+    recipe, first, second = _mixture(grid.blueprint.services + grid.blueprint.arrivals)
     axes = {
         name: ds[name] if name in ds.coords else xr.DataArray(grid.study["grid"][name])
         for name in recipe.axes
     }
-    parts = analysis.law_distance(
-        str(first), str(second), **{name: axes[name] for name in (*first.axes, *second.axes)}
-    )
-    # F − F₁ = (1 − p)(F₂ − F₁)
-    share = 1 - (axes[weight] if isinstance(weight, str) else xr.DataArray(weight))
-    found = parts[["distance", "bound"]] * share.where((share >= 0) & (share <= 1))
+    try:
+        found = analysis.law_distance(str(recipe), str(first), **axes)
+    except Infeasible:
+        found = xr.Dataset({"distance": np.nan, "bound": np.nan})
     others = [name for name in Layout(ds).table if name not in recipe.axes]
     layout = Layout(ds.drop_vars(others), found["distance"])
     x = layout.axis(x, prefer=second.axes)
@@ -122,14 +120,14 @@ def law_distance(ds: xr.Dataset, x: str | None = None, log: bool = False) -> Fig
     return canvas.finish(abscissa.title, "uniform distance $Δ(F_M, F_1)$", layout.caption(x))
 
 
-def _mixture(recipes: list[Recipe]) -> tuple[Recipe, tuple[Any, Any, Any]]:
-    """The first mixture, with its weight and its two laws."""
+def _mixture(recipes: list[Recipe]) -> tuple[Recipe, Any, Any]:
+    """The first mixture, with its two laws."""
     for recipe in recipes:
         if recipe.name in ("mixture", "hyperexp"):
-            weight, *laws = (value for _, value in recipe.arguments)
+            _, *laws = (value for _, value in recipe.arguments)
             if recipe.name == "hyperexp":
                 laws = [Recipe("exponential", (("rate", rate),)) for rate in laws]
-            return recipe, (weight, laws[0], laws[1])
+            return recipe, laws[0], laws[1]
     raise SweepError(
         "the study has no mixture; run one with a service such as "
         "mixture(p, pareto(2), pareto(alpha2))"

@@ -88,7 +88,7 @@ def key(label: str, **style: Any) -> Line2D:
 
 def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     """Over a few decades, 0.2 and 5 are easier to read than powers of ten."""
-    if 1e-4 <= low < high <= min(1e5, low * 1e4):
+    if 1e-4 <= low < high <= min(1e5, low * 1e5):
         steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
         axis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))

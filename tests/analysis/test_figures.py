@@ -89,8 +89,7 @@ def test_only_points_with_a_warning_are_marked(poisson):
     assert not drawn(analysis.plot(ds.assign(warning=("rho", ["", ""])), "measure"), "warning")
     ds = ds.assign(warning=("rho", ["", "few cycles"]))
     assert drawn(analysis.plot(ds, "measure"), "warning")[0].get_xdata().tolist() == [0.5]
-    lines = drawn(analysis.plot(ds, "distribution"), "estimate")
-    assert [line.get_linestyle() for line in lines] == ["-", ":"]
+    assert len(drawn(analysis.plot(ds, "distribution"), "warning")) == 1
 
 
 def test_thresholds_and_classes_become_colours(palm):
