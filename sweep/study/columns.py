@@ -20,6 +20,8 @@ _WORDED_DATE = r"([a-z]{3,9},? ){0,2}\d{1,2}[- ,][-\w ,]{1,20} \d{1,2}:\d\d.{0,2
 _MISSING = r"[-+]?(nan|inf|infinity)|#?n/?a|null|none|missing|[-?]+|#[\w/]+[!?]"
 _VALUE = re.compile(f"{_NUMBER_OR_DATE}|{_WORDED_DATE}|{_MISSING}", re.I)
 _NUMBER_IN_WORDS = re.compile(r"(?<![\w.,])\d+([.,]\d+)?[a-zµ]{0,3}(?![\w.,])")
+# A blank that belongs to a value: before the time of a date, or before a unit
+_BLANK_INSIDE = re.compile(r"\d \d\d?:\d\d|^[\d.,]+ +([mµun]?s|secs?|mins?|h|hrs?|d)$", re.I)
 _SUMMARY = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average|avg)s?:?", re.I)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]+(,\d+)?([eE][-+]?\d+)?")
 
@@ -48,13 +50,13 @@ class Column:
     def __init__(self, path: Path, name: str | None, encoding: str | None, decimal: str | None):
         self.path = path
         self._encoding = encoding or detect_encoding(path)
-        lines = ((number, line.strip()) for number, line in enumerate(self._lines(), 1))
+        lines = ((number, line.strip(" \n")) for number, line in enumerate(self._lines(), 1))
         filled = ((number, line) for number, line in lines if line.strip(",; \t\x1a"))
         sample = dict(itertools.islice(filled, _SAMPLE_LINES))
         self.separator = self._find_separator(sample, name, decimal)
         rows = list(itertools.starmap(Row, itertools.islice(self._rows(), _SAMPLE_LINES)))
         if not any(row.value_places for row in rows if not row.is_comment):
-            raise SweepError(f"{path} holds no numbers; give a file with one time on each line")
+            raise SweepError(f"{path} holds no numbers; put one time on each line, without a unit")
         is_named = name is not None and not name.isdecimal()
         self._first_line, self._place, self._width = (
             self._by_header(rows, name) if name and is_named else self._by_content(rows, name)
@@ -129,10 +131,9 @@ class Column:
 
         if found := next(filter(in_most, ";\t|"), None):
             return found
-        is_blank_separated = len({len(line.split()) for line in data} | {1}) == 2 and all(
-            " " in line and not re.search(r"[-/.a-z].* \d\d?:\d\d", line, re.I) for line in data
-        )
-        otherwise = " " if is_blank_separated else _NO_SEPARATOR
+        widths = {len(line.split()) for line in data}
+        by_blanks = len(widths) == 1 and widths != {1} and not any(map(_BLANK_INSIDE.search, data))
+        otherwise = " " if by_blanks else _NO_SEPARATOR
         words = [word for line in data for word in line.split()]
         if not all(map(_DECIMAL_COMMA.fullmatch, words)):
             return "," if in_most(",") else otherwise
@@ -184,6 +185,8 @@ class Column:
         place = int(number[:9]) - 1 if number else places[0]
         if not 0 <= place < width:
             raise SweepError(f"{self.path} has no column {number}; choose from 1 to {width}")
+        if rows[0].cells == ["", *map(str, range(width - 1))]:
+            return rows[0].line + 1, place, width  # pandas heads unnamed columns with numbers
         # A faulty first value must not pass for a header.
         while start and not rows[start - 1].is_comment:
             above = rows[start - 1]

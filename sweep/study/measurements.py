@@ -28,6 +28,8 @@ _GROUPED = {
     for decimal, group in (".,", ",.")
 }
 _DATE = re.compile(r".*(\d:\d|\d[-/]\w+[-/]\d|\d\.\d+\.\d{4}).*")
+# 20240301080059: as plain numbers, such timestamps would jump at each new minute.
+_PACKED_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d")
 _DATES_AT_ONCE = 100_000
 
 
@@ -55,7 +57,8 @@ def read_times(path: Path, options: Mapping[str, str | None]) -> "Floats":
     else:
         column = Column(path, options.get("column") or None, options.get("encoding"), decimal)
         first = next(iter(column), (0, ""))[1]
-        if options.get("date_format") or _DATE.fullmatch(first):
+        is_date = _DATE.fullmatch(first) or (switch == "true" and _PACKED_DATE.fullmatch(first))
+        if options.get("date_format") or is_date:
             values = _read_dates(column, first, options.get("date_format"))
         else:
             values = _read_numbers(column, decimal or _find_decimal(column), switch == "true")
@@ -175,6 +178,8 @@ def _read_dates(column: Column, first: str, given_format: str | None) -> np.ndar
         formats = [given_format]
     elif re.match(r"\d{4}-\d\d-\d\d", first):
         formats = ["ISO8601"]
+    elif _PACKED_DATE.fullmatch(first):
+        formats = ["%Y%m%d%H%M%S"]
     elif re.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?", first):
         formats = ["%H:%M:%S.%f" if "." in first else "%H:%M:%S"]
     else:
@@ -217,8 +222,8 @@ def _parse_dates(column: Column, date_format: str) -> np.ndarray:
             line, cell = batch[int(dates.isna().argmax())]
             raise column.error(
                 line,
-                f"{quoted(cell)} is not a date like the first; mend it, or describe the dates "
-                'with date_format="%d/%m/%Y %H:%M:%S"',
+                f"{quoted(cell)} is not a date of the form {quoted(date_format)}; mend it, or give "
+                'the form, like date_format="%d/%m/%Y %H:%M:%S"',
             )
     return np.concatenate(parts)
 

@@ -81,6 +81,8 @@ def test_options_settle_doubt(read):
     assert read("1,5\n2,25\n", decimal=",") == [1.5, 2.25]
     assert read("1,5\n2,25\n", column="2") == [5, 25]
     assert read("a;b\n1;1.234\n", column="b", decimal=",") == [1234]
+    assert read(",0\n0,1.5\n1,2.5\n", column="2") == [1.5, 2.5]
+    assert read("a\tb\n\t1.5\n\t2.5\n", column="b") == [1.5, 2.5]
     assert read("Title\nDesk 2\n4\n5\n", column="desk 2") == [4, 5]
     assert read("שניות\n4\n".encode("cp1255"), column="שניות", encoding="cp1255") == [4]
 
@@ -96,6 +98,7 @@ def test_options_settle_doubt(read):
         ("t\n#DIV/0!\n1\n2\n", {}, "line 2: .*not a number"),
         ("t\nnull\n1\n2\n", {}, "line 2: .*not a number"),
         ("t\nabout 3\n1\n2\n", {}, "line 2: .*header or a faulty value"),
+        ("t\n5 s\n2 min\n", {}, "no numbers"),
         ("3s\n1\n2\n", {}, "line 1: .*header or a faulty value"),
         ("a,b\n1,\n2,3.5\n3,4.5\n", {"column": "2"}, "line 2: .*missing"),
         ("a,b\n1,x\n2,3.5\n3,4.5\n", {"column": "2"}, "line 2: .*not a number"),
@@ -141,6 +144,7 @@ def test_limits_on_size(read, tmp_path):
         "%m/%d/%Y %I:%M:%S %p",
         "%d.%m.%Y %H:%M:%S",
         "%d %b %Y %H:%M:%S",
+        "%Y%m%d%H%M%S",
     ],
 )
 def test_dates_become_gaps_in_seconds(read, form):
