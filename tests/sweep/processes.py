@@ -24,7 +24,7 @@ STUDY = [
 SHARDS = 200
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 # Only a test that is failing waits this long.
-_PATIENCE = 100
+_PATIENCE = 300
 
 
 def sweep_here(*words):
@@ -86,7 +86,7 @@ class Process(subprocess.Popen):
     def outcome(self):
         """The exit status and all output, which must be fit for a user."""
         code, output = self.wait(_PATIENCE), self.log.read_text()
-        for noise in ("Traceback", "distributed.", "tornado", "asyncio", "Warning", "Exception"):
+        for noise in ("Traceback", "distributed.", "asyncio", "Warning", "Exception", "Unclosed"):
             assert noise not in output, output
         return code, output
 

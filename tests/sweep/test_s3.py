@@ -74,7 +74,8 @@ def expected(tmp_path_factory):
 
 
 def assert_no_secret(store, *outputs):
-    contents = s3fs.S3FileSystem(skip_instance_cache=True).cat(store, recursive=True)
+    files = s3fs.S3FileSystem(skip_instance_cache=True)
+    contents = files.cat(files.find(store))
     assert any(name.endswith("study.json") for name in contents)
     everything = repr(contents) + "".join(outputs)
     for secret in [*SECRETS.values(), os.environ["AWS_ENDPOINT_URL"]]:

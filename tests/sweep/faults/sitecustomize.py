@@ -81,6 +81,8 @@ def _strike_at(fault, moment):
     sys.addaudithook(audit)
 
 
+# A test suite that runs in the background would pass on a deaf ear for Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.meta_path.insert(0, _PatchOnImport())
 if "FAULT_AT" in os.environ:
     _fault, _moment = os.environ["FAULT_AT"].split()
