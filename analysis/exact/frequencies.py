@@ -6,7 +6,6 @@ Over the stationary wait, a has the mean 1 − σ and b the mean σ(1 − σ).
 
 import numpy as np
 
-from analysis.exact.quadrature import WEIGHTS, interpolation, log_cuts, panels, smooth_cuts
 from analysis.exact.queues import Geometric
 from kernels.laws.base import Floats, Law
 from kernels.laws.deterministic import Deterministic
@@ -14,12 +13,13 @@ from kernels.laws.gamma import Gamma
 from kernels.laws.mixture import Mixture
 from kernels.laws.palm import Palm
 from kernels.laws.pareto import Pareto
+from kernels.laws.quadrature import WEIGHTS, interpolation, log_cuts, panels, smooth_cuts
 from kernels.laws.uniform import Uniform
 from kernels.laws.weibull import Weibull
 from kernels.methods.randomized import step_chances
 
 # Midpoints on which a panel is resampled where A and B cross
-_FINE = 4096
+_FINE = 8192
 _TO_FINE = interpolation((np.arange(_FINE) + 0.5) * 2 / _FINE - 1)
 # Beyond this μx, a wait and one a few services shorter are too close to subtract.
 _FAR = 1e6
@@ -43,11 +43,13 @@ def valid(state: Geometric) -> float:
     if not state.idle:
         return 0.0
     _, weights, a, b = _chances(state)
-    excess = weights * (a[1:] / a[0] - b[1:] / max(b[0], 1e-300)).reshape(weights.shape)
+    factors = np.array([a[1:] / a[0], b[1:] / max(b[0], 1e-300)])
+    terms = weights * factors.reshape(2, *weights.shape)
+    excess = terms[0] - terms[1]
     crossed = (excess.min(axis=1) < 0) & (excess.max(axis=1) > 0)
-    fine = (excess[crossed] / WEIGHTS) @ _TO_FINE
-    lost = np.maximum(excess[~crossed], 0).sum() + np.maximum(fine, 0).sum() * 2 / _FINE
-    return published(state) - float(lost)
+    fine = (terms[:, crossed] / WEIGHTS) @ _TO_FINE
+    waiting = terms[:, ~crossed].min(axis=0).sum() + fine.min(axis=0).sum() * 2 / _FINE
+    return state.idle + float(waiting)
 
 
 def capped(state: Geometric) -> float:
@@ -70,11 +72,10 @@ def capped(state: Geometric) -> float:
         z = np.minimum(np.interp(rate * x - log_offered, levels, known_x), x)
         known_x = np.union1d(x, z)
         known_a, known_b = step_chances(gap, rate, known_x)
-    between = known_a[np.searchsorted(known_x, z)] - known_a[np.searchsorted(known_x, x)]
-    near = -offered * np.expm1(-rate * (x - z)) - between
-    far = offered - b * (1 + np.maximum(log_offered - _log(b), 0))
-    lost = np.maximum(np.where(rate * x < _FAR, near, far), 0)
-    return published(state) - float(weights.ravel() @ lost[1:])
+    # a(z) is the chance of a next wait below y, and the rest of the offer is taken in full.
+    near = known_a[np.searchsorted(known_x, z)] + offered * np.exp(-rate * (x - z))
+    far = a + np.minimum(b, offered) * (1 + np.maximum(log_offered - _log(b), 0))
+    return state.idle + float(weights.ravel() @ np.where(rate * x < _FAR, near, far)[1:])
 
 
 def _chances(state: Geometric) -> tuple[Floats, Floats, Floats, Floats]:

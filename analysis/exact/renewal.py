@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from analysis.exact.quadrature import log_cuts, rule, transform
 from kernels.laws.base import Floats
 from kernels.laws.palm import Palm
+from kernels.laws.quadrature import log_cuts, rule
 
 # Below this, 1 − s / μ has too few digits.
 _SMALL_SIGMA = 1e-3
@@ -64,9 +64,9 @@ def solve(gap: Palm, loads: Floats) -> tuple[Floats, Floats, Floats]:
     idle = np.minimum(decays / rates, 1)
     sigma, at_rate = 1 - idle, 1 - gaps.busy_chance(rates)
     for k in np.flatnonzero(at_rate < _SMALL_SIGMA):
-        at_rate[k] = transform(gap, rates[k])
+        at_rate[k] = gap.transform(rates[k])
         if sigma[k] < _SMALL_SIGMA:
-            sigma[k] = transform(gap, decays[k])
+            sigma[k] = gap.transform(decays[k])
     return sigma, idle, at_rate
 
 

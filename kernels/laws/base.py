@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kernels.errors import Infeasible
+from kernels.laws import quadrature
 
 Floats = NDArray[np.float64]
 LawKernel = Callable[..., None]
@@ -72,6 +73,10 @@ class Law(ABC):
 
     def density(self, x: ArrayLike) -> Floats:
         return np.exp(self.log_density(x))
+
+    def transform(self, s: ArrayLike) -> Floats:
+        """The Laplace–Stieltjes transform E[exp(−sX)], for s ≥ 0."""
+        return quadrature.transform(self, s)
 
     @property
     def mean(self) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kernels.laws import quadrature
 from kernels.laws.base import Floats, Law, floats
 
 
@@ -58,6 +59,10 @@ class Palm:
             total = total * residual + weight * law.tail(x) * product
             product = product * residual
         return total
+
+    def transform(self, s: ArrayLike) -> Floats:
+        """The Laplace–Stieltjes transform E[exp(−sX)], for s ≥ 0."""
+        return quadrature.transform(self, s)
 
     def cdf(self, x: ArrayLike) -> Floats:
         return self.streams[0].cdf(x) if len(self.streams) == 1 else 1 - self.tail(x)

@@ -39,6 +39,14 @@ def test_gain_and_joint_tail_with_pareto_gaps():
     assert exact.tail_prob.sel(a=3).item() == pytest.approx(0.4608, abs=5e-5)
 
 
+@pytest.mark.parametrize("law", ["lognormal(0, 10)", "weibull(0.02)", "lognormal(0, 0.01)"])
+def test_frequencies_keep_their_order_for_extreme_laws(law):
+    grid = {"rho": [1e-9, 0.5, 0.999999], "estimator": "randomized_published"}
+    exact = theory(planned(arrivals=[law], grid=grid))
+    names = ["regen_classical", "regen_randomized", "regen_system", "regen_published"]
+    assert (np.diff(np.log(exact[names].to_dataarray()), axis=0) > -1e-8).all()
+
+
 def test_only_solved_models_have_values():
     grid = {"a": [0.5, 2], "rho": [0.5, 1], "servers": [1, 2], "input": ["superposed", "palm"]}
     exact = theory(planned(arrivals=["pareto(a)", "pareto(3)"], grid=grid))

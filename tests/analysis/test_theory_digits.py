@@ -8,6 +8,7 @@ import pytest
 from scipy import special
 
 from analysis import theory
+from kernels.laws.parse import parse_law
 from tests.analysis.planned import planned
 
 DIGITS = {"rel": 1e-8, "abs": 0}
@@ -81,6 +82,16 @@ def test_root_from_light_to_heavy_traffic(law):
             }
         for name, value in expected.items():
             assert float(point[name]) == pytest.approx(float(value), **DIGITS), (name, rho)
+
+
+@pytest.mark.parametrize("law", CLOSED_FORMS)
+def test_transform(law):
+    built = parse_law(law).build({}, {})
+    rates = np.array([1e-9, 0.3, 2, 100]) / built.mean
+    with mp.workdps(150):
+        expected = [float(CLOSED_FORMS[law][0](mp.mpf(s))) for s in rates]
+    assert built.transform(rates) == pytest.approx(expected, **DIGITS)
+    assert built.transform(0) == 1
 
 
 @pytest.mark.parametrize(("alpha", "rho"), [(1.01, 0.5), (1.01, 0.99), (1.001, 0.1), (1.001, 0.4)])

@@ -19,6 +19,8 @@ _NARROW, _MANY_PANELS = 1e-3, 2000
 _PAIR = legendre.leggauss(2)
 # Cuts in s·x that follow exp(−s·x) until it underflows
 _DECAY_CUTS = np.append(np.exp(np.arange(-36.0, 2)), np.arange(5.0, 750, 4))
+# Beyond this s or its inverse those cuts leave the range of floats, and the transform is NaN.
+_EXTREME_RATE = 1e290
 
 
 class Time(Protocol):
@@ -102,7 +104,7 @@ def transform(law: Time, s: ArrayLike) -> Floats:
     rates = np.asarray(s, np.float64)
     values = np.where(rates == 0, 1.0, np.nan)
     for place, rate in np.ndenumerate(rates):
-        if rate > 0:
+        if 1 / _EXTREME_RATE < rate < _EXTREME_RATE:
             x, weights = rule(law, _DECAY_CUTS / rate)
             values[place] = min(rate * (weights * np.exp(-rate * x)) @ law.cdf(x), 1.0)
     return values
