@@ -84,6 +84,7 @@ def check(options: argparse.Namespace) -> None:
 def make_cluster(options: argparse.Namespace) -> SLURMCluster:
     tls = options.tls.absolute()
     lifetime = 60 * (options.minutes - options.margin)
+    find_address = f"from distributed.utils import get_ip; print(get_ip({options.host!r}))"
     return SLURMCluster(
         asynchronous=True,
         protocol="tls",
@@ -113,13 +114,16 @@ def make_cluster(options: argparse.Namespace) -> SLURMCluster:
         walltime=str(options.minutes),
         job_extra_directives=options.directive,
         log_directory=str(options.logs.absolute()),
-        # The driver of a detached sweep is a client that runs on a worker.
         job_script_prologue=[
+            f"address=$({shlex.join([sys.executable, '-c', find_address])}) || exit",
+            # The driver of a detached sweep is a client that runs on a worker.
             f"export DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT={tls}/worker.pem",
             f"export DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY={tls}/worker.key",
             "export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True",
         ],
         worker_extra_args=[
+            # Without a host, a worker reports one address but listens on all of them.
+            '--host="$address"',
             f"--dashboard-address={_LOOPBACK_HTTP}",
             "--no-dashboard",
             f"--lifetime={lifetime:.0f}s",

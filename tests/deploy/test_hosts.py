@@ -150,7 +150,7 @@ def test_a_sweep_survives_a_worker_that_is_cut_off(host, namespace):
     for own, place in {"10.77.0.1": head, **workers}.items():
         assert {ip for ip, _ in place.listening()} == {own, "127.0.0.1"}
 
-    flags = study(customers=1e9, shard=2e7)
+    flags = study(customers=6e8, shard=2e7)
     remote = "--scheduler", address, "--tls", "certificates"
     submit = head.start("submit", *SWEEP, "submit", "--store", "remote.zarr", *flags, *remote)
     assert cut.wait(PATIENCE) == 0, head.log("cut")

@@ -103,12 +103,14 @@ def test_jobs_come_for_a_detached_sweep_and_leave_after_it(host, node):
     own_sockets = node.listening()
     start_cluster(node, "--max-jobs=2")
     assert jobs(node) == []
-    flags = study(customers=4e8, shard=2e7)
+    flags = study(customers=6e8, shard=2e7)
     node.call(*SWEEP, "submit", "--store", "remote.zarr", *flags, *REMOTE, "--detach")
-    host.call(*SWEEP, "submit", "--store", "local.zarr", *flags, "--workers", 1)
     wait_for(lambda: len(jobs(node)) == 2, "a second job")
+    logs = host.folder / "slurm-logs"
+    wait_for(lambda: any("Registered" in log.read_text() for log in logs.iterdir()), "a worker")
     assert {ip for ip, _ in node.listening() - own_sockets} == {ADDRESS, "127.0.0.1"}
     wait_for(lambda: host.status("remote.zarr")["state"] == "finished", "the sweep")
+    host.call(*SWEEP, "submit", "--store", "local.zarr", *flags, "--workers", 1)
     assert_same_bits(host.folder / "remote.zarr", host.folder / "local.zarr")
     wait_for(lambda: not jobs(node), "the jobs to leave")
 
