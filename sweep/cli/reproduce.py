@@ -95,12 +95,15 @@ def _examine(item: "Item", ds: "xr.Dataset", folder: Path) -> list["Finding"]:
     from sweep.reproduce.verdict import Claim
 
     findings: list[Finding]
+    store = folder / f"{item.study}.zarr"
     complete = bool((ds["status"] == "done").all())
     if complete:
         findings = list(item.compare(ds))
     else:
-        findings = [Claim(f"every point ran; see `sweep status {folder / item.study}.zarr`", False)]
+        findings = [Claim(f"every point ran; see `sweep status {store}`", False)]
     say(findings_text(item, findings))
+    if warned := int((ds["warning"] != "").sum()):
+        say(f"Warnings at {warned:,} of the study's points: see `sweep show {store}`.")
     if complete and item.draw:
         path = folder / f"{item.name}.png"
         save(item.draw(ds), str(path))

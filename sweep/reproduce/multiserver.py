@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 import analysis
+from kernels.laws.base import Floats
 from sweep.reproduce.item import Item
 from sweep.reproduce.long_runs import standard_error
+from sweep.reproduce.markov import hyperexponential_queue_cdf
 from sweep.reproduce.printed import compare_table, select
 from sweep.reproduce.verdict import FALSE_ALARM, Claim, Comparison, Finding, Measured
 from sweep.wording import point_text
@@ -70,12 +72,14 @@ def _never_falls(values: xr.DataArray, noise: float) -> bool:
 
 
 def _hyperexponential(ds: xr.Dataset, base: Base) -> Iterator[Finding]:
-    found, exact = analysis.sensitivity(ds, base), analysis.theory(ds)["queue_cdf"]
-    exact = abs(exact - exact.sel(base, drop=True)).max("queue")
-    error = _as_error(_noise_between(ds))
+    def exact_cdf(mu2: float) -> Floats:
+        return hyperexponential_queue_cdf(arrival_rate=5, p=0.7, rates=(2, mu2), servers=5)
+
+    found, error = analysis.sensitivity(ds, base), _as_error(_noise_between(ds))
+    of_base = exact_cdf(base["mu2"])
     for mu2 in ds["mu2"].values[1:].tolist():
-        ours = Measured(float(found["distance"].sel(mu2=mu2)), error)
-        ours = ours._replace(exact=float(exact.sel(mu2=mu2)))
+        exact = float(np.abs(exact_cdf(mu2) - of_base).max())
+        ours = Measured(float(found["distance"].sel(mu2=mu2)), error, exact=exact)
         yield Comparison(point_text({"mu2": mu2}), "Δ", None, ours)
     yield _is_linear(ds, found)
 

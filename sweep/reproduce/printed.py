@@ -43,10 +43,9 @@ def compare_table(
         point = select(ds, **{name: float(Fraction(row[name])) for name in axes})
         where = " ".join(f"{name}={row[name]}" for name in varying)
         known = {
-            column: Erratum(entry["reason"], entry.get("should_be"))
+            entry["column"]: Erratum(entry["should_be"], entry["reason"])
             for entry in errata
             if entry["point"] == where
-            for column in entry["columns"]
         }
         for column, text in row.items():
             if column not in axes:

@@ -25,13 +25,15 @@ def listing() -> str:
 
 
 def findings_text(item: Item, findings: Sequence[Finding]) -> str:
-    rows, remarks = [], []
+    rows = []
+    remarks: list[str] = []
     for found in findings:
         if isinstance(found, Comparison):
             verdict = found.verdict
-            if remark := _remark(found):
-                remarks += [remark] * (remark not in remarks)
-                verdict += f" [{remarks.index(remark) + 1}]"
+            if found.erratum:
+                remark = f"Should be {found.erratum.should_be}. {found.erratum.reason}"
+                remarks.append(remark)
+                verdict += f" [{len(remarks)}]"
             rows.append((*_cells(found), verdict))
     lines = [f"{item.name}: {item.title}"]
     lines += [table_text(_HEADER, rows)] if rows else []
@@ -43,25 +45,22 @@ def findings_text(item: Item, findings: Sequence[Finding]) -> str:
 
 def summary(findings: dict[str, list[Finding]]) -> str:
     counts = collections.Counter(found.verdict for part in findings.values() for found in part)
-    parts = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in VERDICTS if counts[verdict])
+    parts = ", ".join(f"{verdict} {counts[verdict]:,}" for verdict in VERDICTS if counts[verdict])
     failed = [name for name, part in findings.items() if any(f.verdict == DISAGREES for f in part)]
     outcome = f"Disagreement in {', '.join(failed)}" if failed else "No unexplained disagreement"
     return f"{plural(counts.total(), 'comparison')}: {parts}. {outcome}."
 
 
 def _cells(found: Comparison) -> tuple[str, ...]:
-    ours = found.ours
+    """Ours and the exact value take the power of ten that the paper uses."""
+    printed = found.printed or ""
+    _, mark, power = printed.partition("e")
+    ours, suffix = found.ours.times(10.0 ** -int(power or 0)), mark + power
+    exact = ours.value if math.isnan(ours.exact) and not ours.error else ours.exact
     if ours.error:
-        shown, exact = with_interval(ours.value, ours.error * ours.margin(0.05)), ours.exact
+        shown = with_interval(ours.value, ours.error * ours.margin(0.05))
+        shown = f"({shown}){suffix}" if suffix else shown
     else:
-        shown = f"{ours.value:.6g}"
-        exact = ours.value if math.isnan(ours.exact) else ours.exact
-    exact_text = "" if math.isnan(exact) else f"{exact:.6g}"
-    return found.point, found.quantity, found.printed or "", shown, exact_text
-
-
-def _remark(found: Comparison) -> str:
-    if found.erratum is None:
-        return ""
-    should_be, reason = found.erratum.should_be, found.erratum.reason
-    return f"Should be {should_be}. {reason}" if should_be else reason
+        shown = f"{ours.value:.6g}{suffix}"
+    exact_text = "" if math.isnan(exact) else f"{exact:.6g}{suffix * (exact != 0)}"
+    return found.point, found.quantity, printed, shown, exact_text

@@ -10,8 +10,7 @@ from scipy import special
 # that makes 1 % for the lot. It is fixed, so a verdict does not depend on what else was asked for.
 FALSE_ALARM = 1e-5
 
-AGREES, MISPRINT, EXPLAINED, DISAGREES = "agrees", "misprint", "explained", "DISAGREES"
-VERDICTS = (AGREES, MISPRINT, EXPLAINED, DISAGREES)
+VERDICTS = AGREES, MISPRINT, DISAGREES = "agrees", "misprint", "DISAGREES"
 
 # Room for the quadrature and root finding behind an exact value
 _NUMERICAL_ERROR = 1e-7
@@ -61,9 +60,8 @@ class Measured(NamedTuple):
 
 
 class Erratum(NamedTuple):
+    should_be: str
     reason: str
-    # Without a correction, the excuse holds only if our value matches an exact one.
-    should_be: str | None = None
 
 
 class Comparison(NamedTuple):
@@ -83,8 +81,6 @@ class Comparison(NamedTuple):
             return AGREES if has_exact else DISAGREES
         if self.erratum is None:
             return AGREES if ours.matches_printed(self.printed) else DISAGREES
-        if self.erratum.should_be is None:
-            return EXPLAINED if has_exact else DISAGREES
         return MISPRINT if ours.matches_printed(self.erratum.should_be) else DISAGREES
 
 
