@@ -53,7 +53,8 @@ def simulate(payload: bytes, laws: Mapping[str, Empirical], version: str) -> byt
 
     def checkpoint() -> None:
         # Dask cannot interrupt a thread, but it marks a task that nobody wants any more.
-        if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
+        is_unwanted = getattr(worker.state.tasks.get(key), "state", None) == "cancelled"
+        if is_unwanted or worker.status.name in ("closing", "closed"):
             raise Stopped("the task was cancelled")
 
     try:
@@ -105,7 +106,9 @@ class Cluster:
                     except queue.Empty:
                         continue
                     futures += [finished.get() for _ in range(finished.qsize())]
-                    self._collect([f for f in futures if f in running], running, driver)
+                    if self._collect([f for f in futures if f in running], running, driver):
+                        # What was dropped should not wait for the end of a long round.
+                        tasks = iter(())
         finally:
             for future in running:
                 future.release()
@@ -161,7 +164,8 @@ class Cluster:
                 request.cancel()
         return {}
 
-    def _collect(self, futures: list[Any], running: dict[Any, Task], driver: "Driver") -> None:
+    def _collect(self, futures: list[Any], running: dict[Any, Task], driver: "Driver") -> bool:
+        """Returns whether the round's plan is out of date."""
         outcomes: list[Outcome] = []
         # Jobs whose other tasks are now wrong: they would kill workers, or are isolated in vain.
         stale: set[bytes] = set()
@@ -182,6 +186,7 @@ class Cluster:
         for future in [f for f, task in running.items() if stale and stale & task.keys]:
             del running[future]
             future.release()
+        return bool(stale)
 
     def _suspect(self, task: Task, driver: "Driver") -> None:
         for jobs, shard, _ in task.parts:

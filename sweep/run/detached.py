@@ -1,11 +1,11 @@
 """The driver as a task on the cluster, so that a sweep needs no client.
 
 Dask reruns a task whose worker dies, but gives up after the fourth death. So a driver that finds
-it has run before hands over to a new task, which starts with a clean record.
+it has run before hands over to a new task, which starts with a clean record. The tasks of one
+submit are numbered by `turn`, and the lease says whose turn it is.
 """
 
 import time
-import uuid
 from typing import Any
 
 import distributed
@@ -23,10 +23,10 @@ _CONFIRM_SECONDS = 60
 
 
 @needing_scheduler()
-def hand_over(client: Any, location: str, lineage: str, version: str = __version__) -> None:
+def hand_over(client: Any, location: str, lineage: str, turn: int = 1) -> None:
     """Returns once the scheduler holds the driver, whether or not it has a worker for it."""
-    key = f"sweep-driver-{uuid.uuid4().hex}"
-    future = client.submit(drive, location, lineage, version, key=key, priority=100)
+    key = f"sweep-driver-{lineage}-{turn}"
+    future = client.submit(drive, location, lineage, turn, __version__, key=key, priority=100)
     distributed.fire_and_forget(future)
 
     def is_held(dask_scheduler: Any) -> bool:
@@ -40,19 +40,21 @@ def hand_over(client: Any, location: str, lineage: str, version: str = __version
         time.sleep(0.02)
 
 
-def drive(location: str, lineage: str, version: str) -> None:
-    storage, key = open_storage(location), distributed.get_worker().get_current_task()
+def drive(location: str, lineage: str, turn: int, version: str) -> None:
+    storage = open_storage(location)
     previous = latest_run(storage)
     if previous is None or version != __version__:
         raise RunError(f"this worker cannot see {location}, or lacks queue-sweep {version}")
     if previous["lineage"] != lineage or previous["state"] not in ("queued", "running"):
         return
     try:
-        with needing_scheduler(), distributed.worker_client() as client:
-            if previous.get("task") == key:
-                hand_over(client, location, lineage, version)
-            else:
-                _take_over(client, storage, previous, key)
+        with needing_scheduler():
+            if previous.get("turn", 0) < turn:
+                with distributed.worker_client() as client:
+                    _take_over(client, storage, previous, turn)
+            elif previous["turn"] == turn:
+                # It keeps its thread, so that it ends before any shard can kill this worker.
+                hand_over(distributed.get_client(), location, lineage, turn + 1)
     except Stopped:
         pass
     except Disconnected:
@@ -60,10 +62,10 @@ def drive(location: str, lineage: str, version: str) -> None:
         raise distributed.Reschedule from None
 
 
-def _take_over(client: Any, storage: Storage, previous: Run, key: str) -> None:
+def _take_over(client: Any, storage: Storage, previous: Run, turn: int) -> None:
     with reaching(storage):
         failures = previous.get("failures", {})
-        lease = Lease(storage, previous, previous["lineage"], task=key, failures=failures)
+        lease = Lease(storage, previous, previous["lineage"], turn=turn, failures=failures)
     driver = Driver(storage, lease)
     with driver.holding_lease(outlives=(Disconnected,)):
         study = load_study(storage)
@@ -71,6 +73,6 @@ def _take_over(client: Any, storage: Storage, previous: Run, key: str) -> None:
             raise RunError("the store has lost its study; submit it again")
         driver.load(Plan(study))
         cluster = Cluster(client, study.measured)
-        if "task" in previous:
+        if turn > 1:
             cluster.distrust_first_tasks(driver)
         driver.run(cluster)
