@@ -62,5 +62,9 @@ def _emptiness(model: Model, split: Split) -> float:
         steps = np.arange(1, 200)
         ages = stream.mean * (steps + 2 * np.sqrt(steps * stream.variability))
         service = traffic.services[anchor % len(traffic.services)]
-        empty = min(empty, float(service.cdf(ages * model.gap_scale / model.service_scale).prod()))
+        to_service_units = model.gap_scale / model.service_scale
+        # The last one must leave within a single gap, which bounded laws can rule out.
+        gaps = np.linspace(0, stream.mean * (1 + 10 * math.sqrt(stream.variability)), 512)
+        last_left = stream.tail(gaps[:-1]) @ np.diff(service.cdf(gaps * to_service_units))
+        empty = min(empty, last_left, service.cdf(ages * to_service_units).prod())
     return float(empty / (1 - model.load))

@@ -24,6 +24,9 @@ PARETOS = ["pareto(2)", "pareto(3)"]
         (model(["pareto(3)"] * 50), "batch_means"),
         (model(["exponential"], servers=1000), "batch_means"),
         (model(["deterministic(1)"], ["uniform(1, 1.1)"], rho=0.9, servers=2), "batch_means"),
+        # No service is shorter than the longest gap, so the system never empties.
+        (model(["uniform(1, 2)"], ["uniform(1, 2)"], rho=0.5, servers=4), "batch_means"),
+        (model(["uniform(1, 2)"], ["uniform(1, 2)"], rho=0.3, servers=4), "classical"),
     ],
 )
 def test_auto(queue, expected):

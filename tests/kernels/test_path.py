@@ -9,12 +9,12 @@ from kernels.cycles import ratio, recentre
 from kernels.histogram import OCTAVES_BELOW_UNIT, lattice, queue_edges
 from kernels.methods.base import Request
 from kernels.methods.splitting import Splitting
-from kernels.model import Outputs, Shard
+from kernels.model import Model, Outputs, Shard
 from kernels.path import simulate
 from kernels.path.points import AT_BATCH_END, Rule
 from kernels.path.simulate import simulate_path
 from tests.kernels import naive, probes
-from tests.kernels.tools import carry_on, model
+from tests.kernels.tools import carry_on, model, traffic
 
 ARRIVALS = ["pareto(3)", "hyperexp(0.3, 1, 4)", "exponential(2)"]
 SERVICES = ["lognormal(0, 0.8)", "uniform(0, 1)", "gamma(0.5, 3)"]
@@ -125,3 +125,13 @@ def test_a_checkpoint_stops_a_long_shard():
     with pytest.raises(StopIteration):
         points = [(model(["exponential"]), Rule())]
         simulate_path(points, Outputs(), Shard(1, 0, 0, 10**12), lambda: next(calls))
+
+
+@pytest.mark.parametrize("servers", [1, 3, 50])
+def test_a_departure_precedes_an_arrival_at_the_same_instant(servers):
+    streams = [f"mixture(0.5, deterministic({k}), deterministic({2 * k}))" for k in (2, 4, 4)]
+    service = f"mixture(0.4375, deterministic({2 * servers}), deterministic({servers}))"
+    queue, rule = Model(traffic(streams, [service]), servers), Rule(AT_BATCH_END, batch=1000)
+    (tally,) = simulate_path([(queue, rule)], OUTPUTS, SHARD, carry_on)
+    assert_same(tally, queue, naive_path(queue), np.arange(0, 6001, 1000))
+    assert tally.wait_squares > 0
