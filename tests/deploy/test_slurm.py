@@ -117,7 +117,7 @@ def test_jobs_come_for_a_detached_sweep_and_leave_after_it(host, node):
 
 @pytest.mark.privileged
 def test_a_sweep_outlives_the_job_that_drives_it(host, node):
-    cluster = start_cluster(node, "--max-jobs=1", "--minutes=2", "--margin=1.5")
+    cluster = start_cluster(node, "--max-jobs=1", "--minutes=3", "--margin=1.5")
     endless = study(customers=1e12, shard=2e7)
     node.call(*SWEEP, "submit", "--store", "long.zarr", *endless, *REMOTE, "--detach")
     first = wait_for(lambda: jobs(node), "a job")[0]
