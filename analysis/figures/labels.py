@@ -49,3 +49,8 @@ def point_text(labels: Mapping[str, Any]) -> str:
         literal(value) if isinstance(value, str) else f"{symbol(name)} = {value_text(value)}"
         for name, value in labels.items()
     )
+
+
+def law_text(law: object) -> str:
+    """A law with its long decimals shortened."""
+    return literal(re.sub(r"\d+\.\d{9,}", lambda digits: f"{float(digits[0]):.4g}", str(law)))

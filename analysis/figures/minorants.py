@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from analysis.datasets import Grid
 from analysis.figures import style
 from analysis.figures.canvas import Canvas
-from analysis.figures.labels import literal
+from analysis.figures.labels import law_text
 from analysis.figures.layout import check_panels
 from kernels.blueprint import SPLIT_AXIS
 from kernels.errors import Infeasible, SweepError
@@ -39,7 +39,7 @@ def minorant(ds: xr.Dataset, log: bool = False) -> Figure:
     named = len(every) <= _MOST_NAMED
     colours = dict(zip(every, style.palette(len(every)), strict=True))
 
-    canvas = Canvas([literal(law) for law in splits] or [""])
+    canvas = Canvas([law_text(law) for law in splits] or [""])
     for ax, (law, own) in zip(canvas.axes, splits.items(), strict=False):
         completed = {asked: split for asked in own if (split := _completed(law, *asked))}
         crossings = [_crossing(law, *split) for split in completed.values() if named]

@@ -18,7 +18,7 @@ from kernels.laws.parse import Recipe
 from kernels.spelling import plain_name
 
 _COMPARED = {"queue": "queue-size distributions", "wait": "wait distributions"}
-_NOISE: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1}
+_NOISE: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1, "marker": "_"}
 
 
 def sensitivity(
