@@ -54,7 +54,8 @@ def estimate(row: list[float], regenerative: bool) -> Estimate:
     else:
         # Batches of unequal length count as fewer equal ones.
         freedom = length * length / ll - 1
-        v2 *= 1 + 1 / max(freedom, 1)
+        # Skewness costs a symmetric interval coverage. To second order, its square restores it.
+        v2 *= (1 + 1 / max(freedom, 1)) * (1 + v3 * v3 / v2**3) ** 2
     dominance = v4 / (tavc * length) ** 2
     return Estimate(mean, math.sqrt(v2) / length, max(freedom, 1), tavc, noise, dominance)
 
