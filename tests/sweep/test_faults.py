@@ -1,5 +1,6 @@
 """After any fault, the results are those of an undisturbed run, bit for bit."""
 
+import itertools
 import random
 import shutil
 import signal
@@ -29,8 +30,9 @@ from tests.sweep.processes import (
 slow = pytest.mark.slow
 attached_and_detached = pytest.mark.parametrize("detach", [False, True])
 SMALLER = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.5, "--customers", 3e6, "--shard", 1e5]
-# A run of the study changes its store at least this often, and a growth this often.
-CHANGES = {False: 250, True: 300}
+# The phases of a run, by the folder that each touches first, and how many changes they make at
+# least: simulating and finishing, swapping in a grown dataset, and setting up.
+PHASES = {"ledger": 80, "retired": 50, "runs": 300}
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +64,14 @@ def holder_of(store):
     return run["process"]["id"] if lease.state_of(run) == "running" else None
 
 
+def random_moments(count, growing):
+    generator = random.Random(count)
+    phases = itertools.cycle(
+        ["retired", "ledger", "runs"] if growing else ["ledger", "runs", "ledger"]
+    )
+    return [f"{p} {generator.randint(1, PHASES[p])}" for p in itertools.islice(phases, count)]
+
+
 def strike(site, expected, fault, moment, growing):
     shutil.rmtree(site.store, ignore_errors=True)
     if growing:
@@ -90,7 +100,7 @@ def strike(site, expected, fault, moment, growing):
 @pytest.mark.parametrize("growing", [False, True])
 @pytest.mark.parametrize("moments", [1, pytest.param(20, marks=slow)])
 def test_a_client_killed_at_random_moments(site, expected, growing, moments):
-    for moment in random.Random(moments).sample(range(1, CHANGES[growing]), moments):
+    for moment in random_moments(moments, growing):
         strike(site, expected, "kill", moment, growing)
 
 
@@ -99,7 +109,7 @@ def test_a_client_killed_at_random_moments(site, expected, growing, moments):
     [(False, 1), pytest.param(False, 5, marks=slow), pytest.param(True, 5, marks=slow)],
 )
 def test_a_disk_that_fills_at_random_moments(site, expected, growing, moments):
-    for moment in random.Random(moments).sample(range(1, CHANGES[False] - 30), moments):
+    for moment in random_moments(moments, growing):
         strike(site, expected, "full", moment, growing)
 
 

@@ -49,8 +49,7 @@ def start_moto(site, monkeypatch):
     }
     for name, value in (SECRETS | settings).items():
         monkeypatch.setenv(name, value)
-    s3fs.S3FileSystem.clear_instance_cache()
-    s3fs.S3FileSystem().mkdir("sweeps")
+    s3fs.S3FileSystem(skip_instance_cache=True).mkdir("sweeps")
     return server
 
 
@@ -58,7 +57,6 @@ def start_moto(site, monkeypatch):
 def moto(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("moto")) as site, pytest.MonkeyPatch.context() as patch:
         yield start_moto(site, patch)
-    s3fs.S3FileSystem.clear_instance_cache()
 
 
 @pytest.fixture
@@ -137,14 +135,11 @@ def test_a_detached_sweep(site, expected):
 @pytest.mark.slow
 def test_a_server_that_goes_away_ends_the_run_with_a_message(site, monkeypatch):
     server = start_moto(site, monkeypatch)
-    try:
-        site.switch("hold")
-        client = site.submit("--workers", 1)
-        wait_until(site.shards_begun)
-        server.end()
-        site.switch("hold", on=False)
-        code, output = client.outcome()
-    finally:
-        s3fs.S3FileSystem.clear_instance_cache()
+    site.switch("hold")
+    client = site.submit("--workers", 1)
+    wait_until(site.shards_begun)
+    server.end()
+    site.switch("hold", on=False)
+    code, output = client.outcome()
     assert code == 1 and "cannot write to s3://" in output
     assert not any(secret in output for secret in SECRETS.values())

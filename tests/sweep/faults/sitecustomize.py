@@ -9,13 +9,12 @@ Files in the folder $FAULT_SWITCHES act on every task as it begins:
 Each shard that is begun is listed there in `begun`. Variables act on one process:
 
     FAULT_VERSION   the version of queue-sweep that it claims
-    FAULT_AT        "kill N" or "full N": at its Nth change to a store it is killed, or the disk
-                    fills for good
+    FAULT_AT        "kill PART N" or "full PART N": at its Nth change to a store, counted from the
+                    first one to _sweep/PART, it is killed, or the disk fills for good
 """
 
 import errno
 import importlib.machinery
-import itertools
 import os
 import signal
 import sys
@@ -65,14 +64,18 @@ class _PatchOnImport:
         return spec
 
 
-def _strike_at(fault, moment):
-    changes = itertools.count(1)
+def _strike_at(fault, part, moment):
+    changes = 0
 
     def audit(event, arguments):
+        nonlocal changes
         takes_space = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
         if not (takes_space or event in ("os.rename", "os.link", "os.remove")):
             return
-        if ".zarr" in str(arguments[0]) and next(changes) >= moment:
+        if (".zarr" if changes else f"_sweep/{part}") not in str(arguments):
+            return
+        changes += 1
+        if changes >= int(moment):
             if fault == "kill":
                 os.kill(os.getpid(), signal.SIGKILL)
             if takes_space:
@@ -85,5 +88,4 @@ def _strike_at(fault, moment):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.meta_path.insert(0, _PatchOnImport())
 if "FAULT_AT" in os.environ:
-    _fault, _moment = os.environ["FAULT_AT"].split()
-    _strike_at(_fault, int(_moment))
+    _strike_at(*os.environ["FAULT_AT"].split())
