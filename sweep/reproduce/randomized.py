@@ -144,7 +144,7 @@ RANDOMIZED = [
         "Gain of randomized over classical regeneration",
         "randomized-figure-1",
         _gains,
-        lambda ds: analysis.plot(ds, "gain"),
+        lambda ds: analysis.plot(ds, "gain", of="randomized_published"),
         note=_INVALID,
     ),
 ]
