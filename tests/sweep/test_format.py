@@ -1,0 +1,48 @@
+"""A store of each released format must open and resume for ever. Never remake the archives."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import analysis
+import sweep
+
+ARCHIVES = sorted(Path(__file__).parent.parent.glob("data/format-*.tar.gz"))
+
+
+@pytest.fixture(params=ARCHIVES, ids=lambda archive: archive.name)
+def store(request, tmp_path):
+    shutil.unpack_archive(request.param, tmp_path)
+    return tmp_path / "old.zarr"
+
+
+def test_the_present_format_has_an_archive():
+    assert ARCHIVES[-1].name == f"format-{analysis.variables.FORMAT_VERSION}.tar.gz"
+
+
+def test_it_opens_and_resumes(store, cli):
+    before = analysis.open_sweep(store)
+    done = before.status == "done"
+    assert done.any()
+    assert (before.status == "pending").any()
+    result = cli("resume", store)
+    assert result.exit_code == 0
+    after = analysis.open_sweep(store)
+    assert not (after.status == "pending").any()
+    for name in ("customers", "wait_mean", "wait_cdf", "queue_cdf", "tail_prob", "class_wait_mean"):
+        xr.testing.assert_allclose(after[name].where(done), before[name].where(done), rtol=1e-12)
+    # The finished points came from the ledger, not from simulating them again.
+    run = json.loads(max(store.glob("_sweep/runs/*.json")).read_text())
+    assert run["progress"]["customers_simulated"] == 2000 * int((before.status == "pending").sum())
+
+
+def test_a_newer_format_is_refused(store, cli):
+    for name in ("_sweep/study.json", ".zmetadata"):
+        text = (store / name).read_text()
+        (store / name).write_text(text.replace('"format_version": 1', '"format_version": 99'))
+    assert "upgrade" in cli("resume", store).stderr
+    with pytest.raises(sweep.SweepError, match="upgrade"):
+        analysis.open_sweep(store)
