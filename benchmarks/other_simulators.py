@@ -4,6 +4,7 @@ Each keeps only the mean wait. They come with the extra `compare`.
 """
 
 import random
+import sys
 import time
 
 from timing import print_header, print_row
@@ -86,3 +87,7 @@ def compare(our_nanoseconds: float) -> None:
         mean = simulate(duration)
         each = 1e9 * (time.perf_counter() - began) / (ARRIVAL_RATE * duration)
         print_row(name, mean, round(each), round(each / our_nanoseconds))
+
+
+if __name__ == "__main__":
+    compare(float(sys.argv[1]))

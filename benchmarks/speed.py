@@ -8,12 +8,12 @@ The product's time includes planning, Dask and writing the store. Needs `cc`, an
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-import other_simulators
 from timing import PAPER_SPLIT, PARETO, print_header, print_row, timed_submit, warm_up
 
 from kernels.accelerate import entry
@@ -176,7 +176,9 @@ def main() -> None:
             subprocess.run(["cc", source, *flags], check=True)
         first_row = against_c(folder)
     between_methods()
-    other_simulators.compare(first_row)
+    # In a fresh process, since cimba must extend Numba before anything is compiled.
+    others = Path(__file__).with_name("other_simulators.py")
+    subprocess.run([sys.executable, others, str(first_row)], check=True)
 
 
 if __name__ == "__main__":
