@@ -1,5 +1,7 @@
 """The `sweep` command. Commands import what they need when they run, so `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -15,6 +17,9 @@ from sweep.wording import printable
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        # Collecting among the libraries' objects, on import and on exit, is a fifth of a small run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
         for stream in (sys.stdout, sys.stderr):
             # A pipe in a legacy code page cannot take δ or ±.
             if hasattr(stream, "reconfigure"):
