@@ -158,11 +158,11 @@ def _families(sample: _Sample) -> dict[str, _Family]:
 
     # The likelihood of a mixture has several peaks, so start from several cuts of the sample.
     cuts = np.searchsorted(weights.cumsum(), [0.02, 0.2, 0.5, 0.9, 0.995]) + 1
-    phases = []
+    phases: list[list[float]] = []
     for cut in np.unique(cuts.clip(1, weights.size - 1)):
         parts = slice(cut), slice(cut, None)
         means = [np.average(sample.times[part], weights=weights[part]) for part in parts]
-        phases.append([special.logit(weights[:cut].sum()), *np.log(mean / np.array(means))])
+        phases.append([special.logit(weights[:cut].sum()), *(math.log(mean / m) for m in means)])
     return {
         "exponential": _Family(lambda u: {"rate": exp(u) / mean}, [[0]]),
         "pareto": _Family(pareto, [[0, 0], [-3, math.log(mean) - centre]]),

@@ -141,8 +141,8 @@ class Layout:
         by_colour = [name for name in self._following(candidates[:1]) if name in left]
         by_panel = [name for name in left if name not in by_colour]
         shades, places = self._groups(by_colour), self._groups(by_panel)
-        check_panels(places.max() + 1, by_panel)
-        colours, panels = palette(shades.max() + 1), []
+        check_panels(int(places.max()) + 1, by_panel)
+        colours, panels = palette(int(shades.max()) + 1), []
         for place in range(places.max() + 1):
             rows, series = np.flatnonzero(places == place), []
             for shade in np.unique(shades[rows]):

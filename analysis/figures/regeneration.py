@@ -18,7 +18,7 @@ from analysis.figures.labels import symbol
 from analysis.figures.layout import Layout, chosen, warned
 from kernels.blueprint import SPLIT_AXIS
 from kernels.errors import Infeasible, SweepError
-from kernels.laws.base import Floats
+from kernels.laws.base import Floats, floats
 from kernels.laws.split import best_split, largest_delta
 from kernels.methods.splitting import input_frequency
 from kernels.model import Traffic
@@ -52,10 +52,10 @@ class Region(NamedTuple):
 
     def _limit(self, streams: list[int], eta: Floats) -> Floats:
         laws = {self.traffic.arrivals[j] for j in streams}
-        return np.min([largest_delta(law, eta) for law in laws], axis=0)
+        return floats(np.min([largest_delta(law, eta) for law in laws], axis=0))
 
     def boundary(self, eta: Floats) -> Floats:
-        return np.max([self._limit(streams, eta) for streams in self.choices.values()], axis=0)
+        return floats(np.max([self._limit(streams, eta) for streams in self.choices.values()], 0))
 
     def best(self) -> tuple[float, float] | None:
         """The (δ, η) with the most input regenerations, when the streams must share it."""
