@@ -165,7 +165,7 @@ def _families(sample: _Sample) -> dict[str, _Family]:
         phases.append([special.logit(weights[:cut].sum()), *(math.log(mean / m) for m in means)])
     return {
         "exponential": _Family(lambda u: {"rate": exp(u) / mean}, [[0]]),
-        "pareto": _Family(pareto, [[0, 0], [-3, math.log(mean) - centre]]),
+        "pareto": _Family(pareto, [[0, 0], [-3, math.log(mean) - float(centre)]]),
         "weibull": _Family(weibull, [[0, 0.5], [-3, 0.5]]),
         "hyperexp": _Family(hyperexp, phases),
         "gamma": _Family(gamma, [[0, 0]]),
