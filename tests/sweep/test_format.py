@@ -15,7 +15,7 @@ ARCHIVES = sorted(Path(__file__).parent.parent.glob("data/format-*.tar.gz"))
 
 @pytest.fixture(params=ARCHIVES, ids=lambda archive: archive.name)
 def store(request, tmp_path):
-    shutil.unpack_archive(request.param, tmp_path)
+    shutil.unpack_archive(request.param, tmp_path, filter="data")
     return tmp_path / "old.zarr"
 
 
@@ -40,7 +40,7 @@ def test_it_opens_and_resumes(store, cli):
 
 
 def test_a_newer_format_is_refused(store, cli):
-    for name in ("_sweep/study.json", ".zmetadata"):
+    for name in ("_sweep/study.json", ".zmetadata", ".zattrs"):
         text = (store / name).read_text()
         (store / name).write_text(text.replace('"format_version": 1', '"format_version": 99'))
     assert "upgrade" in cli("resume", store).stderr
