@@ -68,7 +68,7 @@ def with_cimba(duration: float) -> float:
     model, window = Superposed(), cimba.Window(warmup=0, duration=duration)
     results = cimba.Experiment(model, replications=1, window=window, seed=1).run(workers=1)
     # Little's law
-    return float(cimba.analysis.summary(results[model].mean_queue).mean) / ARRIVAL_RATE
+    return cimba.analysis.summary(results[model].mean_queue).mean.item() / ARRIVAL_RATE
 
 
 def compare(our_nanoseconds: float) -> None:
