@@ -15,7 +15,9 @@ _LARGEST_RELATIVE_ERROR = 0.1
 _LARGEST_DOMINANCE = 0.2
 _BATCH_CORRELATION_TIMES = 10
 
-_LONGER = "raise `{}`"
+
+def _run_longer(job: Job) -> str:
+    return "raise `samples`" if job.method.draws else "raise `customers`"
 
 
 def shortcomings(job: Job, tally: Tally, wait: Estimate) -> list[str]:
@@ -23,7 +25,7 @@ def shortcomings(job: Job, tally: Tally, wait: Estimate) -> list[str]:
     model, method = job.model, job.method
     if model.never_waits and tally.cycles > 1:
         return []
-    cure = _LONGER.format("samples" if method.draws else "customers")
+    cure = _run_longer(job)
     if method.regenerative and tally.cycles < _FEWEST_CYCLES:
         return [f"too few regeneration cycles for an interval; {cure}, or use batch_means"]
     if tally.customers < _FEWEST_OBSERVATIONS:
@@ -65,7 +67,7 @@ def warnings(job: Job, tally: Tally, found: list[Estimate], precision: float | N
             "a cycle outlasted the work limit and was cut short, which can bias the result; "
             "raise `customers` and `shard`, or use batch_means"
         )
-    cure = _LONGER.format("samples" if job.method.draws else "customers")
+    cure = _run_longer(job)
     outputs = job.outputs
     if not (problems or job.model.never_waits):
         for number, part in enumerate(found[outputs.first_tail :]):

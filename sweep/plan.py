@@ -87,7 +87,7 @@ class Plan:
 
     def notes(self) -> list[str]:
         """What the user should know before the work starts."""
-        notes = [data["warning"] for data in self.settings["data"].values() if data["warning"]]
+        notes = self.study.data_warnings
         drawing = [job for job in self.jobs if job.method.draws]
         if any(math.isinf(job.model.traffic.service_variability) for job in drawing):
             notes.append(

@@ -36,9 +36,6 @@ class Results:
         # Distributions stay packed until they are written: they are a hundred times the rest.
         self._tallies: dict[int, bytes] = {}
         self._changed, self._lock = np.zeros(size, bool), threading.Lock()
-        self._data_warnings = [
-            data["warning"] for data in plan.settings["data"].values() if data["warning"]
-        ]
         self.failures: dict[int, str] = {}
 
         columns = self._columns
@@ -64,7 +61,7 @@ class Results:
         for name, value in summarise(job, tally, found, settings["confidence"]).items():
             self._columns[name][number] = value
         missed = None if is_precise else settings["precision"]
-        warnings = diagnostics.warnings(job, tally, found, missed) + self._data_warnings
+        warnings = diagnostics.warnings(job, tally, found, missed) + self.plan.study.data_warnings
         self._columns["warning"][number] = " | ".join(warnings)
         self._tallies[number] = packed
         self._set_status(number, "done")

@@ -28,6 +28,10 @@ class Study:
     plain: dict[str, Any]
     measured: dict[str, "Empirical"]
 
+    @property
+    def data_warnings(self) -> list[str]:
+        return [data["warning"] for data in self.plain["data"].values() if data["warning"]]
+
 
 def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> Study:
     """`flags` has the study file's keys, and overrides it."""
