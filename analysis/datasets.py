@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from analysis.variables import FORMAT_VERSION, VARIABLES, measurements_name
-from kernels.blueprint import Blueprint, Point
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
 from kernels.laws.empirical import Empirical
+from kernels.spec.blueprint import Blueprint, Point
 
 _EAGER_BYTES = 2**27
 _SETTINGS = {

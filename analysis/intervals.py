@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import special
 
 from analysis.datasets import check_choice, require, study_of
-from analysis.estimates import allowance
+from analysis.estimation.summary import allowance
 from analysis.variables import ESTIMATES
 from kernels.errors import SweepError, quoted
 from kernels.methods import METHODS

@@ -13,7 +13,7 @@ from kernels.laws.base import Floats, Law
 from kernels.laws.exponential import Exponential
 from kernels.laws.mixture import Mixture
 from kernels.laws.pareto import Pareto
-from kernels.laws.parse import parse_law
+from kernels.text.parse import parse_law
 
 _POWERS = 2.0 ** np.arange(-400, 400, 0.5)
 # No cell of a search grid holds more of a law than this, atoms apart.

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from analysis.datasets import Grid, require
-from kernels.blueprint import Point
 from kernels.laws.split import best_split
 from kernels.methods.base import Request
 from kernels.methods.splitting import Splitting, input_frequency
+from kernels.spec.blueprint import Point
 
 _NO_SPLIT = math.nan, math.nan
 

@@ -13,8 +13,8 @@ import distributed
 from timing import PARETO, print_header, print_row, timed_command, timed_submit, warm_up
 
 from kernels.model import Shard
-from sweep.plan import Plan
-from sweep.study.study import read_study
+from sweep.plan.jobs import Plan
+from sweep.study.reader import read_study
 
 POINT = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.75]
 

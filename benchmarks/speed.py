@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 from timing import PAPER_SPLIT, PARETO, print_header, print_row, timed_submit, warm_up
 
-from kernels.accelerate import entry
-from kernels.blueprint import Blueprint
+from kernels.jit.compiler import entry
+from kernels.jit.random import aligned_zeros, random_streams
+from kernels.jit.simd import BLOCK, ROW, pointer
 from kernels.laws.exponential import Exponential
-from kernels.random import aligned_zeros, random_streams
-from kernels.sampler import Sampler, draw
-from kernels.simd import BLOCK, ROW, pointer
-from sweep.study.study import read_study
+from kernels.laws.sampler import Sampler, draw
+from kernels.spec.blueprint import Blueprint
+from sweep.study.reader import read_study
 
 WEIBULL = {"arrivals": ["weibull(0.5, 1.5)", "weibull(2/3, 2)"]}
 MM1 = {"arrivals": ["exponential"], "grid": {"rho": 0.75}}

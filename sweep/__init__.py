@@ -37,11 +37,11 @@ def submit(
     """
     # Imported here, so that the command line starts quickly.
     from analysis import open_sweep
-    from sweep.reporting import Reporter
+    from sweep.output.reporting import Reporter
     from sweep.run.connect import Where
     from sweep.run.launch import launch
     from sweep.store.storage import open_storage
-    from sweep.study.study import read_study
+    from sweep.study.reader import read_study
 
     where, storage = Where(workers=workers, client=client, detach=detach), open_storage(store)
     launch(read_study(study), storage, where, Reporter(progress))

@@ -12,7 +12,7 @@ from analysis.datasets import axis_names, study_of
 from analysis.figures.labels import axis_title, point_text, symbol
 from analysis.figures.style import palette
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.spelling import plain_name
+from kernels.text.spelling import plain_name
 
 MOST_COLOURS = 20
 MOST_PANELS = 64

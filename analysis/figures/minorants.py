@@ -11,10 +11,10 @@ from analysis.figures import style
 from analysis.figures.canvas import Canvas
 from analysis.figures.labels import law_text
 from analysis.figures.layout import check_panels
-from kernels.blueprint import SPLIT_AXIS
 from kernels.errors import Infeasible, SweepError
 from kernels.laws.base import Floats, Law
 from kernels.laws.split import best_split, delta_limit, is_valid, least_eta
+from kernels.spec.blueprint import SPLIT_AXIS
 
 # δ and η as the study gives them. One that is missing takes its best value.
 Asked = tuple[float | None, float | None]

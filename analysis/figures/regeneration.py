@@ -16,13 +16,13 @@ from analysis.figures import style
 from analysis.figures.canvas import Canvas, colour_scale, is_geometric
 from analysis.figures.labels import symbol
 from analysis.figures.layout import Layout, chosen, warned
-from kernels.blueprint import SPLIT_AXIS
 from kernels.errors import Infeasible, SweepError
 from kernels.laws.base import Floats, floats
 from kernels.laws.split import best_split, largest_delta
 from kernels.methods.splitting import input_frequency
 from kernels.model import Traffic
 from kernels.path.arrivals import Split
+from kernels.spec.blueprint import SPLIT_AXIS
 
 _TITLES = {
     "regen_input": "input regeneration frequency",

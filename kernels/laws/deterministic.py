@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kernels.jit.simd import Pointer
 from kernels.laws.base import Component, Floats, Law, floats, require_positive
-from kernels.simd import Pointer
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:

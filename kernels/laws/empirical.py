@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernels.errors import SweepError
+from kernels.jit.random import fill_uniform
+from kernels.jit.simd import Pointer, pointer
 from kernels.laws.base import Component, Floats, Law, floats
-from kernels.random import fill_uniform
-from kernels.simd import Pointer, pointer
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:

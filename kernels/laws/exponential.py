@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernels.errors import SweepError
+from kernels.jit.random import fill_exponential
+from kernels.jit.simd import LANES, Pointer, load, store
 from kernels.laws.base import Component, Floats, Law, exp_or_inf, floats, require_positive
 from kernels.laws.gamma import Gamma
-from kernels.random import fill_exponential
-from kernels.simd import LANES, Pointer, load, store
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from kernels.accelerate import kernel
-from kernels.elementary import log, take_exps, take_logs
 from kernels.errors import Infeasible
+from kernels.jit.compiler import kernel
+from kernels.jit.elementary import log, take_exps, take_logs
+from kernels.jit.random import append_where, fill_exponential, fill_uniform
+from kernels.jit.simd import LANES, ROW, Pointer, load, scratch, splat, store
 from kernels.laws.base import Component, Floats, Law, floats, require_positive
-from kernels.random import append_where, fill_exponential, fill_uniform
-from kernels.simd import LANES, ROW, Pointer, load, scratch, splat, store
 
 
 @kernel

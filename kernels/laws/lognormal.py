@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from kernels.elementary import exp, log
+from kernels.jit.elementary import exp, log
+from kernels.jit.random import append_where, fill_uniform
+from kernels.jit.simd import LANES, ROW, Pointer, load, scratch, sqrt, store
 from kernels.laws.base import Component, Floats, Law, exp_or_inf, floats, require_positive
-from kernels.random import append_where, fill_uniform
-from kernels.simd import LANES, ROW, Pointer, load, scratch, sqrt, store
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:

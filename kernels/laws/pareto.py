@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels.elementary import log, take_exps
+from kernels.jit.elementary import log, take_exps
+from kernels.jit.random import fill_exponential
+from kernels.jit.simd import LANES, ROW, Pointer, fma, load, scratch, store
 from kernels.laws.base import Component, Floats, Law, floats, require_positive
-from kernels.random import fill_exponential
-from kernels.simd import LANES, ROW, Pointer, fma, load, scratch, store
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:

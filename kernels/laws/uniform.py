@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernels.errors import Infeasible
+from kernels.jit.random import fill_uniform
+from kernels.jit.simd import LANES, Pointer, load, sqrt, store, where
 from kernels.laws.base import Component, Floats, Law, floats
-from kernels.random import fill_uniform
-from kernels.simd import LANES, Pointer, load, sqrt, store, where
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from kernels.elementary import exp, log, take_exps, take_logs
+from kernels.jit.elementary import exp, log, take_exps, take_logs
+from kernels.jit.random import fill_exponential
+from kernels.jit.simd import LANES, ROW, Pointer, load, store
 from kernels.laws.base import Component, Floats, Law, exp_or_inf, floats, require_positive
 from kernels.laws.gamma import fill_gamma
-from kernels.random import fill_exponential
-from kernels.simd import LANES, ROW, Pointer, load, store
 
 
 def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:

@@ -10,7 +10,7 @@ from kernels.model import Model, Outputs, Shard
 from kernels.path.arrivals import Split
 from kernels.path.points import Rule
 from kernels.path.simulate import simulate_path
-from kernels.tally import Tally
+from kernels.sums.tally import Tally
 
 
 class Request(NamedTuple):

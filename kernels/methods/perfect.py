@@ -9,7 +9,7 @@ from kernels.errors import Infeasible
 from kernels.methods.base import Job, Method, Request
 from kernels.model import Model, Shard
 from kernels.perfect.simulate import perfect_draws, tally_draws
-from kernels.tally import Tally
+from kernels.sums.tally import Tally
 
 
 @dataclass(frozen=True)

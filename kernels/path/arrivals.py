@@ -13,11 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.accelerate import kernel
-from kernels.model import Shard, Traffic
-from kernels.random import aligned_zeros, fill_exponential, fill_uniform, random_streams
-from kernels.sampler import Sampler, draw, draw_with_log_density
-from kernels.simd import (
+from kernels.jit.compiler import kernel
+from kernels.jit.random import aligned_zeros, fill_exponential, fill_uniform, random_streams
+from kernels.jit.simd import (
     BLOCK,
     LANES,
     ROW,
@@ -33,6 +31,8 @@ from kernels.simd import (
     store,
     where,
 )
+from kernels.laws.sampler import Sampler, draw, draw_with_log_density
+from kernels.model import Shard, Traffic
 
 STREAM_BITS = 15
 STREAM_MASK = (1 << STREAM_BITS) - 1

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.accelerate import inline, kernel
-from kernels.elementary import clamp, exp
+from kernels.jit.compiler import inline, kernel
+from kernels.jit.elementary import clamp, exp
+from kernels.jit.simd import BLOCK, LANES, ROW, Pointer, lane, minimum, pointer, reinterpret
 from kernels.laws.base import Floats
 from kernels.path.recursions import Loads
-from kernels.simd import BLOCK, LANES, ROW, Pointer, lane, minimum, pointer, reinterpret
 
 LOWEST, HIGHEST = -24, 40
 _LOWEST_BITS = (1023 + LOWEST) << 52

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.accelerate import entry, kernel
-from kernels.histogram import queue_bin
+from kernels.jit.compiler import entry, kernel
+from kernels.jit.simd import BLOCK, LANES, ROW, Pointer, pointer
 from kernels.model import Model, Outputs
 from kernels.path.arrivals import STREAM_MASK
 from kernels.path.recursions import FIRST_QUEUE_PLACE, Loads
-from kernels.simd import BLOCK, LANES, ROW, Pointer, pointer
+from kernels.sums.histogram import queue_bin
 
 
 class Measures(NamedTuple):

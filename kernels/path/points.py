@@ -7,15 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.accelerate import inline, kernel
-from kernels.cycles import SUMS, add_cycles
-from kernels.histogram import Histogram, queue_bin, wait_bins
+from kernels.jit.compiler import inline, kernel
+from kernels.jit.simd import (
+    BLOCK,
+    LANES,
+    ROW,
+    Pointer,
+    count_ones,
+    lane,
+    lowest_one,
+    pointer,
+    scratch,
+)
 from kernels.laws.base import Floats
 from kernels.path.arrivals import WORDS, Split
 from kernels.path.measures import Measures
 from kernels.path.recursions import FIRST_QUEUE_PLACE, ZERO_PLACES, Loads
-from kernels.simd import BLOCK, LANES, ROW, Pointer, count_ones, lane, lowest_one, pointer, scratch
-from kernels.tally import Tally
+from kernels.sums.cycles import SUMS, add_cycles
+from kernels.sums.histogram import Histogram, queue_bin, wait_bins
+from kernels.sums.tally import Tally
 
 # How cycles end
 AT_EMPTY_SYSTEM, AT_VALID_COIN, AT_PUBLISHED_COIN, AT_BATCH_END = range(4)

@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.accelerate import inline, kernel
-from kernels.heap import push, replace_least
-from kernels.histogram import QUEUE_BINS, WAIT_BINS, wait_bins
-from kernels.model import Model
-from kernels.path.arrivals import WORDS
-from kernels.random import aligned_zeros
-from kernels.simd import (
+from kernels.jit.compiler import inline, kernel
+from kernels.jit.heap import push, replace_least
+from kernels.jit.random import aligned_zeros
+from kernels.jit.simd import (
     BLOCK,
     LANES,
     ROW,
@@ -28,6 +25,9 @@ from kernels.simd import (
     where,
     words,
 )
+from kernels.model import Model
+from kernels.path.arrivals import WORDS
+from kernels.sums.histogram import QUEUE_BINS, WAIT_BINS, wait_bins
 
 # A row of counts: zero waits, positive waits, queue sizes. Zeros take turns among several
 # places, because increments of a single place would have to wait for each other.

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from kernels.accelerate import entry, kernel
+from kernels.jit.compiler import entry, kernel
+from kernels.jit.random import fill_uniform
+from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.model import Model, Outputs, Shard
 from kernels.path.arrivals import (
     COIN,
@@ -42,9 +44,7 @@ from kernels.path.recursions import (
     kiefer_wolfowitz,
     lindley,
 )
-from kernels.random import fill_uniform
-from kernels.simd import BLOCK, LANES, pointer
-from kernels.tally import Tally
+from kernels.sums.tally import Tally
 
 # Customers between two returns to Python, where an interruption is noticed.
 _STRIDE = 1 << 20

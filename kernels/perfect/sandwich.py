@@ -10,8 +10,9 @@ import math
 
 import numpy as np
 
-from kernels.accelerate import entry, kernel
-from kernels.heap import push, replace_least
+from kernels.jit.compiler import entry, kernel
+from kernels.jit.heap import push, replace_least
+from kernels.jit.simd import pointer
 from kernels.perfect.workspace import (
     GAP,
     LENGTH_BIASED,
@@ -26,7 +27,6 @@ from kernels.perfect.workspace import (
     sort,
     take,
 )
-from kernels.simd import pointer
 
 
 @kernel

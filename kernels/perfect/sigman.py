@@ -6,7 +6,8 @@ until one outlasts τ, and return what arrival τ of that cycle finds in the FIF
 
 import numpy as np
 
-from kernels.accelerate import entry, kernel
+from kernels.jit.compiler import entry, kernel
+from kernels.jit.simd import pointer
 from kernels.perfect.workspace import (
     GAP,
     LENGTH_BIASED,
@@ -21,7 +22,6 @@ from kernels.perfect.workspace import (
     sort,
     take,
 )
-from kernels.simd import pointer
 
 
 @kernel

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernels.accelerate import entry
-from kernels.cycles import SUMS, add_cycles
-from kernels.histogram import QUEUE_BINS, WAIT_BINS, Histogram, queue_bin, wait_bins
+from kernels.jit.compiler import entry
+from kernels.jit.simd import LANES, lane, pointer
 from kernels.model import Model, Outputs, Shard
 from kernels.perfect.sandwich import draw_sandwiched
 from kernels.perfect.sigman import draw_sigman
 from kernels.perfect.workspace import UNFINISHED, Variates, Workspace, build_workspace
-from kernels.simd import LANES, lane, pointer
-from kernels.tally import Tally
+from kernels.sums.cycles import SUMS, add_cycles
+from kernels.sums.histogram import QUEUE_BINS, WAIT_BINS, Histogram, queue_bin, wait_bins
+from kernels.sums.tally import Tally
 
 # Arrivals between two returns to Python, where an interruption is noticed.
 _STRIDE = 1 << 20

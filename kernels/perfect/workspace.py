@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.accelerate import inline, kernel
-from kernels.heap import push, replace_least
+from kernels.jit.compiler import inline, kernel
+from kernels.jit.heap import push, replace_least
+from kernels.jit.random import aligned_zeros, random_streams
+from kernels.jit.simd import BLOCK, ROW, Pointer, pointer
 from kernels.laws.exponential import Exponential
+from kernels.laws.sampler import Sampler, draw
 from kernels.laws.uniform import Uniform
 from kernels.model import Model, Shard
-from kernels.random import aligned_zeros, random_streams
-from kernels.sampler import Sampler, draw
-from kernels.simd import BLOCK, ROW, Pointer, pointer
 
 # Kinds of variate
 GAP, SERVICE, LENGTH_BIASED, UNIFORM = range(4)

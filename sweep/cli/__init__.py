@@ -12,7 +12,7 @@ from kernels.errors import SweepError
 from sweep._version import __version__
 from sweep.cli import control, fit, reproduce, submit, view
 from sweep.errors import RunError
-from sweep.wording import printable
+from sweep.output.wording import printable
 
 
 class _Commands(click.Group):

@@ -7,7 +7,7 @@ import click
 
 from kernels.errors import SweepError
 from sweep.cli.shared import run_and_summarise, say, where_options
-from sweep.wording import counts_text, duration, plural, point_text, progress_text
+from sweep.output.wording import counts_text, duration, plural, point_text, progress_text
 
 if TYPE_CHECKING:
     from sweep.run.connect import Where

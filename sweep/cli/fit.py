@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from sweep.cli.shared import say
-from sweep.wording import plural, printable, table_text
+from sweep.output.wording import plural, printable, table_text
 
 
 @click.command(short_help="Fit laws to measured times.")
@@ -29,8 +29,8 @@ def fit(file: Path, timestamps: bool, output: str | None, **given: str | None) -
       sweep fit log.csv --column arrived --timestamps
     """
     from analysis.fitting import cautions, fit_laws
-    from kernels.laws.parse import FILE_OPTIONS, Recipe
-    from sweep.study.measurements import autocorrelation_warning, read_times
+    from kernels.text.parse import FILE_OPTIONS, Recipe
+    from sweep.data.measurements import autocorrelation_warning, read_times
 
     if output:
         from analysis.figures.style import check_format

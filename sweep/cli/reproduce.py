@@ -48,13 +48,13 @@ def reproduce(
     import tomllib
 
     from analysis import open_sweep
-    from sweep.reporting import Reporter
+    from sweep.output.reporting import Reporter
     from sweep.reproduce import report
     from sweep.reproduce.catalogue import items_named, study_text
     from sweep.reproduce.verdict import DISAGREES
     from sweep.run.launch import launch
     from sweep.store.storage import open_storage
-    from sweep.study.study import read_study
+    from sweep.study.reader import read_study
 
     if name is None:
         if prints:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kernels.errors import SweepError, quoted
-from sweep.wording import printable
+from sweep.output.wording import printable
 
 if TYPE_CHECKING:
     from sweep.run.connect import Where
     from sweep.store.storage import Storage
-    from sweep.study.study import Study
+    from sweep.study.reader import Study
 
 Command = Callable[..., Any]
 
@@ -74,10 +74,10 @@ def assignments(option: str, texts: Iterable[str]) -> list[tuple[str, str]]:
 
 def run_and_summarise(study: "Study | None", storage: "Storage", where: "Where") -> None:
     from analysis import open_sweep
-    from sweep.reporting import Reporter
+    from sweep.output.reporting import Reporter
+    from sweep.output.tables import readable
+    from sweep.output.wording import amount, counts_text
     from sweep.run.launch import launch
-    from sweep.tables import readable
-    from sweep.wording import amount, counts_text
 
     progress = launch(study, storage, where, Reporter())
     points = progress["points"]

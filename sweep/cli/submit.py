@@ -82,7 +82,7 @@ def submit(
           -g k=0.5,1,2 --servers 4 --rho 0.8 --precision 0.01
     """
     from sweep.store.storage import open_storage
-    from sweep.study.study import read_study
+    from sweep.study.reader import read_study
 
     if store is None and not dry_run:
         raise SweepError("the results need a place; add --store out.zarr")
@@ -92,9 +92,9 @@ def submit(
         run_and_summarise(checked, storage, where)
         return
 
-    from sweep.forecast import forecast
-    from sweep.plan import Plan
-    from sweep.reporting import Reporter
+    from sweep.output.reporting import Reporter
+    from sweep.plan.jobs import Plan
+    from sweep.run.forecast import forecast
     from sweep.run.launch import resulting_study
 
     plan = Plan(resulting_study(checked, storage)[0] if storage else checked)
@@ -107,7 +107,7 @@ def submit(
 
 def _as_study(given: dict[str, Any]) -> dict[str, Any]:
     """The flags under the study file's keys. Click lists them in the order typed."""
-    from kernels.spelling import plain_name
+    from kernels.text.spelling import plain_name
 
     flags: dict[str, Any] = {}
     axes: list[tuple[str, str]] = []

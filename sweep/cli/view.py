@@ -18,11 +18,11 @@ _select_option = click.option(
 
 def _open(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
-    from kernels.spelling import plain_name
+    from kernels.text.spelling import plain_name
+    from sweep.output.wording import label
     from sweep.store.storage import open_storage
     from sweep.study.settings import field
     from sweep.study.values import parse_values
-    from sweep.wording import label
 
     storage = open_storage(store)
     ds = open_sweep(storage.name if "://" in store or "~" not in store else storage.location)
@@ -62,7 +62,7 @@ def show(store: str, form: str, select: tuple[str, ...]) -> None:
     Example:
       sweep show out.zarr --select rho=0.5,0.9 --format csv
     """
-    from sweep import tables
+    from sweep.output import tables
 
     ds = _open(store, select)
     if form == "table":
@@ -112,7 +112,7 @@ def plot(
     """
     from analysis import plot as draw
     from analysis.figures.style import check_format, save
-    from kernels.spelling import parse_number, plain_name
+    from kernels.text.spelling import parse_number, plain_name
     from sweep.study.settings import field
 
     check_format(output)

@@ -9,12 +9,12 @@ import xarray as xr
 
 import analysis
 from kernels.laws.base import Floats
+from sweep.output.wording import point_text
 from sweep.reproduce.item import Item
 from sweep.reproduce.long_runs import standard_error
 from sweep.reproduce.markov import hyperexponential_queue_cdf
 from sweep.reproduce.printed import compare_table, select
 from sweep.reproduce.verdict import FALSE_ALARM, Claim, Comparison, Finding, Measured
-from sweep.wording import point_text
 
 _FIGURE_2_DRAWS = 5000
 _FIGURE_7_ALPHAS = [2.1, 2.5, 4.9]

@@ -4,11 +4,11 @@ import collections
 import math
 from collections.abc import Sequence
 
+from sweep.output.tables import with_interval
+from sweep.output.wording import plural, table_text
 from sweep.reproduce.catalogue import GROUPS, ITEMS
 from sweep.reproduce.item import Item
 from sweep.reproduce.verdict import DISAGREES, VERDICTS, Claim, Comparison, Finding
-from sweep.tables import with_interval
-from sweep.wording import plural, table_text
 
 _HEADER = ("point", "quantity", "published", "ours (95 %)", "exact", "verdict")
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import xarray as xr
 
 import analysis
+from sweep.output.wording import point_text
 from sweep.reproduce.item import Item
 from sweep.reproduce.long_runs import LongRuns
 from sweep.reproduce.printed import compare_table, printed_rows, select
 from sweep.reproduce.verdict import FALSE_ALARM, Claim, Comparison, Finding, Measured
-from sweep.wording import point_text
 
 _RUNS = LongRuns(1e10)
 _WEIBULL_SPLITTING_RUNS = LongRuns(1e9)

@@ -9,14 +9,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from analysis.diagnostics import shortcomings
-from analysis.estimates import estimates
+from analysis.estimation.diagnostics import shortcomings
+from analysis.estimation.summary import estimates
 from kernels.methods.base import Job
 from kernels.model import Shard
-from sweep.results import Results
 from sweep.run.tasks import Part, Task
 from sweep.store.ledger import Piece
 from sweep.store.packing import pack, unpack
+from sweep.store.results import Results
 
 _LONGEST_TASK, _SHORTEST_TASK = 1.0, 0.02
 _SECONDS_FOR_EACH_TALLY = 2e-4

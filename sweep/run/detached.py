@@ -12,7 +12,7 @@ import distributed
 
 from sweep._version import __version__
 from sweep.errors import RunError, Stopped
-from sweep.plan import Plan
+from sweep.plan.jobs import Plan
 from sweep.run.cluster import Cluster, Disconnected, needing_scheduler
 from sweep.run.driver import Driver
 from sweep.store.lease import Lease, Run, latest_run

@@ -13,13 +13,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from sweep.errors import RunError, Stopped
-from sweep.plan import Plan
-from sweep.results import Results
+from sweep.plan.jobs import Plan
 from sweep.run.backlog import Backlog
 from sweep.run.tasks import Outcome, Task
 from sweep.store.dataset import DatasetWriter
 from sweep.store.lease import Lease
 from sweep.store.ledger import Ledger
+from sweep.store.results import Results
 from sweep.store.storage import Storage, cause_of
 
 Progress = dict[str, Any]

@@ -6,8 +6,8 @@ from typing import Any
 
 from kernels.errors import SweepError
 from sweep.errors import RunError
-from sweep.plan import Plan
-from sweep.reporting import Reporter
+from sweep.output.reporting import Reporter
+from sweep.plan.jobs import Plan
 from sweep.run.connect import Where, check_workers_reach, connect
 from sweep.run.driver import Driver, Progress, Scheduler
 from sweep.run.threads import Threads
@@ -15,7 +15,7 @@ from sweep.store.lease import Lease
 from sweep.store.manifest import load_study, save_study
 from sweep.store.storage import Storage, reaching
 from sweep.study.growth import grow
-from sweep.study.study import Study
+from sweep.study.reader import Study
 
 
 def resulting_study(submitted: Study | None, storage: Storage) -> tuple[Study, Study | None]:

@@ -13,7 +13,7 @@ import numcodecs
 import numpy as np
 import zarr
 
-from sweep.results import PLANNED, Results
+from sweep.store.results import PLANNED, Results
 from sweep.store.storage import Storage
 
 _STAGING, _RETIRED = "_sweep/staging", "_sweep/retired"

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from analysis.variables import EXTRA_COORDINATES, FORMAT_VERSION, VARIABLES, measurements_name
-from kernels.histogram import EXACT_QUEUE, PER_OCTAVE, lattice, queue_edges
+from kernels.sums.histogram import EXACT_QUEUE, PER_OCTAVE, lattice, queue_edges
 from sweep._version import __version__
-from sweep.plan import Plan
+from sweep.plan.jobs import Plan
 
 # Wait edges run from this far below the smallest mean service time to this far above the largest.
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 16, 32

@@ -9,7 +9,7 @@ from analysis.variables import FORMAT_VERSION
 from kernels.errors import SweepError
 from kernels.laws.empirical import Empirical
 from sweep.store.storage import Storage
-from sweep.study.study import Study
+from sweep.study.reader import Study
 
 _MANIFEST = "_sweep/study.json"
 

@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 
-from kernels.cycles import SUMS
-from kernels.histogram import Histogram
-from kernels.tally import Tally
+from kernels.sums.cycles import SUMS
+from kernels.sums.histogram import Histogram
+from kernels.sums.tally import Tally
 
 # Measures, the two sums of squares, three counts; then for each histogram its first bin, its
 # size, and the bytes of one count.

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
-from sweep.study import limits
+from sweep import limits
 from sweep.study.settings import SETTINGS, field, table, whole
 from sweep.study.values import Values, first_repeat, parse_values, too_many
 

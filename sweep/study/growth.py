@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from kernels.errors import SweepError
-from sweep.study import limits
+from sweep import limits
 from sweep.study.axes import DEFAULTS, all_labels
-from sweep.study.study import Study
+from sweep.study.reader import Study
 from sweep.study.values import too_many
 
 # A change in any of these would mix results that do not belong together.

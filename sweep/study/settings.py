@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.spelling import plain_name
-from sweep.study import limits
+from kernels.text.spelling import plain_name
+from sweep import limits
 from sweep.study.values import first_repeat, to_number
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from kernels.errors import SweepError, quoted
-from sweep.study import limits
-from sweep.study.text import checked_file, detect_encoding, has_legacy_bytes
+from sweep import limits
+from sweep.data.text import checked_file, detect_encoding, has_legacy_bytes
 
 # A string, or else a comment
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|#.*""")

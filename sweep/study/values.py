@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from kernels.errors import SweepError, quoted
-from kernels.spelling import parse_number, plain_text
-from sweep.study import limits
+from kernels.text.spelling import parse_number, plain_text
+from sweep import limits
 
 
 class Values(NamedTuple):

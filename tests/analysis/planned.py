@@ -1,8 +1,8 @@
 """A study's dataset before anything has run, which is all that exact results need."""
 
-from sweep.plan import Plan
+from sweep.plan.jobs import Plan
 from sweep.store.layout import Layout
-from sweep.study.study import read_study
+from sweep.study.reader import read_study
 
 
 def planned(**study):

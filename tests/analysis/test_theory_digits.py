@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 from analysis import theory
-from kernels.laws.parse import parse_law
+from kernels.text.parse import parse_law
 from tests.analysis.planned import planned
 
 DIGITS = {"rel": 1e-8, "abs": 0}

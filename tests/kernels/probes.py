@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from kernels.accelerate import entry
-from kernels.cycles import SUMS, add_cycles
-from kernels.elementary import exp, log, take_exps, take_logs
+from kernels.jit.compiler import entry
+from kernels.jit.elementary import exp, log, take_exps, take_logs
+from kernels.jit.random import fill_uniform, random_streams
+from kernels.jit.simd import BLOCK, LANES, ROW, load, pointer, store
+from kernels.laws.sampler import Sampler, draw, draw_with_log_density
 from kernels.model import Shard
 from kernels.path.arrivals import (
     STREAM_MASK,
@@ -19,9 +21,7 @@ from kernels.path.arrivals import (
     next_superposed,
 )
 from kernels.path.coins import toss_published, toss_valid
-from kernels.random import fill_uniform, random_streams
-from kernels.sampler import Sampler, draw, draw_with_log_density
-from kernels.simd import BLOCK, LANES, ROW, load, pointer, store
+from kernels.sums.cycles import SUMS, add_cycles
 
 _DIGEST = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
 

@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 COMPILE_ONE_LAW = """
 import logging, sys
-from kernels.accelerate import address_of
+from kernels.jit.compiler import address_of
 from kernels.laws.deterministic import Deterministic
 
 logging.getLogger("kernels.compilation").addHandler(logging.StreamHandler(sys.stdout))

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from kernels.cycles import SUMS, merged_sums, ratio, recentre
+from kernels.sums.cycles import SUMS, merged_sums, ratio, recentre
 from tests.kernels.probes import cycle_sums
 
 

@@ -5,14 +5,14 @@ import dataclasses
 import numpy as np
 import pytest
 
-from kernels.cycles import ratio, recentre
-from kernels.histogram import OCTAVES_BELOW_UNIT, lattice, queue_edges
 from kernels.methods.base import Request
 from kernels.methods.splitting import Splitting
 from kernels.model import Model, Outputs, Shard
 from kernels.path import simulate
 from kernels.path.points import AT_BATCH_END, Rule
 from kernels.path.simulate import simulate_path
+from kernels.sums.cycles import ratio, recentre
+from kernels.sums.histogram import OCTAVES_BELOW_UNIT, lattice, queue_edges
 from tests.kernels import naive, probes
 from tests.kernels.tools import carry_on, model, traffic
 

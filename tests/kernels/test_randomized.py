@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
+from kernels.jit.simd import BLOCK, ROW
 from kernels.methods.randomized import Randomized, RandomizedPublished, coin_table
 from kernels.path.coins import EMPTY, ONE, build_coins, table_nodes
 from kernels.path.recursions import build_loads
-from kernels.simd import BLOCK, ROW
 from tests.kernels.probes import toss
 from tests.kernels.tools import LEVEL, assert_covers, model
 

@@ -4,9 +4,9 @@ import mpmath
 import numpy as np
 import pytest
 
+from kernels.jit.random import random_streams
+from kernels.jit.simd import BLOCK, LANES
 from kernels.laws.pareto import Pareto
-from kernels.random import random_streams
-from kernels.simd import BLOCK, LANES
 from tests.kernels import probes
 
 

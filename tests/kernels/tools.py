@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from kernels.laws.parse import parse_law
 from kernels.model import Model, Traffic
+from kernels.text.parse import parse_law
 
 # A goodness-of-fit test fails below this p-value.
 LEVEL = 1e-4

@@ -10,8 +10,8 @@ import pytest
 
 import analysis
 import sweep
-from sweep import tables
 from sweep.cli import main
+from sweep.output import tables
 
 POINT = ["--alpha1", 2, "--alpha2", 3, "--customers", "1e5"]
 

@@ -8,7 +8,7 @@ from analysis.figures.fitted_tails import plot_fitted_tails
 from analysis.fitting import cautions, fit_laws
 from kernels.errors import SweepError
 from kernels.laws import LAWS
-from kernels.laws.parse import parse_law
+from kernels.text.parse import parse_law
 
 SIZE = 20_000
 # Each law's parameters, and NumPy's way to draw from it

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import analysis
 import sweep
 from kernels.errors import SweepError
-from sweep.study import limits
-from sweep.study.measurements import autocorrelation_warning, read_times
+from sweep import limits
+from sweep.data.measurements import autocorrelation_warning, read_times
 
 TIMES = [0.25, 1.5, 12.125, 1234.5, 3.0, 0.004, 7.75]
 LINES = "".join(f"{time}\n" for time in TIMES)
@@ -242,8 +242,8 @@ def test_values_travel_with_the_store(cli, tmp_path, monkeypatch):
 _LOAD = """
 import re, sys, time
 from pathlib import Path
-from kernels.laws.parse import parse_law
-from sweep.study.measurements import measure
+from kernels.text.parse import parse_law
+from sweep.data.measurements import measure
 
 def used():
     peak = re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())

@@ -14,7 +14,7 @@ from sweep.reproduce.long_runs import LongRuns
 from sweep.reproduce.markov import hyperexponential_queue_cdf
 from sweep.reproduce.printed import printed_rows, select
 from sweep.reproduce.verdict import Comparison, Erratum, Measured
-from sweep.study.study import read_study
+from sweep.study.reader import read_study
 
 SMALL = ("--scale", 0.01, "--workers", 1)
 

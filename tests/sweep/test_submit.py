@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import analysis
 import sweep
 from analysis.variables import VARIABLES
-from kernels.histogram import Histogram
-from kernels.tally import Tally
-from sweep.shards import Ladder
+from kernels.sums.histogram import Histogram
+from kernels.sums.tally import Tally
+from sweep.plan.shards import Ladder
 from sweep.store.packing import pack, unpack
 
 PARETO = ["pareto(2)", "pareto(3)"]

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from kernels.cycles import COUNT, LENGTH, merged_sums
-from kernels.histogram import Histogram
+from kernels.sums.cycles import COUNT, LENGTH, merged_sums
+from kernels.sums.histogram import Histogram
 
 
 class Tally(NamedTuple):

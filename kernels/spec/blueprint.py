@@ -9,10 +9,10 @@ from typing import Any
 
 from kernels.errors import Infeasible, Unstable
 from kernels.laws.base import Law
-from kernels.laws.parse import parse_law
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
 from kernels.model import Model, Outputs, Traffic
+from kernels.text.parse import parse_law
 
 Point = Mapping[str, Any]
 

@@ -77,7 +77,7 @@ def address_of(function: Callable[..., None]) -> int:
 def cache_folder() -> Path | None:
     """This node's folder for the present kernel sources, or None if there is no safe one."""
     digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     user = os.getuid() if hasattr(os, "getuid") else 0
     try:

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from kernels.accelerate import LAW_SIGNATURE
+from kernels.jit.compiler import LAW_SIGNATURE
 
 LANES = 4
 # Kernels work on blocks of this many values, and may overrun a count by up to two packs.

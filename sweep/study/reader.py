@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kernels.errors import SweepError, quoted
-from sweep.study import limits
+from sweep import limits
 from sweep.study.axes import BUILT_IN, all_labels, check_axes, read_axes
 from sweep.study.settings import SETTINGS, field, read_settings, table
 from sweep.study.toml_file import read_study_file
 
 if TYPE_CHECKING:
     from kernels.laws.empirical import Empirical
-    from kernels.laws.parse import Recipe
+    from kernels.text.parse import Recipe
 
 _KEYS = ("arrivals", "service", "grid", "cases", *SETTINGS)
 StudySource = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -48,7 +48,7 @@ def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> S
     labels = all_labels(plain["grid"], plain["cases"])
 
     # Numba and SciPy load only now, so that a mistyped grid is refused at once.
-    from sweep.study.measurements import measure
+    from sweep.data.measurements import measure
 
     if "arrivals" not in given:
         given["arrivals"] = _pareto_streams(labels)
@@ -111,7 +111,7 @@ def _pareto_streams(labels: Mapping[str, Any]) -> list[str]:
 
 
 def _read_laws(given: object) -> list["Recipe"]:
-    from kernels.laws.parse import parse_law
+    from kernels.text.parse import parse_law
 
     texts: Any = given if isinstance(given, list | tuple) else [given]
     if not texts or not all(isinstance(text, str) for text in texts):

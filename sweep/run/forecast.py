@@ -4,12 +4,12 @@ import collections
 
 import numpy as np
 
-from sweep.plan import Plan
-from sweep.results import Results
+from sweep.output.wording import amount, duration, label, plural, point_text
+from sweep.plan.jobs import Plan
 from sweep.run.backlog import Backlog, seconds_for_each_customer
 from sweep.store.ledger import Ledger
+from sweep.store.results import Results
 from sweep.store.storage import Storage
-from sweep.wording import amount, duration, label, plural, point_text
 
 _LISTED_REFUSALS = 20
 # Measured on typical sweeps: a point's tally and its compressed distributions

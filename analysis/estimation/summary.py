@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from analysis.variables import ESTIMATES
-from kernels.cycles import COUNT, LENGTH, ratio, recentre
-from kernels.histogram import WAIT_BINS, Counts, bins_of_waits
 from kernels.laws.base import Floats
 from kernels.methods.base import Job
-from kernels.tally import Tally
+from kernels.sums.cycles import COUNT, LENGTH, ratio, recentre
+from kernels.sums.histogram import WAIT_BINS, Counts, bins_of_waits
+from kernels.sums.tally import Tally
 
 
 class Estimate(NamedTuple):

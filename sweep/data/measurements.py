@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kernels.errors import SweepError, quoted
-from kernels.spelling import LARGEST, plain_text
-from sweep.study import limits
-from sweep.study.columns import Column
-from sweep.study.text import checked_file
+from kernels.text.spelling import LARGEST, plain_text
+from sweep import limits
+from sweep.data.columns import Column
+from sweep.data.text import checked_file
 
 if TYPE_CHECKING:
     from kernels.laws.base import Floats
     from kernels.laws.empirical import Empirical
-    from kernels.laws.parse import Recipe
+    from kernels.text.parse import Recipe
 
 _GROUPED = {
     decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} '’]\d{{3}})+([{decimal}]\d*)?")

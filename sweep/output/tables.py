@@ -11,7 +11,7 @@ import xarray as xr
 
 from analysis.datasets import axis_names, study_of
 from analysis.variables import STATUSES, VARIABLES
-from sweep.wording import counts_text, label, plural, table_text
+from sweep.output.wording import counts_text, label, plural, table_text
 
 _LISTED_REMARKS = 10
 

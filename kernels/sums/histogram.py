@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kernels.accelerate import inline
-from kernels.elementary import clamp
-from kernels.simd import Pack, reinterpret
+from kernels.jit.compiler import inline
+from kernels.jit.elementary import clamp
+from kernels.jit.simd import Pack, reinterpret
 
 Counts = NDArray[np.int64]
 

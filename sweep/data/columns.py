@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.spelling import plain_text
-from sweep.study import limits
-from sweep.study.text import detect_encoding, legacy_readings
+from kernels.text.spelling import plain_text
+from sweep import limits
+from sweep.data.text import detect_encoding, legacy_readings
 
 _SAMPLE_LINES = 300
 # Control characters that no table holds: the separator of a single column, and a last row.

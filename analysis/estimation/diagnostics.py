@@ -2,9 +2,9 @@
 
 import math
 
-from analysis.estimates import Estimate
+from analysis.estimation.summary import Estimate
 from kernels.methods.base import Job
-from kernels.tally import Tally
+from kernels.sums.tally import Tally
 
 # The rules that look at the model come first and are the strictest. A rule that looks at the
 # result lets the calm runs through, and those are the ones whose intervals are too narrow.

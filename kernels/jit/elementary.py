@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from kernels.accelerate import inline, kernel
-from kernels.simd import (
+from kernels.jit.compiler import inline, kernel
+from kernels.jit.simd import (
     LANES,
     ROW,
     Pack,

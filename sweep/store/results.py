@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis import diagnostics
-from analysis.estimates import Estimate, queue_distribution, summarise, wait_distribution
+from analysis.estimation import diagnostics
+from analysis.estimation.summary import Estimate, queue_distribution, summarise, wait_distribution
 from analysis.variables import STATUSES, Variable
-from kernels.tally import Tally
-from sweep.plan import Plan
+from kernels.sums.tally import Tally
+from sweep.plan.jobs import Plan
 from sweep.store.layout import Layout
 from sweep.store.packing import unpack
 

@@ -3,8 +3,8 @@
 The caller keeps the size, and room for one entry more.
 """
 
-from kernels.accelerate import inline
-from kernels.simd import Pointer
+from kernels.jit.compiler import inline
+from kernels.jit.simd import Pointer
 
 
 @inline

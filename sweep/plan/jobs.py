@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from kernels.blueprint import Blueprint, Point
 from kernels.errors import Infeasible, Unstable
 from kernels.methods.base import Job
 from kernels.path.arrivals import MAX_SCHEMES
-from sweep.shards import Ladder
-from sweep.study.study import Study
+from kernels.spec.blueprint import Blueprint, Point
+from sweep.plan.shards import Ladder
+from sweep.study.reader import Study
 
 # More points on one path would save little, and make a task too long.
 _LARGEST_GROUP = 64

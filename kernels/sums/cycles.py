@@ -6,8 +6,8 @@ where D = Y − pivot·L. The pivot follows the estimate ΣY / ΣL, which guards
 
 from typing import Any
 
-from kernels.accelerate import inline, kernel
-from kernels.simd import LANES, Pack, Pointer, fma, lane, load, splat, store
+from kernels.jit.compiler import inline, kernel
+from kernels.jit.simd import LANES, Pack, Pointer, fma, lane, load, splat, store
 
 SUMS = 25
 COUNT, LENGTH, DEVIATION = 0, 1, 5

@@ -7,8 +7,8 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from kernels.accelerate import compilation_log
-from sweep.wording import printable, progress_text
+from kernels.jit.compiler import compilation_log
+from sweep.output.wording import printable, progress_text
 
 _SECONDS_BETWEEN_LINES = 10
 

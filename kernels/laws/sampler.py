@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kernels.accelerate import address_of, kernel
-from kernels.elementary import exp, log
-from kernels.laws.base import Component, Floats
-from kernels.random import fill_uniform
-from kernels.simd import (
+from kernels.jit.compiler import address_of, kernel
+from kernels.jit.elementary import exp, log
+from kernels.jit.random import fill_uniform
+from kernels.jit.simd import (
     LANES,
     ROW,
     Pointer,
@@ -22,6 +21,7 @@ from kernels.simd import (
     store,
     where,
 )
+from kernels.laws.base import Component, Floats
 
 # One row for each component. Row k also tells which rows hold law k.
 _ROW_TYPE = np.dtype(

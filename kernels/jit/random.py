@@ -9,9 +9,9 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.accelerate import inline, kernel
-from kernels.elementary import ONE_BITS, finish_log, reduce_log
-from kernels.simd import (
+from kernels.jit.compiler import inline, kernel
+from kernels.jit.elementary import ONE_BITS, finish_log, reduce_log
+from kernels.jit.simd import (
     LANES,
     ROW,
     Pack,

@@ -1,0 +1,1 @@
+"""Numba's options and cache, packs of numbers, generators and heaps. No queueing here."""

@@ -1,0 +1,1 @@
+"""A study as a typed object, and the model and job at each of its points."""

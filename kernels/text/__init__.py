@@ -1,0 +1,1 @@
+"""Names, numbers and laws as people type them."""
