@@ -52,8 +52,8 @@ def theory(ds: xr.Dataset) -> xr.Dataset:
         sizes = np.atleast_1d(ds["queue"].values).astype(float)
         exact["queue_cdf"] = labelled(lambda state: 1 - state.queue_tail(sizes), "queue")
     if "threshold" in ds.coords:
-        tails = [grid.blueprint.outputs.tails[k] for k in np.atleast_1d(ds["threshold"].values)]
-        exact["tail_prob"] = labelled(lambda state: [state.tail(*t) for t in tails], "threshold")
+        tails = [grid.tails[k] for k in np.atleast_1d(ds["threshold"].values)]
+        exact["tail_prob"] = labelled(lambda state: list(map(state.tail, tails)), "threshold")
     if "class_wait_mean" in ds and "stream" in ds.coords:
         # In every solved model, an arrival's class says nothing about the queue it finds.
         classes = ds["stream"].size

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy import special
@@ -30,13 +30,13 @@ class SteadyState:
     def joint_tail(self, wait: float, queue: float) -> float:
         return math.nan
 
-    def tail(self, wait: float, queue: float) -> float:
-        """P(W > wait, Q > queue), where −1 leaves a side free."""
-        if queue < 0:
-            return float(self.wait_tail(np.array([wait]))[0])
-        if wait < 0:
-            return float(self.queue_tail(np.array([queue]))[0])
-        return self.joint_tail(wait, queue)
+    def tail(self, levels: Mapping[str, float]) -> float:
+        """The chance that each of these quantities exceeds its level."""
+        if levels.keys() == {"wait", "queue"}:
+            return self.joint_tail(levels["wait"], levels["queue"])
+        (name, level), *others = levels.items()
+        alone = {"wait": self.wait_tail, "queue": self.queue_tail}.get(name)
+        return float(alone(np.array([level]))[0]) if alone and not others else math.nan
 
 
 class NoWait(SteadyState):
