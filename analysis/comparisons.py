@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from analysis.datasets import Grid, axis_names, require, study_of
+from analysis.datasets import Grid, require, study_of
 from analysis.distances import kolmogorov, kolmogorov_noise
 from analysis.exact.dataset import theory
 from analysis.laws import distance_between
@@ -67,7 +67,7 @@ def sensitivity(ds: xr.Dataset, base: Mapping[str, Any], of: str = "queue") -> x
 
 def _select_base(ds: xr.Dataset, base: Mapping[str, Any]) -> xr.Dataset:
     study = study_of(ds)
-    names = axis_names(study) + ["case"] * bool(study["cases"])
+    names = study.axes + ["case"] * bool(study.cases)
     if not (isinstance(base, Mapping) and base):
         raise SweepError(f'base is {quoted(base)}; give values of axes, such as {{"p": 1}}')
     for name, value in base.items():

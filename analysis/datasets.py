@@ -1,5 +1,6 @@
 """Opening a sweep, and finding the model behind each point of any selection of it."""
 
+import dataclasses
 import itertools
 import json
 import os
@@ -9,17 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from analysis.variables import FORMAT_VERSION, VARIABLES, measurements_name
+from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
 from kernels.laws.empirical import Empirical
+from kernels.measures import measure_kinds
 from kernels.spec.blueprint import Blueprint, Point
+from kernels.spec.study import Study
 
 _EAGER_BYTES = 2**27
-_SETTINGS = {
-    "queue": "queue = true (--queue)",
-    "classes": "classes = true (--classes)",
-    "tails": "tails = [{ wait = 5 }] (--tail wait=5)",
-}
 
 
 def open_sweep(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -61,10 +59,14 @@ def check_format(version: int, location: str) -> None:
 def require(ds: xr.Dataset, name: str) -> xr.DataArray:
     if not isinstance(ds, xr.Dataset):
         raise SweepError("this needs a sweep's whole dataset, such as ds or ds.sel(rho=0.5)")
-    if name in ds:
+    # An axis may have taken a variable's name.
+    if name in (ds.data_vars if name in VARIABLES else ds):
         return ds[name]
-    if name in VARIABLES and (setting := VARIABLES[name].setting):
-        raise SweepError(f"the dataset has no {name}; run the study with {_SETTINGS[setting]}")
+    if (kind := MEASURE_OF.get(name)) and (setting := measure_kinds()[kind]):
+        cure = kind.example or f"{setting} = true (--{setting})"
+        if "study" in ds.attrs and VARIABLES[name].is_hidden_by(study_of(ds).axes):
+            cure += ", and rename the axis that has taken its place"
+        raise SweepError(f"the dataset has no {name}; run the study with {cure}")
     raise SweepError(f"the dataset has no {name}; pass a sweep, or a selection that keeps it")
 
 
@@ -73,17 +75,13 @@ def check_choice(of: str, choices: Collection[str]) -> None:
         raise SweepError(f"of={quoted(of)} is not a measure here. {suggestion(str(of), choices)}")
 
 
-def study_of(ds: xr.Dataset) -> dict[str, Any]:
+def study_of(ds: xr.Dataset) -> Study:
     if "study" not in getattr(ds, "attrs", {}):
         raise SweepError(
             "the dataset has lost its `study` attribute; pass what analysis.open_sweep returns, "
             "or a selection of it"
         )
-    return dict(json.loads(ds.attrs["study"]))
-
-
-def axis_names(study: dict[str, Any]) -> list[str]:
-    return [*study["grid"], *(study["cases"][0] if study["cases"] else ())]
+    return Study.from_json(json.loads(ds.attrs["study"]))
 
 
 class Grid:
@@ -91,15 +89,15 @@ class Grid:
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.study = study = study_of(ds)
-        self.tails = study["tails"]
-        names = axis_names(study)
+        self.tails = study.tails
+        names = study.axes
         for name in names:
-            if name not in ds.coords and isinstance(study["grid"].get(name, []), list):
+            if name not in ds.coords and isinstance(study.grid.get(name, []), list):
                 raise SweepError(
                     f"the selection has lost the axis {name}; select without drop=True"
                 )
         axes = {
-            name: ds[name] if name in ds.coords else xr.DataArray(study["grid"][name])
+            name: ds[name] if name in ds.coords else xr.DataArray(study.grid[name])
             for name in names
         }
         spanned = {dim for axis in axes.values() for dim in axis.dims}
@@ -115,12 +113,12 @@ class Grid:
             for name, axis in axes.items()
         }
         # The coordinates that hold the values of empirical laws
-        self.measurements = [measurements_name(data["digest"]) for data in study["data"].values()]
+        self.measurements = [measurements_name(data.digest) for data in study.data.values()]
         measured = {
             text: Empirical.of(require(ds, name).values)
-            for text, name in zip(study["data"], self.measurements, strict=True)
+            for text, name in zip(study.data, self.measurements, strict=True)
         }
-        self.blueprint = Blueprint(study, measured)
+        self.blueprint = Blueprint(dataclasses.replace(study, measured=measured))
 
     @property
     def size(self) -> int:

@@ -8,8 +8,9 @@ import xarray as xr
 from analysis.datasets import check_choice, require
 from analysis.intervals import check_level, distribution_noise
 from kernels.errors import SweepError, quoted
+from kernels.measures import quantities
 
-_MEASURES = ("wait", "queue")
+_MEASURES = quantities()
 _GRID_ERROR = 2e-4
 
 
@@ -61,7 +62,7 @@ def stochastic_order(
 def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr.DataArray:
     """The least x with P(X ≤ x) ≥ q, or NaN beyond the last edge.
 
-    Waits are interpolated between edges. A list of levels gives the dimension `quantile`.
+    Times are interpolated between edges. A list of levels gives the dimension `quantile`.
     """
     cdf = _distribution(ds, of)
     try:
@@ -70,7 +71,7 @@ def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr
         levels = np.array(np.nan)
     if levels.ndim > 1 or not (levels.size and ((levels >= 0) & (levels <= 1)).all()):
         raise SweepError(f"q is {quoted(q)}; give levels from 0 to 1, such as [0.5, 0.99]")
-    edges = cdf[of].values.astype(float)
+    edges, is_time = cdf[of].values.astype(float), _MEASURES[of].is_time
 
     def invert(values: np.ndarray) -> np.ndarray:
         columns = []
@@ -82,7 +83,7 @@ def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr
             low, high = (
                 np.take_along_axis(values, k[..., None], -1)[..., 0] for k in (lower, upper)
             )
-            short = (high - level) / np.where(upper > 0, high - low, np.inf) if of == "wait" else 0
+            short = (high - level) / np.where(upper > 0, high - low, np.inf) if is_time else 0
             found = edges[upper] - np.maximum(short, 0) * (edges[upper] - edges[lower])
             is_known = reached.any(axis=-1) & ((upper > 0) | (edges[0] == 0))
             columns.append(np.where(is_known, found, np.nan))
@@ -92,7 +93,7 @@ def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr
         invert, cdf.compute(), input_core_dims=[[of]], output_core_dims=[["quantile"]]
     ).assign_coords(quantile=levels.ravel())
     found = found if levels.ndim else found.squeeze("quantile")
-    return _named(found, of, f"quantile of the {'wait' if of == 'wait' else 'queue size'}")
+    return _named(found, of, f"quantile of the {_MEASURES[of].noun}")
 
 
 def _named(array: xr.DataArray, name: str, long_name: str) -> xr.DataArray:

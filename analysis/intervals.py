@@ -7,30 +7,31 @@ import xarray as xr
 from scipy import special
 
 from analysis.datasets import check_choice, require, study_of
-from analysis.estimation.summary import allowance
-from analysis.variables import ESTIMATES
+from analysis.estimation.interval import allowance
+from analysis.variables import MEASURES
 from kernels.errors import SweepError, quoted
+from kernels.measures import quantities
 from kernels.methods import METHODS
 
-_BANDS = {"wait_cdf": "wait", "queue_cdf": "queue"}
+_BANDS = {f"{name}_cdf": name for name in quantities()}
 
 
 def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = None) -> xr.Dataset:
     """`estimate`, `low` and `high`, at the study's confidence unless `level` gives another.
 
-    `of` is wait, queue, class_wait or tail. With wait_cdf or queue_cdf, the limits are a band
-    that holds the whole distribution function at once.
+    `of` names a measure, such as wait, queue, class_wait or tail. With a distribution, such as
+    wait_cdf, the limits are a band that holds the whole function at once.
     """
-    check_choice(of, [*ESTIMATES, *_BANDS])
-    estimate = require(ds, ESTIMATES.get(of, of))
-    level = check_level(study_of(ds)["confidence"] if level is None else level)
+    check_choice(of, [*MEASURES, *_BANDS])
+    estimate = require(ds, of if of in _BANDS else MEASURES[of].estimate_name())
+    level = check_level(study_of(ds).confidence if level is None else level)
     if of in _BANDS:
         spread, unfinished = distribution_noise(ds, _BANDS[of], level)
         halfwidth = spread + unfinished
     else:
         error, extra = _error_and_allowance(ds, of)
         halfwidth = error * _student(ds, of, level) + extra
-    ceiling = 1 if of == "tail" or of in _BANDS else None
+    ceiling = 1 if of in _BANDS or MEASURES[of].is_share else None
     limits = {
         "estimate": estimate,
         "low": (estimate - halfwidth).clip(min=0).assign_attrs(long_name="lower limit"),
@@ -61,17 +62,17 @@ def distribution_noise(ds: xr.Dataset, of: str, level: float) -> tuple[xr.DataAr
     worth = worth.clip(max=require(ds, "customers")).where(error != 0, cycles)
     size = cycles.where(draws, worth).clip(min=1)
     # The bound is for F(1 − F) = 1/4, which a law with a large atom at 0 never reaches.
-    least = require(ds, "wait_zero") if of == "wait" else _at_zero(cdf)
+    least = require(ds, "wait_zero") if of == "wait" else _at_zero(cdf, of)
     least = least.clip(min=0.5)
     variance = (least * (1 - least) + 1 / size).clip(max=0.25).where(~draws, 0.25)
     spread = (2 * math.log(2 / (1 - level)) * variance / size) ** 0.5
     return spread.where(require(ds, f"{of}_mean").notnull()), _unfinished_share(ds)
 
 
-def _at_zero(cdf: xr.DataArray) -> xr.DataArray:
-    """P(Q = 0), or 0 if the selection has left it out."""
-    if "queue" in cdf.dims and 0 in cdf["queue"]:
-        return cdf.sel(queue=0, drop=True)
+def _at_zero(cdf: xr.DataArray, of: str) -> xr.DataArray:
+    """P(X = 0), or 0 if the selection has left it out."""
+    if of in cdf.dims and 0 in cdf[of]:
+        return cdf.sel({of: 0}, drop=True)
     return xr.DataArray(0.0)
 
 
@@ -92,8 +93,8 @@ def _error_and_allowance(ds: xr.Dataset, of: str) -> tuple[xr.DataArray, xr.Data
     """The two parts of a stored half-width. Only the first grows with the level."""
     halfwidth, share = require(ds, f"{of}_halfwidth"), _unfinished_share(ds)
     mean_square = None
-    if of != "tail":
-        whole = of.removeprefix("class_")
+    if not MEASURES[of].is_share:
+        whole = MEASURES[of].averages
         mean_square = require(ds, f"{whole}_var") + require(ds, f"{whole}_mean") ** 2
     extra = allowance(share, mean_square).where(share > 0, 0.0)
-    return (halfwidth - extra).clip(min=0) / _student(ds, of, study_of(ds)["confidence"]), extra
+    return (halfwidth - extra).clip(min=0) / _student(ds, of, study_of(ds).confidence), extra

@@ -17,8 +17,8 @@ import numpy as np
 from timing import PAPER_SPLIT, PARETO, print_header, print_row, timed_submit, warm_up
 
 from kernels.jit.compiler import entry
-from kernels.jit.random import aligned_zeros, random_streams
-from kernels.jit.simd import BLOCK, ROW, pointer
+from kernels.jit.random import random_streams
+from kernels.jit.simd import BLOCK, ROW, aligned_zeros, pointer
 from kernels.laws.exponential import Exponential
 from kernels.laws.sampler import Sampler, draw
 from kernels.spec.blueprint import Blueprint
@@ -102,7 +102,7 @@ def _draw_blocks(table, random, out, blocks):
 
 
 def nanoseconds_to_draw(components: list) -> float:
-    sampler, blocks = Sampler([components]), 20_000
+    sampler, blocks = Sampler.of([components]), 20_000
     arguments = sampler.table, random_streams(0, 0, 0, 1), aligned_zeros(ROW)
     _draw_blocks(*arguments, 1)
     began = time.perf_counter()
@@ -112,7 +112,7 @@ def nanoseconds_to_draw(components: list) -> float:
 
 def floor(study: dict, ds) -> float:
     """Nanoseconds for each customer to draw the variates, and nothing else."""
-    traffic = Blueprint(read_study(study).plain, {}).traffic(study["grid"])
+    traffic = Blueprint(read_study(study)).traffic(study["grid"])
     total = nanoseconds_to_draw(traffic.service.components())
     shares = list(zip(traffic.gap.weights, traffic.arrivals, strict=True))
     costs = {law: nanoseconds_to_draw(law.components()) for law in set(traffic.arrivals)}

@@ -1,4 +1,4 @@
-"""What a simulation is asked: the queue, what to measure in it, and which part of the run."""
+"""What a simulation is asked: the queue, and which part of the run."""
 
 import math
 from dataclasses import dataclass
@@ -134,35 +134,6 @@ class Model:
     @property
     def unit(self) -> float:
         return math.ldexp(1.0, self.octave)
-
-
-@dataclass(frozen=True)
-class Outputs:
-    """What to measure besides the wait. A tally holds its measures in this order:
-    the wait, the queue size, each tail, each class.
-    """
-
-    queue: bool = False
-    # (u, q) stands for P(W > u, Q > q); −1 leaves that side free.
-    tails: tuple[tuple[float, float], ...] = ()
-    # The number of customer classes whose waits are kept apart, or 0.
-    classes: int = 0
-
-    @property
-    def first_tail(self) -> int:
-        return 1 + self.queue
-
-    @property
-    def first_class(self) -> int:
-        return self.first_tail + len(self.tails)
-
-    @property
-    def measures(self) -> int:
-        return self.first_class + self.classes
-
-    @property
-    def counts_queue(self) -> bool:
-        return self.queue or any(queue >= 0 for _, queue in self.tails)
 
 
 class Shard(NamedTuple):

@@ -1,10 +1,12 @@
 """When a point's interval may mislead. benchmarks/interval_coverage.py measures these rules."""
 
+import itertools
 import math
 
-from analysis.estimation.summary import Estimate
+from analysis.estimation.interval import Estimate
+from analysis.estimation.summary import Estimates
 from kernels.methods.base import Job
-from kernels.sums.tally import Tally
+from kernels.sums.tally import WAIT, Tally, squares_of
 
 # The rules that look at the model come first and are the strictest. A rule that looks at the
 # result lets the calm runs through, and those are the ones whose intervals are too narrow.
@@ -39,7 +41,7 @@ def shortcomings(job: Job, tally: Tally, wait: Estimate) -> list[str]:
     if not wait.standard_error <= _LARGEST_RELATIVE_ERROR * wait.mean:
         return [f"the mean rests on a few long waits, so its error is skewed; {cure}"]
     if not (method.regenerative or method.draws):
-        variance = tally.wait_squares / tally.customers - wait.mean**2
+        variance = tally.totals[squares_of(WAIT)] / tally.customers - wait.mean**2
         batch = tally.customers / (wait.freedom + 1)
         if batch * variance < _BATCH_CORRELATION_TIMES * wait.tavc:
             return [f"the batches are too short to be independent; {cure} or `shard`"]
@@ -55,8 +57,13 @@ def _relaxation(job: Job, wait: Estimate) -> float:
     return 1 + backlog**2
 
 
-def warnings(job: Job, tally: Tally, found: list[Estimate], precision: float | None) -> list[str]:
-    problems = job.method.warnings(job) + shortcomings(job, tally, found[0])
+def _is_rare(part: Estimate, is_share: bool) -> bool:
+    size = min(part.mean, 1 - part.mean) if is_share else part.mean
+    return not part.standard_error < 2 * _LARGEST_RELATIVE_ERROR * size
+
+
+def warnings(job: Job, tally: Tally, found: Estimates, precision: float | None) -> list[str]:
+    problems = job.method.warnings(job) + shortcomings(job, tally, found[WAIT])
     if tally.cut_short and job.method.draws:
         problems.append(
             f"{tally.cut_short} draws met the work limit, and the intervals are wider to allow "
@@ -68,15 +75,15 @@ def warnings(job: Job, tally: Tally, found: list[Estimate], precision: float | N
             "raise `customers` and `shard`, or use batch_means"
         )
     cure = _run_longer(job)
-    outputs = job.outputs
     if not (problems or job.model.never_waits):
-        for number, part in enumerate(found[outputs.first_tail :]):
-            is_tail = number < len(outputs.tails)
-            size = min(part.mean, 1 - part.mean) if is_tail else part.mean
-            if not part.standard_error < 2 * _LARGEST_RELATIVE_ERROR * size:
-                name = f"tail {number}" if is_tail else f"class {number - len(outputs.tails) + 1}"
-                problems.append(f"{name} was seen too rarely for its interval; {cure}")
-                break
+        rare = (
+            f"{heading} was seen too rarely for its interval; {cure}"
+            for measure in job.measures
+            if measure.dimension
+            for key, heading in zip(measure.keys, measure.headings, strict=True)
+            if _is_rare(found[key], measure.is_share)
+        )
+        problems += itertools.islice(rare, 1)
     if precision is not None:
         problems.append(f"the run ended before it reached the precision {precision:g}; {cure}")
     return problems

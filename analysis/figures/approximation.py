@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-import analysis
+from analysis.comparisons import approximation_error
 from analysis.figures import style
 from analysis.figures.canvas import Canvas, colour_scale
 from analysis.figures.labels import value_text
@@ -33,7 +33,7 @@ def distance(
     log: bool = False,
 ) -> Figure:
     of = chosen("distance" if of == "wait" else of, _TITLES)
-    error = analysis.approximation_error(ds)
+    error = approximation_error(ds)
     layout = Layout(ds.drop_vars("input"), error[of])
     y = layout.axis(y) if y else None
     x = layout.axis(x, prefer=["rho"], besides=[y])

@@ -1,4 +1,4 @@
-"""Distribution functions of the wait or the queue size, over the exact ones."""
+"""Distribution functions of the wait, the queue size or another quantity, over the exact ones."""
 
 from typing import Any
 
@@ -8,30 +8,31 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-import analysis
 from analysis.datasets import require, study_of
+from analysis.exact.dataset import theory
 from analysis.figures import style
 from analysis.figures.canvas import Canvas
 from analysis.figures.layout import Layout, chosen, warned
+from analysis.intervals import confidence_interval
 from kernels.errors import SweepError
 from kernels.laws.base import Floats
+from kernels.measures import quantities
 
-_NAMES = {"wait": ("wait x", "W", "x"), "queue": ("number in the system k", "Q", "k")}
 # A panel ends where its tails have fallen to this, on a linear and on a logarithmic scale.
 _LAST_TAIL = {False: 5e-3, True: 1e-4}
 
 
 def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
     """With `log` it draws the tail, since that scale shows nothing of a distribution function."""
-    of = chosen(str(of).removesuffix("_cdf"), _NAMES)
-    name, layout = f"{of}_cdf", Layout(ds)
+    of = chosen(str(of).removesuffix("_cdf"), quantities())
+    name, quantity, layout = f"{of}_cdf", quantities()[of], Layout(ds)
     cdf, panels = require(ds, name), layout.panels([])
     if of not in cdf.dims:
         raise SweepError(f"the selection keeps one value of {of}; keep that dimension whole")
-    edges, band = ds[of].values, analysis.confidence_interval(ds, name)
-    arrays = cdf, analysis.theory(ds)[name], band["low"], band["high"]
+    edges, band = ds[of].values, confidence_interval(ds, name)
+    arrays = cdf, theory(ds).get(name, cdf * np.nan), band["low"], band["high"]
     simulated, exact, low, high = (layout.column(array, of) for array in arrays)
-    doubtful, steps = layout.column(warned(ds)), of == "queue"
+    doubtful, steps = layout.column(warned(ds)), not quantity.is_time
 
     def shown(values: Floats) -> Floats:
         return np.where(values < 1, 1 - values, np.nan) if log else values
@@ -54,7 +55,7 @@ def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
             if not log and canvas.holds(ax, high[row, seen]):
                 look: dict[str, Any] = {"color": colour, "step": "post" if steps else None}
                 ax.fill_between(at, low[row, seen], high[row, seen], alpha=0.2, lw=0, **look)
-                level = f"{100 * study_of(ds)['confidence']:g} % band"
+                level = f"{100 * study_of(ds).confidence:g} % band"
                 canvas.add_key(Patch(color=style.GREY, alpha=0.35, lw=0, label=level))
             if canvas.holds(ax, values := shown(exact[row, seen])):
                 ax.plot(at, values, drawstyle=drawstyle, gid="exact", **style.EXACT_LINE)
@@ -68,5 +69,6 @@ def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
         canvas.axes[0].set(ylim=(_LAST_TAIL[log], 1.2), yscale="log")
     else:
         canvas.axes[0].set_ylim(0, 1.03)
-    title, variable, level = _NAMES[of]
-    return canvas.finish(title, f"P({variable} {'>' if log else '≤'} {level})", layout.caption())
+    level = "k" if steps else "x"
+    event = f"P({quantity.symbol} {'>' if log else '≤'} {level})"
+    return canvas.finish(f"{quantity.noun} {level}", event, layout.caption())

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from analysis.datasets import axis_names, study_of
+from analysis.datasets import study_of
 from analysis.figures.labels import axis_title, point_text, symbol
 from analysis.figures.style import palette
 from kernels.errors import SweepError, quoted, suggestion
+from kernels.measures import quantities
 from kernels.text.spelling import plain_name
 
 MOST_COLOURS = 20
@@ -49,7 +50,7 @@ class Layout:
         self._kept = slice(None) if keep is None else self._spread(keep).astype(bool)
         columns = {
             name: self.column(ds[name])
-            for name in axis_names(study_of(ds))
+            for name in study_of(ds).axes
             if name in ds.coords and set(ds[name].dims) <= set(over.dims)
         }
         spanned = {dim for name in columns for dim in ds[name].dims}
@@ -163,12 +164,12 @@ def check_panels(count: int, axes: Sequence[str]) -> None:
 
 
 def _thresholds(ds: xr.Dataset) -> xr.DataArray:
-    def event(wait: float, queue: float) -> str:
-        sides = (("W", wait), ("Q", queue))
-        return ", ".join(f"{name} > {level:g}" for name, level in sides if not np.isnan(level))
-
-    levels = zip(ds["threshold_wait"].values, ds["threshold_queue"].values, strict=True)
-    return xr.DataArray([event(*pair) for pair in levels], dims="threshold")
+    tails, known = study_of(ds).tails, quantities()
+    events = [
+        ", ".join(f"{known[name].symbol} > {level:g}" for name, level in tails[k].items())
+        for k in ds["threshold"].values
+    ]
+    return xr.DataArray(events, dims="threshold")
 
 
 def chosen(of: str, choices: Collection[str]) -> str:

@@ -5,16 +5,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-import analysis
 from analysis.datasets import require, study_of
+from analysis.exact.dataset import theory
 from analysis.figures import style
 from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.labels import literal
 from analysis.figures.layout import Layout, chosen, warned
-from analysis.variables import ESTIMATES, VARIABLES
+from analysis.intervals import confidence_interval
+from analysis.variables import MEASURES, VARIABLES
 from kernels.errors import SweepError
 
-_MEASURES = {variable: measure for measure, variable in ESTIMATES.items()}
+_ESTIMATES = {kind.estimate_name(): name for name, kind in MEASURES.items()}
 _NUMBERS = [name for name, variable in VARIABLES.items() if not variable.is_text]
 _TITLES = {
     "regen_input": "input regeneration frequency",
@@ -28,8 +29,8 @@ _EXACT_FREQUENCIES = {"randomized": "regen_randomized", "randomized_published": 
 
 
 def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = False) -> Figure:
-    of = chosen(of, [*ESTIMATES, *_NUMBERS])
-    name = ESTIMATES.get(of, of)
+    of = chosen(of, [*MEASURES, *_NUMBERS])
+    name = MEASURES[of].estimate_name() if of in MEASURES else of
     if name.endswith("_cdf"):
         raise SweepError(f"{name} is a distribution; draw it with the kind `distribution`")
     layout = Layout(ds, require(ds, name))
@@ -39,10 +40,10 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
     # The load and the mean service time are computed, so no warning bears on them.
     doubtful = doubtful & (name not in ("utilization", "mean_service"))
     low = high = exact = np.full(values.shape, np.nan)
-    if name in _MEASURES:
-        interval = analysis.confidence_interval(ds, _MEASURES[name])
+    if name in _ESTIMATES:
+        interval = confidence_interval(ds, _ESTIMATES[name])
         low, high = layout.column(interval["low"]), layout.column(interval["high"])
-    if name not in _NEVER_EXACT and name in (known := analysis.theory(ds)):
+    if name not in _NEVER_EXACT and name in (known := theory(ds)):
         exact = layout.column(known[name])
     values, low, high, exact = (
         np.where(np.isinf(a), np.nan, a) for a in (values, low, high, exact)
@@ -63,7 +64,7 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
                 ax.vlines(at, low[rows], high[rows], series.colour, lw=0.8, gid="interval")
                 if abscissa.is_continuous:
                     ax.fill_between(at, low[rows], high[rows], color=series.colour, alpha=0.2, lw=0)
-                level = f"{100 * study_of(ds)['confidence']:g} % interval"
+                level = f"{100 * study_of(ds).confidence:g} % interval"
                 canvas.add_key(Patch(color=style.GREY, alpha=0.35, lw=0, label=level))
             if canvas.holds(ax, exact[rows]):
                 look = style.EXACT_LINE | {"marker": "x", "markeredgewidth": 0.8}
@@ -89,7 +90,7 @@ def gain(ds: xr.Dataset, of: str | None = None, x: str | None = None, log: bool 
     layout = Layout(ds, keep=keep)
     x = layout.axis(x, prefer=[name for name in layout.varying if name != "rho"])
     panels = layout.panels([x], colour="rho")
-    abscissa, known = Abscissa(layout, x), analysis.theory(ds)
+    abscissa, known = Abscissa(layout, x), theory(ds)
     classical, method = layout.column(known["regen_classical"]), layout.column(asked)
     frequencies = [layout.column(known[name]) for name in _EXACT_FREQUENCIES.values()]
     exact = np.where(method == "randomized", *frequencies) / classical

@@ -21,7 +21,7 @@ from kernels.laws.base import Floats, floats
 from kernels.laws.split import best_split, largest_delta
 from kernels.methods.splitting import input_frequency
 from kernels.model import Traffic
-from kernels.path.arrivals import Split
+from kernels.sources.base import Split
 from kernels.spec.blueprint import SPLIT_AXIS
 
 _TITLES = {

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-import analysis
+from analysis import comparisons, laws
 from analysis.datasets import Grid
 from analysis.figures import style
 from analysis.figures.canvas import Abscissa, Canvas
@@ -33,7 +33,7 @@ def sensitivity(
     services, layout = Grid(ds).blueprint.services, Layout(ds)
     service_axes = [axis for recipe in services for axis in recipe.axes]
     base = {plain_name(name): value for name, value in (base or _base(layout, services)).items()}
-    found = analysis.sensitivity(ds, base, of=of)
+    found = comparisons.sensitivity(ds, base, of=of)
     last_swept = [axis for axis in service_axes if axis in layout.varying][-1:]
     x = layout.axis(x, prefer=[axis for axis in base if axis in layout.varying][-1:] or last_swept)
     panels, abscissa = layout.panels([x]), Abscissa(layout, x)
@@ -86,11 +86,11 @@ def law_distance(ds: xr.Dataset, x: str | None = None, log: bool = False) -> Fig
     grid = Grid(ds)
     recipe, first, second = _mixture(grid.blueprint.services + grid.blueprint.arrivals)
     axes = {
-        name: ds[name] if name in ds.coords else xr.DataArray(grid.study["grid"][name])
+        name: ds[name] if name in ds.coords else xr.DataArray(grid.study.grid[name])
         for name in recipe.axes
     }
     try:
-        found = analysis.law_distance(str(recipe), str(first), **axes)
+        found = laws.law_distance(str(recipe), str(first), **axes)
     except Infeasible:
         found = xr.Dataset({"distance": np.nan, "bound": np.nan})
     others = [name for name in Layout(ds).table if name not in recipe.axes]

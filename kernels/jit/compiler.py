@@ -1,30 +1,16 @@
-"""Numba's options and the cache of compiled code, set in one place."""
+"""Numba's options, set in one place."""
 
-import contextlib
-import functools
-import hashlib
-import logging
-import os
-import pickle
-import sys
-import tempfile
-import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.core import serialize
-from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
-from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from kernels.jit.cache import Cache
 
-# One record for each function that has to be compiled, so that a front end can say so.
-compilation_log = logging.getLogger("kernels.compilation")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counts. There is no fast-math either: the
 # order of every sum is written out, which keeps results bit-identical.
@@ -33,13 +19,13 @@ _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 _DOUBLES = types.CPointer(types.float64)
 # (parameters, generator state or input values, output, count)
-LAW_SIGNATURE = types.void(_DOUBLES, _DOUBLES, _DOUBLES, types.int64)
+LAW_ARGUMENTS = (_DOUBLES, _DOUBLES, _DOUBLES, types.int64)
 
 
 def entry(function: Function) -> Function:
     """Compile, on first use, a function that Python calls. It runs without the GIL."""
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    dispatcher._cache = _Cache(function)
+    dispatcher._cache = Cache(function)
     return cast(Function, dispatcher)
 
 
@@ -53,77 +39,22 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_INTERNAL, **_OPTIONS)(function))
 
 
-_law_kernels: dict[Callable[..., None], Any] = {}
+_c_functions: dict[Any, Any] = {}
 
 
-def address_of(function: Callable[..., None]) -> int:
-    """Compile a law's loop to a C function.
+def address_of(function: Callable[..., None], arguments: tuple[Any, ...] = LAW_ARGUMENTS) -> int:
+    """Compile a plain function to a C function.
 
-    Simulators call laws by address, so a study compiles only its own laws, and no simulator
-    is compiled again for another law.
+    Laws and parts are called by address, so a study compiles only its own, and no caller is
+    compiled again for another combination of them.
     """
-    if function not in _law_kernels:
+    key = function, arguments
+    if key not in _c_functions:
         with global_compiler_lock:
-            if function not in _law_kernels:
-                signature = (LAW_SIGNATURE.args, LAW_SIGNATURE.return_type)
+            if key not in _c_functions:
+                signature = (arguments, types.void)
                 compiled: Any = CFunc(function, signature, locals={}, options=dict(_OPTIONS))
-                compiled._cache = _Cache(function)
+                compiled._cache = Cache(function)
                 compiled.compile()
-                _law_kernels[function] = compiled
-    return int(_law_kernels[function].address)
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """This node's folder for the present kernel sources, or None if there is no safe one."""
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    try:
-        root = Path(os.environ.get("NUMBA_CACHE_DIR") or tempfile.gettempdir())
-        private = root / f"queue-sweep-{user}"
-        private.mkdir(mode=0o700, parents=True, exist_ok=True)
-        # Cached code gets executed, so nobody else may have written it.
-        found = private.lstat()
-        if os.name == "posix" and (found.st_uid != user or found.st_mode & 0o022):
-            return None
-        folder = private / digest.hexdigest()[:16]
-        folder.mkdir(exist_ok=True)
-    except OSError:
-        return None
-    return folder
-
-
-class _Cache(NullCache):
-    """One checksummed file for each signature, written by an atomic rename.
-
-    Numba's own cache misses edits in other files, raises where it cannot write, and shares an
-    index file between racing processes.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
-
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
-        folder = cache_folder()
-        key = hashlib.sha256(f"{signature} {codegen.magic_tuple()}".encode()).hexdigest()[:16]
-        return folder / f"{self._name}-{key}" if folder else None
-
-    def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
-        target_context.refresh()
-        if path := self._path(sig, target_context.codegen()):
-            with contextlib.suppress(OSError):
-                saved = path.read_bytes()
-                if hashlib.sha256(saved[32:]).digest() == saved[:32]:
-                    return CompileResult._rebuild(target_context, *pickle.loads(saved[32:]))
-        compilation_log.info("compiling %s", self._name)
-        return None
-
-    def save_overload(self, sig: Any, cres: CompileResult) -> None:
-        if path := self._path(sig, cres.codegen):
-            payload = serialize.dumps(cres._reduce())
-            draft = path.with_name(f"{path.name}.{os.getpid()}.{threading.get_ident()}")
-            with contextlib.suppress(OSError):
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                draft.replace(path)
+                _c_functions[key] = compiled
+    return int(_c_functions[key].address)

@@ -11,6 +11,7 @@ from kernels.jit.simd import (
     Pack,
     Pointer,
     fma,
+    lane,
     load,
     maximum,
     minimum,
@@ -117,3 +118,8 @@ def take_exps(values: Pointer, count: int, factor: float, less: float) -> None:
 @inline
 def clamp(x: Pack, low: float, high: float) -> Pack:
     return minimum(maximum(x, low), high)
+
+
+@inline
+def lane_sum(pack: Pack) -> float:
+    return (lane(pack, 0) + lane(pack, 1)) + (lane(pack, 2) + lane(pack, 3))

@@ -38,16 +38,6 @@ def random_streams(seed: int, replicate: int, shard: int, roles: int) -> NDArray
     return states.view(np.float64)
 
 
-def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
-    """Zeros of eight bytes each that start on a cache line, so that no pack straddles two."""
-    size = 1
-    for length in shape:
-        size *= length
-    padded: np.ndarray = np.zeros(size + 8, dtype)
-    start = -padded.__array_interface__["data"][0] % 64 // 8
-    return padded[start : start + size].reshape(shape)
-
-
 @inline
 def _fill(stream: Pointer, out: Pointer, count: int, exponents: Pointer | None) -> None:
     state = words(stream)

@@ -10,23 +10,36 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from kernels.jit.compiler import LAW_SIGNATURE
+from kernels.jit.compiler import LAW_ARGUMENTS
 
 LANES = 4
 # Kernels work on blocks of this many values, and may overrun a count by up to two packs.
 BLOCK = 512
 # A block with room for that. The odd number of cache lines keeps rows from sharing cache sets.
 ROW = BLOCK + 24
+# Sets of a block's customers are kept as bits, in this many words.
+WORDS = BLOCK // 64
 
 Pack = Any
 Pointer = Any
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+
+
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros of eight bytes each that start on a cache line, so that no pack straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    padded: np.ndarray = np.zeros(size + 8, dtype)
+    start = -padded.__array_interface__["data"][0] % 64 // 8
+    return padded[start : start + size].reshape(shape)
 
 
 class _PackType(types.Type):
@@ -196,6 +209,13 @@ def lane(typing: Any, pack: Any, index: Any) -> Any:
     return pack.element(pack, types.int64), generate
 
 
+def _element_address(context: Any, builder: Any, data: Any, values: Any) -> Any:
+    start, index = values[:2]
+    if isinstance(data, types.Array):
+        start = context.make_array(data)(context, builder, start).data
+    return builder.gep(start, [index])
+
+
 @intrinsic
 def pointer(typing: Any, data: Any, offset: Any) -> Any:
     """The address of an element of a contiguous array, or of a pointer's element.
@@ -204,10 +224,7 @@ def pointer(typing: Any, data: Any, offset: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = values[0]
-        if isinstance(data, types.Array):
-            start = context.make_array(data)(context, builder, start).data
-        return builder.gep(start, [values[1]])
+        return _element_address(context, builder, data, values)
 
     return types.CPointer(data.dtype)(data, types.int64), generate
 
@@ -222,17 +239,18 @@ def words(typing: Any, floats: Any) -> Any:
     return types.CPointer(types.int64)(floats), generate
 
 
-def _pack_address(context: Any, builder: Any, start: Any, index: Any, pack: Any) -> Any:
-    return builder.bitcast(builder.gep(start, [index]), context.get_value_type(pack).as_pointer())
+def _pack_address(context: Any, builder: Any, data: Any, values: Any) -> Any:
+    address = _element_address(context, builder, data, values)
+    return builder.bitcast(address, context.get_value_type(_PackType(data.dtype)).as_pointer())
 
 
 @intrinsic
 def load(typing: Any, source: Any, index: Any) -> Any:
-    """source[index : index + LANES], from a pointer."""
+    """source[index : index + LANES], from a pointer or a flattened array."""
     pack = _PackType(source.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _pack_address(context, builder, values[0], values[1], pack)
+        address = _pack_address(context, builder, source, values)
         return builder.load(address, align=8, typ=context.get_value_type(pack))
 
     return pack(source, types.int64), generate
@@ -240,10 +258,10 @@ def load(typing: Any, source: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, target: Any, index: Any, pack: Any) -> Any:
-    """target[index : index + LANES] = pack, through a pointer."""
+    """target[index : index + LANES] = pack, through a pointer or a flattened array."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _pack_address(context, builder, values[0], values[1], pack)
+        address = _pack_address(context, builder, target, values)
         builder.store(values[2], address, align=8)
 
     return types.void(target, types.int64, _PackType(target.dtype)), generate
@@ -254,12 +272,11 @@ def call_law(typing: Any, function: Any, parameters: Any, given: Any, out: Any, 
     """Call the law kernel at one address, with the parameters at another."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        shape = ir.FunctionType(ir.VoidType(), [context.get_value_type(t) for t in arguments])
+        shape = ir.FunctionType(ir.VoidType(), [context.get_value_type(t) for t in LAW_ARGUMENTS])
         target = builder.inttoptr(values[0], shape.as_pointer())
         builder.call(target, [builder.inttoptr(values[1], shape.args[0]), *values[2:]])
 
-    arguments = LAW_SIGNATURE.args
-    return types.void(types.int64, types.int64, *arguments[1:]), generate
+    return types.void(types.int64, types.int64, *LAW_ARGUMENTS[1:]), generate
 
 
 @intrinsic(prefer_literal=True)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from kernels.jit.compiler import address_of, kernel
 from kernels.jit.elementary import exp, log
+from kernels.jit.parts import State
 from kernels.jit.random import fill_uniform
 from kernels.jit.simd import (
     LANES,
@@ -39,12 +41,17 @@ _ROW_TYPE = np.dtype(
 )
 
 
-class Sampler:
-    """Pass `table` to kernels, and keep this object alive meanwhile: it owns the parameters."""
+@dataclass(eq=False)
+class Sampler(State):
+    """Pass `table` to `draw`, and keep this object alive meanwhile: it owns the parameters."""
 
-    def __init__(self, laws: Sequence[Sequence[Component]], densities: Sequence[int] = ()) -> None:
+    table: np.ndarray
+    _parameters: list[Floats]
+
+    @classmethod
+    def of(cls, laws: Sequence[Sequence[Component]], densities: Sequence[int] = ()) -> "Sampler":
         """`densities` lists the laws that go to `draw_with_log_density` instead of `draw`."""
-        self._parameters: list[Floats] = []
+        owned = []
         spans = []
         rows: list[tuple[float, ...]] = []
         for number, components in enumerate(laws):
@@ -52,7 +59,7 @@ class Sampler:
             before = 0.0
             for part in components:
                 parameters = np.asarray(part.parameters, np.float64)
-                self._parameters.append(parameters)
+                owned.append(parameters)
                 density = part.log_density if number in densities else None
                 both = part.draw_both if density and len(components) == 1 else None
                 kernels = (None, None, both) if both else (part.draw, density, None)
@@ -63,7 +70,7 @@ class Sampler:
         size = max(len(spans), len(rows))
         spans += [(0, 0)] * (size - len(spans))
         rows += [(0, 0, 0, 0, False, 0.0, 0.0)] * (size - len(rows))
-        self.table = np.array([a + b for a, b in zip(spans, rows, strict=True)], _ROW_TYPE)
+        return cls(np.array([a + b for a, b in zip(spans, rows, strict=True)], _ROW_TYPE), owned)
 
 
 @kernel

@@ -12,7 +12,7 @@ from kernels.methods.batch_means import BatchMeans
 from kernels.methods.classical import Classical
 from kernels.methods.splitting import Splitting, input_frequency
 from kernels.model import Model, Traffic
-from kernels.path.arrivals import Split
+from kernels.sources.base import Split
 
 # Regeneration must be at least this frequent, relative to an M/M/1 queue with the same load.
 _RAREST = 1e-3

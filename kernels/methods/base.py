@@ -6,10 +6,11 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from kernels.model import Model, Outputs, Shard
-from kernels.path.arrivals import Split
-from kernels.path.points import Rule
+from kernels.cuts.base import Rule
+from kernels.measures.base import Measure
+from kernels.model import Model, Shard
 from kernels.path.simulate import simulate_path
+from kernels.sources.base import Split
 from kernels.sums.tally import Tally
 
 
@@ -31,7 +32,7 @@ class Job:
     key: bytes
     model: Model
     method: "Method"
-    outputs: Outputs
+    measures: tuple[Measure, ...]
     replicate: int
 
 
@@ -100,7 +101,7 @@ class PathMethod(Method):
         return (
             job.model.traffic,
             job.model.servers,
-            job.outputs,
+            job.measures,
             job.replicate,
             self.stationary_start,
         )
@@ -113,7 +114,7 @@ class PathMethod(Method):
             for job in jobs
             if isinstance(job.method, PathMethod)
         ]
-        return simulate_path(points, jobs[0].outputs, shard, checkpoint, self.stationary_start)
+        return simulate_path(points, jobs[0].measures, shard, checkpoint, self.stationary_start)
 
     def cost(self, model: Model) -> tuple[float, float]:
         streams = len(model.traffic.arrivals)

@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from kernels.cuts.base import Rule
+from kernels.cuts.batches import AtBatchEnd
 from kernels.methods.base import Job, PathMethod, Request
 from kernels.model import Model, Shard
-from kernels.path.points import AT_BATCH_END, Rule
-from kernels.path.simulate import work_limit
+from kernels.path.points import work_limit
 
 # A batch is about this share of the run so far, so batches grow with the run.
 _BATCHES = 24
@@ -31,7 +32,7 @@ class BatchMeans(PathMethod):
         if not math.isfinite(needed):
             needed = shard.quota
         warm_up = min(max(needed, batch / 4, 1000), work_limit(shard.quota) / 2)
-        return Rule(AT_BATCH_END, warm_up=int(warm_up), batch=batch)
+        return AtBatchEnd(batch, int(warm_up))
 
     def warnings(self, job: Job) -> list[str]:
         traffic, found = job.model.traffic, super().warnings(job)

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from kernels.cuts.base import Rule
+from kernels.cuts.regeneration import AtRegeneration
 from kernels.errors import Infeasible
 from kernels.methods.base import PathMethod, Request
 from kernels.model import Model, Shard
-from kernels.path.arrivals import Split
-from kernels.path.points import Rule
+from kernels.sources.base import Split
 
 
 @dataclass(frozen=True)
@@ -30,4 +31,4 @@ class Classical(PathMethod):
         return Split(self.anchor)
 
     def rule(self, model: Model, shard: Shard) -> Rule:
-        return Rule(split=self.split)
+        return AtRegeneration(self.split)

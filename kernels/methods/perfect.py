@@ -8,7 +8,8 @@ from typing import ClassVar, Self
 from kernels.errors import Infeasible
 from kernels.methods.base import Job, Method, Request
 from kernels.model import Model, Shard
-from kernels.perfect.simulate import perfect_draws, tally_draws
+from kernels.perfect.simulate import perfect_draws
+from kernels.perfect.tally import tally_draws
 from kernels.sums.tally import Tally
 
 
@@ -37,8 +38,8 @@ class Perfect(Method):
         self, jobs: Sequence[Job], shard: Shard, checkpoint: Callable[[], None]
     ) -> list[Tally]:
         (job,) = jobs
-        waits, queues = perfect_draws(job.model, shard, self.draw_limit, self.sigman, checkpoint)
-        return [tally_draws(waits, queues, job.model, job.outputs)]
+        draws = perfect_draws(job.model, shard, self.draw_limit, self.sigman, checkpoint)
+        return [tally_draws(draws, job.model, job.measures)]
 
     def cost(self, model: Model) -> tuple[float, float]:
         spread = min(1 + model.traffic.service_variability, 10)

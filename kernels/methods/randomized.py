@@ -11,13 +11,13 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from kernels.cuts.base import Rule
+from kernels.cuts.coins import BALANCE, EMPTY, ONE, AtPublishedCoin, AtValidCoin, table_nodes
 from kernels.errors import Infeasible
 from kernels.laws.base import Floats
 from kernels.laws.palm import Palm
 from kernels.methods.base import Job, PathMethod, Request
 from kernels.model import Model, Shard
-from kernels.path.coins import BALANCE, EMPTY, ONE, table_nodes
-from kernels.path.points import AT_PUBLISHED_COIN, AT_VALID_COIN, Rule
 
 # The table is refined until it misstates the chance of a regeneration by less than this, for
 # each customer. Laws with atoms converge slowly, and get a warning if they stay far above it.
@@ -92,7 +92,7 @@ def coin_table(model: Model, used_rows: tuple[int, ...]) -> CoinTable:
 @dataclass(frozen=True)
 class Randomized(PathMethod):
     name = "randomized"
-    ends: ClassVar[int] = AT_VALID_COIN
+    coin: ClassVar[type[AtValidCoin]] = AtValidCoin
     used_rows: ClassVar[tuple[int, ...]] = (BALANCE,)
 
     @classmethod
@@ -110,7 +110,7 @@ class Randomized(PathMethod):
         return cls()
 
     def rule(self, model: Model, shard: Shard) -> Rule:
-        return Rule(self.ends, coin_table=coin_table(model, self.used_rows).rows)
+        return self.coin(coin_table(model, self.used_rows).rows, model.unit / model.mean_service)
 
     def cost(self, model: Model) -> tuple[float, float]:
         return super().cost(model)[0], 6.0
@@ -129,7 +129,7 @@ class Randomized(PathMethod):
 @dataclass(frozen=True)
 class RandomizedPublished(Randomized):
     name = "randomized_published"
-    ends = AT_PUBLISHED_COIN
+    coin = AtPublishedCoin
     used_rows = (EMPTY, ONE)
 
     def warnings(self, job: Job) -> list[str]:
@@ -139,7 +139,7 @@ class RandomizedPublished(Randomized):
                 "the published splitting factor is invalid for this input, so its cycles are not "
                 "independent; use estimator randomized"
             )
-        elif job.outputs.counts_queue:
+        elif any("queue" in measure.reads for measure in job.measures):
             found.append(
                 "the published rule regenerates the wait but not the queue size; "
                 "use estimator randomized"

@@ -6,13 +6,14 @@ import functools
 import math
 from dataclasses import dataclass
 
+from kernels.cuts.base import Rule
+from kernels.cuts.regeneration import AtRegeneration
 from kernels.errors import Infeasible
 from kernels.laws.base import Law
 from kernels.laws.split import best_split, delta_limit, is_valid, least_eta
 from kernels.methods.base import PathMethod, Request
 from kernels.model import Model, Shard, Traffic
-from kernels.path.arrivals import Split
-from kernels.path.points import Rule
+from kernels.sources.base import Split
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Splitting(PathMethod):
         return self.chosen
 
     def rule(self, model: Model, shard: Shard) -> Rule:
-        return Rule(split=self.chosen)
+        return AtRegeneration(self.chosen)
 
 
 def input_frequency(traffic: Traffic, split: Split) -> float:

@@ -1,1 +1,1 @@
-"""Simulation along one arrival path, a block of customers at a time, for many points at once."""
+"""One long path, a block at a time: source → station → measures → cuts → sums."""

@@ -6,15 +6,16 @@ import numpy as np
 
 from kernels.jit.compiler import inline, kernel
 from kernels.jit.heap import push, replace_least
-from kernels.jit.random import aligned_zeros, random_streams
-from kernels.jit.simd import BLOCK, ROW, Pointer, pointer
+from kernels.jit.random import random_streams
+from kernels.jit.simd import BLOCK, ROW, Pointer, aligned_zeros, pointer
 from kernels.laws.exponential import Exponential
 from kernels.laws.sampler import Sampler, draw
 from kernels.laws.uniform import Uniform
 from kernels.model import Model, Shard
 
 # Kinds of variate
-GAP, SERVICE, LENGTH_BIASED, UNIFORM = range(4)
+_KINDS = 5
+GAP, SERVICE, LENGTH_BIASED, UNIFORM, OWN_SERVICE = range(_KINDS)
 UNFINISHED = -1
 
 
@@ -49,20 +50,21 @@ class Workspace(NamedTuple):
 
 def build_workspace(model: Model, shard: Shard, limit: int) -> tuple[Workspace, Variates, Sampler]:
     service, scale = model.traffic.service, model.service_scale / model.unit
-    sampler = Sampler(
+    sampler = Sampler.of(
         [
             Exponential().components(),
             service.components(),
             service.length_biased_components(),
             Uniform(0.0, 1.0).components(),
+            service.components(),
         ]
     )
     variates = Variates(
         sampler.table,
-        random_streams(*shard[:3], roles=4),
-        np.array([model.mean_gap / model.unit, scale, scale, 1.0]),
-        aligned_zeros(4, ROW),
-        np.full(4, BLOCK),
+        random_streams(*shard[:3], roles=_KINDS),
+        np.array([model.mean_gap / model.unit, scale, scale, 1.0, 1.0]),
+        aligned_zeros(_KINDS, ROW),
+        np.full(_KINDS, BLOCK),
     )
     lists = [np.empty(limit + 2) for _ in range(6)]
     workspace = Workspace(

@@ -1,6 +1,5 @@
 """From the axis values of a grid point to its model and its job."""
 
-import dataclasses
 import hashlib
 import math
 import re
@@ -9,9 +8,13 @@ from typing import Any
 
 from kernels.errors import Infeasible, Unstable
 from kernels.laws.base import Law
+from kernels.measures import measure_kinds
+from kernels.measures.base import Asked, Measure
+from kernels.measures.queue import Queue
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
-from kernels.model import Model, Outputs, Traffic
+from kernels.model import Model, Traffic
+from kernels.spec.study import Study
 from kernels.text.parse import parse_law
 
 Point = Mapping[str, Any]
@@ -21,29 +24,31 @@ SPLIT_AXIS = re.compile(r"(delta|eta)([1-9][0-9]*)?")
 _WIDEST_RANGE = 1e100
 
 
+def measures_of(study: Study, also: type[Measure] | None = None) -> tuple[Measure, ...]:
+    asked = Asked(len(study.arrivals), study.tails)
+    return tuple(
+        kind.of(asked)
+        for kind, setting in measure_kinds().items()
+        if setting is None or kind is also or study.asks_for(setting)
+    )
+
+
 class Blueprint:
-    """The part of a study that is the same at every point.
+    """The part of a study that is the same at every point."""
 
-    `study` is the plain form that a dataset's attributes hold. `measured` maps the text of each
-    empirical law to its values.
-    """
-
-    def __init__(self, study: Mapping[str, Any], measured: Mapping[str, Law]) -> None:
-        self.arrivals = [parse_law(text) for text in study["arrivals"]]
-        self.services = [parse_law(text) for text in study["service"]]
+    def __init__(self, study: Study) -> None:
+        self.arrivals = [parse_law(text) for text in study.arrivals]
+        self.services = [parse_law(text) for text in study.service]
         self.law_axes = tuple(
             dict.fromkeys(axis for recipe in self.arrivals + self.services for axis in recipe.axes)
         )
-        self.outputs = Outputs(
-            queue=study["queue"],
-            tails=tuple((tail.get("wait", -1.0), tail.get("queue", -1)) for tail in study["tails"]),
-            classes=len(self.arrivals) if study["classes"] else 0,
-        )
-        self._measured = measured
-        self._scales_gaps = study["rho_scales"] == "arrivals"
-        self._draw_limit = study["draw_limit"]
-        axes = [*study["grid"], *(study["cases"][0] if study["cases"] else ())]
-        self._sets_split = any(SPLIT_AXIS.fullmatch(axis) for axis in axes)
+        self.measures = measures_of(study)
+        # A perfect draw finds the queue size anyway.
+        self.drawn_measures = measures_of(study, also=Queue)
+        self._measured = study.measured
+        self._scales_gaps = study.rho_scales == "arrivals"
+        self._draw_limit = study.draw_limit
+        self._sets_split = any(SPLIT_AXIS.fullmatch(axis) for axis in study.axes)
         self._traffic: dict[tuple[Any, ...], Traffic] = {}
 
     def traffic(self, point: Point) -> Traffic:
@@ -88,7 +93,7 @@ class Blueprint:
     def job(self, point: Point) -> Job:
         model, replicate = self.model(point), int(point.get("replicate", 0))
         method = METHODS[point.get("estimator", "auto")](model, self.request(point))
-        outputs = dataclasses.replace(self.outputs, queue=True) if method.draws else self.outputs
+        measures = self.drawn_measures if method.draws else self.measures
         # Only what the user wrote goes into the key, so it is the same on every machine.
         parts = (
             model.traffic.identity,
@@ -98,7 +103,7 @@ class Blueprint:
             replicate,
         )
         key = hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=16).digest()
-        return Job(key, model, method, outputs, replicate)
+        return Job(key, model, method, measures, replicate)
 
 
 def _require_means(role: str, laws: Sequence[Law]) -> None:

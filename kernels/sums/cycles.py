@@ -4,18 +4,24 @@ A cycle has sum Y and length L. A row of sums holds Σ Dᵃ·Lᵇ at index 5a + 
 where D = Y − pivot·L. The pivot follows the estimate ΣY / ΣL, which guards against cancellation.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from kernels.jit.compiler import inline, kernel
-from kernels.jit.simd import LANES, Pack, Pointer, fma, lane, load, splat, store
+from kernels.jit.elementary import lane_sum
+from kernels.jit.simd import LANES, Pack, Pointer, fma, load, splat, store
+
+
+def _place(deviation: int, length: int) -> int:
+    return 5 * deviation + length
+
 
 SUMS = 25
-COUNT, LENGTH, DEVIATION = 0, 1, 5
+COUNT, LENGTH, DEVIATION = _place(0, 0), _place(0, 1), _place(1, 0)
 # These two places are free, since their powers exceed 4.
 PIVOT, LENGTH_AT_PIVOT = 24, 23
 
 
-def recentre(sums: Any, pivot: float) -> None:
+def _recentre(sums: Any, pivot: float) -> None:
     """Change the pivot of a row of sums, in place. Runs in Python and in kernels."""
     shift = sums[PIVOT] - pivot
     # Each pass replaces one more factor D by D + shift·L.
@@ -26,12 +32,12 @@ def recentre(sums: Any, pivot: float) -> None:
     sums[PIVOT] = pivot
 
 
-_recentre = inline(recentre)
+_jitted_recentre = inline(_recentre)
 
 
 @inline
-def _add_lanes(sums: Pointer, index: int, pack: Pack) -> None:
-    sums[index] += (lane(pack, 0) + lane(pack, 1)) + (lane(pack, 2) + lane(pack, 3))
+def _add_powers(sums: Pointer, deviation: int, length: int, pack: Pack) -> None:
+    sums[5 * deviation + length] += lane_sum(pack)
 
 
 @kernel
@@ -45,7 +51,7 @@ def add_cycles(sums: Pointer, totals: Pointer, lengths: Pointer, count: int) -> 
         for i in range(count):
             total, length = total + totals[i], length + lengths[i]
         if length > 0:
-            _recentre(sums, total / length)
+            _jitted_recentre(sums, total / length)
             sums[LENGTH_AT_PIVOT] = length
 
     pivot = sums[PIVOT]
@@ -59,35 +65,54 @@ def add_cycles(sums: Pointer, totals: Pointer, lengths: Pointer, count: int) -> 
         d1l1, d1l2, d1l3 = d1l1 + dl, fma(dl, size, d1l2), fma(dl, ll, d1l3)
         d2l1, d2l2, d3l1 = fma(dd, size, d2l1), fma(dd, ll, d2l2), fma(dd, dl, d3l1)
     sums[COUNT] += count
-    _add_lanes(sums, 1, l1)
-    _add_lanes(sums, 2, l2)
-    _add_lanes(sums, 3, l3)
-    _add_lanes(sums, 4, l4)
-    _add_lanes(sums, 5, d1)
-    _add_lanes(sums, 6, d1l1)
-    _add_lanes(sums, 7, d1l2)
-    _add_lanes(sums, 8, d1l3)
-    _add_lanes(sums, 10, d2)
-    _add_lanes(sums, 11, d2l1)
-    _add_lanes(sums, 12, d2l2)
-    _add_lanes(sums, 15, d3)
-    _add_lanes(sums, 16, d3l1)
-    _add_lanes(sums, 20, d4)
+    _add_powers(sums, 0, 1, l1)
+    _add_powers(sums, 0, 2, l2)
+    _add_powers(sums, 0, 3, l3)
+    _add_powers(sums, 0, 4, l4)
+    _add_powers(sums, 1, 0, d1)
+    _add_powers(sums, 1, 1, d1l1)
+    _add_powers(sums, 1, 2, d1l2)
+    _add_powers(sums, 1, 3, d1l3)
+    _add_powers(sums, 2, 0, d2)
+    _add_powers(sums, 2, 1, d2l1)
+    _add_powers(sums, 2, 2, d2l2)
+    _add_powers(sums, 3, 0, d3)
+    _add_powers(sums, 3, 1, d3l1)
+    _add_powers(sums, 4, 0, d4)
 
 
-def ratio(sums: list[float]) -> float:
-    """ΣY / ΣL, or 0 without cycles."""
-    return sums[PIVOT] + sums[DEVIATION] / sums[LENGTH] if sums[LENGTH] else 0.0
+class CycleSums(NamedTuple):
+    """A row of sums, outside the kernels."""
 
+    row: list[float]
 
-def merged_sums(first: list[float], second: list[float]) -> list[float]:
-    """The sums of two sets of cycles together, centred on their joint estimate."""
-    length = first[LENGTH] + second[LENGTH]
-    totals = ratio(first) * first[LENGTH] + ratio(second) * second[LENGTH]
-    pivot = totals / length if length else 0.0
-    first, second = first.copy(), second.copy()
-    recentre(first, pivot)
-    recentre(second, pivot)
-    merged = [a + b for a, b in zip(first, second, strict=True)]
-    merged[PIVOT] = pivot
-    return merged
+    @property
+    def cycles(self) -> float:
+        return self.row[COUNT]
+
+    @property
+    def length(self) -> float:
+        return self.row[LENGTH]
+
+    @property
+    def ratio(self) -> float:
+        """ΣY / ΣL, or 0 without cycles."""
+        return self.row[PIVOT] + self.row[DEVIATION] / self.length if self.length else 0.0
+
+    def power(self, deviation: int = 0, length: int = 0) -> float:
+        """Σ Dᵃ·Lᵇ, with these powers."""
+        return self.row[_place(deviation, length)]
+
+    def centred(self, pivot: float) -> "CycleSums":
+        row = self.row.copy()
+        _recentre(row, pivot)
+        return CycleSums(row)
+
+    def merged(self, other: "CycleSums") -> "CycleSums":
+        """The sums of both sets of cycles, centred on their joint estimate."""
+        length = self.length + other.length
+        pivot = (self.ratio * self.length + other.ratio * other.length) / length if length else 0.0
+        rows = self.centred(pivot).row, other.centred(pivot).row
+        merged = [a + b for a, b in zip(*rows, strict=True)]
+        merged[PIVOT] = pivot
+        return CycleSums(merged)

@@ -1,4 +1,4 @@
-"""The lattices on which waits and queue sizes are counted.
+"""The lattices on which times and numbers of customers are counted.
 
 Both are absolute, so any two points can be compared on the same edges.
 """
@@ -14,21 +14,21 @@ from kernels.jit.simd import Pack, reinterpret
 
 Counts = NDArray[np.int64]
 
-# Wait edges are the floats with a mantissa of five bits. A smooth distance between two
+# Time edges are the floats with a mantissa of five bits. A smooth distance between two
 # distributions then errs by under 10⁻⁴.
 PER_OCTAVE = 32
 _SHIFT = 52 - 5
-# Bin k counts waits up to edge k, in the model's unit, from 2⁻⁴⁸ to 2⁴⁸.
+# Bin k counts times up to edge k, in the model's unit, from 2⁻⁴⁸ to 2⁴⁸.
 OCTAVES_BELOW_UNIT = 48
-WAIT_BINS = 2 * OCTAVES_BELOW_UNIT * PER_OCTAVE + 1
+TIME_BINS = 2 * OCTAVES_BELOW_UNIT * PER_OCTAVE + 1
 _LOWEST, _HIGHEST = 2.0**-OCTAVES_BELOW_UNIT, 2.0**OCTAVES_BELOW_UNIT
 _LOWEST_BITS = (1023 - OCTAVES_BELOW_UNIT) << 52
 
-# Queue sizes are counted exactly up to here, and on the wait lattice above.
-EXACT_QUEUE = 4096
-QUEUE_OCTAVES = 16
-QUEUE_BINS = EXACT_QUEUE + QUEUE_OCTAVES * PER_OCTAVE + 1
-_EXACT_QUEUE_BITS = (1023 + 12) << 52
+# Sizes are counted exactly up to here, and on the lattice of times above.
+EXACT_SIZE = 4096
+SIZE_OCTAVES = 16
+SIZE_BINS = EXACT_SIZE + SIZE_OCTAVES * PER_OCTAVE + 1
+_EXACT_SIZE_BITS = (1023 + 12) << 52
 _ROUND_UP = (1 << _SHIFT) - 1
 
 
@@ -39,32 +39,32 @@ def lattice(first_octave: int, last_octave: int) -> NDArray[np.float64]:
 
 
 @inline
-def wait_bins(waits: Pack, first: int) -> Pack:
-    """The bins of the waits, numbered from `first` on."""
+def time_bins(times: Pack, first: int) -> Pack:
+    """The bins of the times, numbered from `first` on."""
     offset = _ROUND_UP - _LOWEST_BITS + (first << _SHIFT)
-    return (reinterpret(clamp(waits, _LOWEST, _HIGHEST)) + offset) >> _SHIFT
+    return (reinterpret(clamp(times, _LOWEST, _HIGHEST)) + offset) >> _SHIFT
 
 
 @inline
-def queue_bin(size: int) -> int:
-    if size <= EXACT_QUEUE:
+def size_bin(size: int) -> int:
+    if size <= EXACT_SIZE:
         return size
-    steps = (reinterpret(float(size)) + (_ROUND_UP - _EXACT_QUEUE_BITS)) >> _SHIFT
-    return min(EXACT_QUEUE + steps, QUEUE_BINS - 1)
+    steps = (reinterpret(float(size)) + (_ROUND_UP - _EXACT_SIZE_BITS)) >> _SHIFT
+    return min(EXACT_SIZE + steps, SIZE_BINS - 1)
 
 
-def bins_of_waits(edges: ArrayLike, octave: int) -> Counts:
+def bins_of_times(edges: ArrayLike, octave: int) -> Counts:
     """The bins that end at these positive lattice edges, for a model with this unit.
 
-    Edges outside the model's range give numbers below 0 or from `WAIT_BINS` on.
+    Edges outside the model's range give numbers below 0 or from `TIME_BINS` on.
     """
     steps = np.asarray(edges, np.float64).view(np.int64) >> _SHIFT
     return steps - (1023 + octave - OCTAVES_BELOW_UNIT) * PER_OCTAVE
 
 
-def queue_edges() -> Counts:
-    """The largest queue size of each bin."""
-    return np.append(np.arange(EXACT_QUEUE), lattice(12, 12 + QUEUE_OCTAVES)).astype(np.int64)
+def size_edges() -> Counts:
+    """The largest size of each bin."""
+    return np.append(np.arange(EXACT_SIZE), lattice(12, 12 + SIZE_OCTAVES)).astype(np.int64)
 
 
 class Histogram(NamedTuple):
@@ -77,6 +77,13 @@ class Histogram(NamedTuple):
     def of(cls, counts: Counts) -> "Histogram":
         used = (counts != 0).nonzero()[0]
         return cls(int(used[0]), counts[used[0] : used[-1] + 1].copy()) if used.size else cls()
+
+    @classmethod
+    def of_values(cls, values: NDArray[np.float64], is_time: bool) -> "Histogram":
+        """Times count only if they are positive, and are in the model's unit."""
+        edges = lattice(-OCTAVES_BELOW_UNIT, OCTAVES_BELOW_UNIT) if is_time else size_edges()
+        bins = edges.searchsorted(values[values > 0] if is_time else values)
+        return cls.of(np.bincount(np.minimum(bins, edges.size - 1)))
 
     def merged(self, other: "Histogram") -> "Histogram":
         if not (self.counts.size and other.counts.size):

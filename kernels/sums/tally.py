@@ -1,43 +1,60 @@
-"""What a shard returns. Tallies merge, so no cycle is ever stored."""
+"""What a shard returns: sums by name."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from kernels.sums.cycles import COUNT, LENGTH, merged_sums
+from kernels.sums.cycles import CycleSums
 from kernels.sums.histogram import Histogram
+
+# Every tally has the cycles of this measure, and their lengths count all customers.
+WAIT = "wait"
+# Shards that met their work limit inside a cycle, and perfect draws that met theirs
+CUT_SHORT = "cut_short"
+INPUT_REGENERATIONS = "input_regenerations"
+
+
+def squares_of(quantity: str) -> str:
+    return f"{quantity}.squares"
+
+
+def zeros_of(quantity: str) -> str:
+    """A time's zeros are kept apart from its histogram."""
+    return f"{quantity}.zeros"
 
 
 class Tally(NamedTuple):
     """Times are in the model's `unit`. A perfect draw counts as a cycle of length 1."""
 
-    # A row of cycle sums for each measure of `Outputs`.
-    sums: list[list[float]]
-    wait_squares: float
-    queue_squares: float
-    zero_waits: int
-    input_regenerations: int
-    # Shards that met their work limit inside a cycle, and perfect draws that met theirs.
-    cut_short: int
-    # Positive waits only.
-    waits: Histogram
-    queue: Histogram
+    totals: dict[str, float]
+    series: dict[str, CycleSums]
+    histograms: dict[str, Histogram]
+
+    @classmethod
+    def empty(cls) -> "Tally":
+        return cls._make({} for _ in cls._fields)
 
     @property
     def customers(self) -> int:
-        return int(self.sums[0][LENGTH])
+        return int(self.series[WAIT].length)
 
     @property
     def cycles(self) -> int:
-        return int(self.sums[0][COUNT])
+        return int(self.series[WAIT].cycles)
+
+    @property
+    def cut_short(self) -> int:
+        return int(self.totals[CUT_SHORT])
 
     def merged(self, other: "Tally") -> "Tally":
-        """Rounding depends on the order, so callers merge shards in the order of their index."""
-        return Tally(
-            [merged_sums(a, b) for a, b in zip(self.sums, other.sums, strict=True)],
-            self.wait_squares + other.wait_squares,
-            self.queue_squares + other.queue_squares,
-            self.zero_waits + other.zero_waits,
-            self.input_regenerations + other.input_regenerations,
-            self.cut_short + other.cut_short,
-            self.waits.merged(other.waits),
-            self.queue.merged(other.queue),
+        """A sum that either side lacks would speak for part of the run only, and is dropped.
+
+        Rounding depends on the order, so callers merge shards in the order of their index.
+        """
+        pairs: Any = zip(self, other, strict=True)
+        return Tally._make(
+            {name: _merged(value, theirs[name]) for name, value in ours.items() if name in theirs}
+            for ours, theirs in pairs
         )
+
+
+def _merged(first: Any, second: Any) -> Any:
+    return first + second if isinstance(first, float | int) else first.merged(second)

@@ -1,7 +1,7 @@
 """`sweep status`, `sweep resume` and `sweep cancel`."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,12 +11,13 @@ from sweep.output.wording import counts_text, duration, plural, point_text, prog
 
 if TYPE_CHECKING:
     from sweep.run.connect import Where
+    from sweep.store.lease import Run
     from sweep.store.storage import Storage
 
 _LISTED_FAILURES = 20
 
 
-def _latest_run(storage: "Storage") -> dict[str, Any]:
+def _latest_run(storage: "Storage") -> "Run":
     from sweep.store.lease import latest_run
     from sweep.store.storage import reaching
 
@@ -46,44 +47,44 @@ def status(store: str, as_json: bool) -> None:
 
     storage = open_storage(store)
     run = _latest_run(storage)
-    state, progress = state_of(run), run.get("progress") or {}
-    if (state == "stalled" or run["state"] == "queued") and is_cancelled(storage, run):
+    state, progress = state_of(run), run.progress
+    if (state == "stalled" or run.state == "queued") and is_cancelled(storage, run):
         state = "cancelled"
-    silence = max(time.time() - run["updated"], 0)
+    silence = max(time.time() - run.updated, 0)
     if as_json:
-        is_running = state == "running"
+        running = progress if state == "running" else None
         report = {
             "state": state,
-            "points": progress.get("points"),
-            "share_done": progress.get("share_done"),
-            "customers_per_second": progress.get("customers_per_second") if is_running else None,
-            "seconds_left": progress.get("seconds_left") if is_running else None,
+            "points": progress and progress.points,
+            "share_done": progress and progress.share_done,
+            "customers_per_second": running and running.customers_per_second,
+            "seconds_left": running and running.seconds_left,
             "seconds_since_update": silence,
-            "error": run.get("error") or None,
-            "failed": progress.get("failed", []),
+            "error": run.error or None,
+            "failed": progress.failed if progress else [],
         }
         click.echo(json.dumps(report, indent=2))
         return
 
     resume = f"`sweep resume {store}`"
     stalled = "its process is gone or silent"
-    if run["state"] == "queued":
+    if run.state == "queued":
         stalled = "no worker with this version and access to the store has taken it up"
     say(
         {
             "queued": "queued: the cluster holds it, and has not started it yet",
             "running": f"running: {progress_text(progress) if progress else 'starting'}",
             "stalled": f"stalled: {stalled} ({duration(silence)}); go on with {resume}",
-            "interrupted": f"interrupted: {run.get('error') or 'by the user'}; go on with {resume}",
+            "interrupted": f"interrupted: {run.error or 'by the user'}; go on with {resume}",
             "cancelled": f"cancelled; go on with {resume}",
             "finished": "finished",
         }[state]
     )
     if progress:
-        say(f"{counts_text(progress['points'])}; {progress['share_done']:.0%} of the work is done")
-        for failure in progress["failed"][:_LISTED_FAILURES]:
+        say(f"{counts_text(progress.points)}; {progress.share_done:.0%} of the work is done")
+        for failure in progress.failed[:_LISTED_FAILURES]:
             say(f"failed: {point_text(failure['point'])}: {failure['reason']}")
-        if (more := progress["points"]["failed"] - _LISTED_FAILURES) > 0:
+        if (more := progress.points["failed"] - _LISTED_FAILURES) > 0:
             say(f"… and {plural(more, 'more failed point')}: see `sweep show {store}`")
 
 
@@ -118,16 +119,16 @@ def cancel(store: str, **_: str | None) -> None:
 
     storage = open_storage(store)
     run = _latest_run(storage)
-    if run["state"] not in ("queued", "running"):
-        say(f"Nothing to cancel: the sweep is {run['state']}.")
+    if run.state not in ("queued", "running"):
+        say(f"Nothing to cancel: the sweep is {run.state}.")
         return
     with reaching(storage):
         request_cancel(storage, run)
-    lineage = run["lineage"]
-    while run["lineage"] == lineage and state_of(run) == "running":
+    lineage = run.lineage
+    while run.lineage == lineage and state_of(run) == "running":
         time.sleep(0.2)
         run = _latest_run(storage)
-    if run["lineage"] == lineage and run["state"] == "finished":
+    if run.lineage == lineage and run.state == "finished":
         say("Nothing to cancel: the sweep has just finished.")
         return
     say(f"Cancelled. Finished work is kept: go on with `sweep resume {store}`.")

@@ -10,9 +10,9 @@ from kernels.errors import SweepError, quoted
 from sweep.output.wording import printable
 
 if TYPE_CHECKING:
+    from kernels.spec.study import Study
     from sweep.run.connect import Where
     from sweep.store.storage import Storage
-    from sweep.study.reader import Study
 
 Command = Callable[..., Any]
 
@@ -80,12 +80,12 @@ def run_and_summarise(study: "Study | None", storage: "Storage", where: "Where")
     from sweep.run.launch import launch
 
     progress = launch(study, storage, where, Reporter())
-    points = progress["points"]
+    points = progress.points
     if where.detach:
         say(f"{counts_text(points)}. The cluster has it: see `sweep status {storage.name}`.")
     else:
         say(readable(open_sweep(storage.location), _SUMMARY_ROWS))
-        simulated, rate = progress["customers_simulated"], progress["customers_per_second"]
+        simulated, rate = progress.customers_simulated, progress.customers_per_second
         done = f"Simulated {amount(simulated)} customers, {amount(rate)} a second"
         click.echo(f"{done if simulated else 'Nothing new to simulate'}.", err=True)
     if points["failed"] or not points["done"] + points["pending"]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kernels.errors import SweepError
+from kernels.measures import SWITCHES
 from sweep.cli.shared import Command, assignments, run_and_summarise, say, where_options
 
 if TYPE_CHECKING:
@@ -38,6 +39,12 @@ def _axis_options(command: Command) -> Command:
     return command
 
 
+def _switch_options(command: Command) -> Command:
+    for name, meaning in reversed(SWITCHES.items()):
+        command = click.option(f"--{name}/--no-{name}", default=None, help=meaning)(command)
+    return command
+
+
 @click.command(short_help="Run a study, or resume or grow it.")
 @click.argument("study", type=click.Path(), required=False)
 @click.option("--store", type=click.Path(), help="A folder or an s3:// address for the results.")
@@ -50,10 +57,13 @@ def _axis_options(command: Command) -> Command:
 @click.option("--precision", metavar="X", help="Stop a point when half-width / mean wait ≤ X.")
 @click.option("--confidence", metavar="X", help="Level of the intervals; default: 0.95.")
 @click.option("--seed", metavar="N", help="Default: 0.")
-@click.option("--queue/--no-queue", default=None, help="Also measure the number in the system.")
-@click.option("--classes/--no-classes", default=None, help="Also measure each class's wait.")
+@_switch_options
 @click.option(
-    "--tail", "tails", multiple=True, metavar="wait=U,queue=Q", help="P(W > U, Q > Q). Repeats."
+    "--tail",
+    "tails",
+    multiple=True,
+    metavar="wait=U,queue=Q",
+    help="The chance that all these measures exceed their levels. Repeats.",
 )
 @click.option(
     "--rho-scales", metavar="WHAT", help="What rho rescales: service (default) or arrivals."

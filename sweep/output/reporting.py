@@ -4,11 +4,12 @@ import contextlib
 import logging
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-from kernels.jit.compiler import compilation_log
+from kernels.jit.cache import compilation_log
 from sweep.output.wording import printable, progress_text
+from sweep.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -64,8 +65,8 @@ class Reporter(logging.Handler):
         with self._bar or contextlib.nullcontext():
             yield
 
-    def show(self, progress: Mapping[str, Any]) -> None:
-        share, text = progress["share_done"], progress_text(progress)
+    def show(self, progress: Progress) -> None:
+        share, text = progress.share_done, progress_text(progress)
         if self._bar:
             self._bar.update(0, completed=share, description=text)
         elif self._cell:

@@ -9,8 +9,11 @@ from typing import Any, TextIO
 import numpy as np
 import xarray as xr
 
-from analysis.datasets import axis_names, study_of
+from analysis.datasets import study_of
 from analysis.variables import STATUSES, VARIABLES
+from kernels.measures import quantities
+from kernels.measures.queue import Queue
+from kernels.spec.blueprint import measures_of
 from sweep.output.wording import counts_text, label, plural, table_text
 
 _LISTED_REMARKS = 10
@@ -23,11 +26,11 @@ def columns_of(ds: xr.Dataset) -> dict[str, list[Any]]:
     def listed(array: xr.DataArray) -> list[Any]:
         return list(array.variable.set_dims(sizes).values.ravel().tolist())
 
-    columns = {name: listed(ds[name]) for name in axis_names(study_of(ds))}
+    columns = {name: listed(ds[name]) for name in study_of(ds).axes}
     for name, variable in VARIABLES.items():
-        if name in ds and variable.dimension is None:
+        if name in ds.data_vars and variable.dimension is None:
             columns[name] = listed(ds[name])
-        elif name in ds and variable.dimension in ("stream", "threshold"):
+        elif name in ds.data_vars and variable.dimension not in quantities():
             for number in ds[variable.dimension].values:
                 columns[f"{name}_{number}"] = listed(ds[name].sel({variable.dimension: number}))
     for name in ("customers", "cycles", "cut_short", "split_i0"):
@@ -83,21 +86,14 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     def figures(name: str, form: str = ".4g") -> list[str]:
         return ["" if value != value else format(value, form) for value in columns[name][:shown]]
 
-    varying = [name for name in axis_names(study) if ds[name].ndim]
+    varying = [name for name in study.axes if ds[name].ndim]
     table = {name: list(map(label, columns[name][:shown])) for name in varying}
     if "rho" not in varying:
         table["load"] = figures("utilization")
-    table[f"mean wait ({100 * study['confidence']:g} %)"] = interval("wait_mean", "wait_halfwidth")
+    estimates = {heading: interval(*names) for heading, names in _estimate_columns(ds).items()}
+    table[f"mean wait ({100 * study.confidence:g} %)"] = estimates.pop("mean wait")
     table["P(W=0)"] = figures("wait_zero", ".4f")
-    for stream in ds["stream"].values if study["classes"] else ():
-        table[f"class {stream}"] = interval(
-            f"class_wait_mean_{stream}", f"class_wait_halfwidth_{stream}"
-        )
-    if "queue_mean" in columns:
-        table["mean queue"] = interval("queue_mean", "queue_halfwidth")
-    for number, tail in enumerate(study["tails"]):
-        event = ",".join(f"{side[0].upper()}>{value:g}" for side, value in tail.items())
-        table[f"P({event})"] = interval(f"tail_prob_{number}", f"tail_halfwidth_{number}")
+    table |= estimates
     table |= {name: figures(name) for name in ("regen_input", "regen_system")}
     table |= {"customers": figures("customers", ".3g"), "method": columns["estimator_used"][:shown]}
     table["status"] = [columns["status"][row] + marks[row] for row in range(shown)]
@@ -116,6 +112,23 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     if len(listed) < len(remarks):
         lines.append(f"… and {plural(len(remarks) - len(listed), 'more remark')}: see `sweep show`")
     return "\n".join(lines)
+
+
+def _estimate_columns(ds: xr.Dataset) -> dict[str, tuple[str, str]]:
+    """Under each heading, the columns of an estimate and of its half-width."""
+    found = {}
+    # Perfect sampling gives the queue size unasked.
+    for measure in measures_of(study_of(ds), also=Queue):
+        estimate, halfwidth = measure.estimate_name(), f"{measure.name}_halfwidth"
+        if estimate not in ds.data_vars or halfwidth not in ds.data_vars:
+            continue
+        if measure.dimension is None:
+            found[measure.headings[0]] = estimate, halfwidth
+            continue
+        for number in ds[measure.dimension].values:
+            heading = measure.headings[number - measure.first_label]
+            found[heading] = f"{estimate}_{number}", f"{halfwidth}_{number}"
+    return found
 
 
 def with_interval(mean: float, halfwidth: float) -> str:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sweep.progress import Progress
+
 # Control characters, lone surrogates, and the marks that reorder text
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -44,16 +46,16 @@ def counts_text(counts: Mapping[str, int]) -> str:
     return f"{plural(sum(counts.values()), 'point')}: {parts}"
 
 
-def progress_text(progress: Mapping[str, Any]) -> str:
-    points = progress["points"]
+def progress_text(progress: Progress) -> str:
+    points = progress.points
     runnable = points["done"] + points["pending"] + points["failed"]
     parts = [f"{points['done']:,}/{runnable:,} points"]
-    if progress["waits_for_workers"]:
+    if progress.waits_for_workers:
         return f"{parts[0]}, waiting for workers"
-    if progress["customers_per_second"]:
-        parts.append(f"{amount(progress['customers_per_second'])} customers/s")
-    if progress["seconds_left"] is not None:
-        parts.append(f"{duration(progress['seconds_left'])} left")
+    if progress.customers_per_second:
+        parts.append(f"{amount(progress.customers_per_second)} customers/s")
+    if progress.seconds_left is not None:
+        parts.append(f"{duration(progress.seconds_left)} left")
     return ", ".join(parts)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from kernels.errors import Infeasible, Unstable
 from kernels.methods.base import Job
-from kernels.path.arrivals import MAX_SCHEMES
+from kernels.sources.base import MAX_SCHEMES
 from kernels.spec.blueprint import Blueprint, Point
+from kernels.spec.study import Study
 from sweep.plan.shards import Ladder
-from sweep.study.reader import Study
 
 # More points on one path would save little, and make a task too long.
 _LARGEST_GROUP = 64
@@ -20,12 +20,11 @@ _LARGEST_GROUP = 64
 
 class Plan:
     def __init__(self, study: Study) -> None:
-        self.study, self.settings = study, study.plain
-        grid, cases = study.plain["grid"], study.plain["cases"]
+        self.study, grid, cases = study, study.grid, study.cases
         self.sizes = {name: len(axis) for name, axis in grid.items() if isinstance(axis, list)}
         if cases:
             self.sizes["case"] = len(cases)
-        self.blueprint = Blueprint(study.plain, study.measured)
+        self.blueprint = Blueprint(study)
 
         # Each point has an outcome: a job, or after the jobs a (status, reason) for having none.
         jobs: dict[bytes, int] = {}
@@ -48,11 +47,13 @@ class Plan:
         self.outcomes = numbers.reshape(tuple(self.sizes.values()))
         self.points_of_outcome = np.bincount(numbers)
         self.groups = self._group()
-        self._ladders = Ladder.of_customers(study.plain), Ladder.of_draws(study.plain)
+        draws = any(job.method.draws for job in self.jobs)
+        self.measures = self.blueprint.drawn_measures if draws else self.blueprint.measures
+        self._ladders = Ladder.of_customers(study), Ladder.of_draws(study)
 
     def points(self) -> Iterator[Point]:
         """In the order of the dataset's elements."""
-        grid, cases = self.settings["grid"], self.settings["cases"]
+        grid, cases = self.study.grid, self.study.cases
         axes = [values if isinstance(values, list) else [values] for values in grid.values()]
         for *values, case in itertools.product(*axes, cases or [{}]):
             yield dict(zip(grid, values, strict=True)) | case
@@ -64,9 +65,7 @@ class Plan:
             self.sizes, np.unravel_index(flat_index, self.outcomes.shape), strict=True
         ):
             is_case = name == "case"
-            labels |= (
-                self.settings["cases"][k] if is_case else {name: self.settings["grid"][name][k]}
-            )
+            labels |= self.study.cases[k] if is_case else {name: self.study.grid[name][k]}
         return labels
 
     def ladder(self, job: Job) -> Ladder:
@@ -94,4 +93,7 @@ class Plan:
                 "a service law has infinite variance, so a perfect draw's mean running time is "
                 "infinite; expect slow draws, and some that meet `draw_limit`"
             )
+        for variable in (variable for kind in self.measures for variable in kind.variables()):
+            if variable.is_hidden_by(self.study.axes):
+                notes.append(f"an axis has the name that {variable.name} needs, so it is left out")
         return notes

@@ -5,8 +5,10 @@ They lie at 1, 2, 5, 10, 20, 30, … 100, 200, 300, … times the first, and nev
 the study's `shard`. Results depend on them: they are part of the store format.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kernels.spec.study import Study
 
 # A perfect draw counts as this many customers against the study's `shard`.
 _CUSTOMERS_PER_DRAW = 5000
@@ -18,12 +20,12 @@ class Ladder(NamedTuple):
     total: int
 
     @classmethod
-    def of_customers(cls, settings: Mapping[str, Any]) -> "Ladder":
-        return cls(100_000, settings["shard"], settings["customers"])
+    def of_customers(cls, study: Study) -> "Ladder":
+        return cls(100_000, study.shard, study.customers)
 
     @classmethod
-    def of_draws(cls, settings: Mapping[str, Any]) -> "Ladder":
-        return cls(1000, max(settings["shard"] // _CUSTOMERS_PER_DRAW, 1), settings["samples"])
+    def of_draws(cls, study: Study) -> "Ladder":
+        return cls(1000, max(study.shard // _CUSTOMERS_PER_DRAW, 1), study.samples)
 
     def next_cut(self, position: int) -> int:
         rung = position // self.first

@@ -93,7 +93,7 @@ class LongRuns:
 
 
 def standard_error(point: xr.Dataset, of: str) -> float:
-    level = (1 + study_of(point)["confidence"]) / 2
+    level = (1 + study_of(point).confidence) / 2
     return float(point[f"{of}_halfwidth"] / special.stdtrit(float(point[f"{of}_dof"]), level))
 
 

@@ -45,7 +45,7 @@ def _typical(values: xr.DataArray) -> Measured:
 
 
 def _count(runs: xr.Dataset) -> Measured:
-    return _pooled(runs, "regen_system").times(study_of(runs)["customers"])
+    return _pooled(runs, "regen_system").times(study_of(runs).customers)
 
 
 def _cycle_length(runs: xr.Dataset) -> Measured:

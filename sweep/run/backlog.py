@@ -13,6 +13,7 @@ from analysis.estimation.diagnostics import shortcomings
 from analysis.estimation.summary import estimates
 from kernels.methods.base import Job
 from kernels.model import Shard
+from kernels.sums.tally import WAIT
 from sweep.run.tasks import Part, Task
 from sweep.store.ledger import Piece
 from sweep.store.packing import pack, unpack
@@ -37,7 +38,7 @@ class Backlog:
         self._merged: list[Piece | None] = [None] * len(jobs)
         self._ahead: dict[int, dict[tuple[int, int], Piece]] = {}
         # How far it is expected to run. Without `precision` that is known.
-        ladders, precision = map(self.plan.ladder, jobs), self.plan.settings["precision"]
+        ladders, precision = map(self.plan.ladder, jobs), self.plan.study.precision
         self._targets = np.array([rungs.first if precision else rungs.total for rungs in ladders])
         self._suspects: set[bytes] = set()
         # Results of jobs that the study no longer has, such as under a lower `draw_limit`
@@ -77,19 +78,19 @@ class Backlog:
 
     def _advance(self, number: int) -> None:
         """Merge the shards that are next in order, and finish the job if that is enough."""
-        job, settings = self.plan.jobs[number], self.plan.settings
+        job, study = self.plan.jobs[number], self.plan.study
         ladder, ahead = self.plan.ladder(job), self._ahead.pop(number, {})
         piece = self._merged[number]
         tally = unpack(piece.tally) if piece else None
         while True:
             position = piece.end if piece else 0
-            if piece and tally and (settings["precision"] or position >= ladder.total):
+            if piece and tally and (study.precision or position >= ladder.total):
                 found = estimates(job, tally)
                 is_precise = False
-                if settings["precision"]:
-                    wanted = settings["precision"] * found[0].mean
-                    halfwidth = found[0].cautious_halfwidth(settings["confidence"])
-                    is_sound = not shortcomings(job, tally, found[0])
+                if study.precision:
+                    wanted = study.precision * found[WAIT].mean
+                    halfwidth = found[WAIT].cautious_halfwidth(study.confidence)
+                    is_sound = not shortcomings(job, tally, found[WAIT])
                     is_precise = is_sound and halfwidth <= wanted
                     # The forecast only decides how much runs ahead.
                     factor = (halfwidth / wanted) ** 2 if halfwidth > wanted > 0 else 1.5
@@ -153,7 +154,7 @@ class Backlog:
         return task._replace(isolated=bool(self._suspects and self._suspects & task.keys))
 
     def _parts(self, group: list[int]) -> Iterator[Part]:
-        jobs, seed = self.plan.jobs, self.plan.settings["seed"]
+        jobs, seed = self.plan.jobs, self.plan.study.seed
         ladder = self.plan.ladder(jobs[group[0]])
         reach = {
             number: int(self._targets[number])
@@ -162,7 +163,7 @@ class Backlog:
         }
         if not reach:
             return
-        if self.plan.settings["precision"]:
+        if self.plan.study.precision:
             # An early forecast is rough, so a round goes only so far.
             reach = {
                 n: min(end, max(30 * self._position(n), ladder.first)) for n, end in reach.items()

@@ -45,14 +45,14 @@ def drive(location: str, lineage: str, turn: int, version: str) -> None:
     previous = latest_run(storage)
     if previous is None or version != __version__:
         raise RunError(f"this worker cannot see {location}, or lacks queue-sweep {version}")
-    if previous["lineage"] != lineage or previous["state"] not in ("queued", "running"):
+    if previous.lineage != lineage or previous.state not in ("queued", "running"):
         return
     try:
         with needing_scheduler():
-            if previous.get("turn", 0) < turn:
+            if previous.turn < turn:
                 with distributed.worker_client() as client:
                     _take_over(client, storage, previous, turn)
-            elif previous["turn"] == turn:
+            elif previous.turn == turn:
                 # It keeps its thread, so that it ends before any shard can kill this worker.
                 hand_over(distributed.get_client(), location, lineage, turn + 1)
     except Stopped:
@@ -64,8 +64,7 @@ def drive(location: str, lineage: str, turn: int, version: str) -> None:
 
 def _take_over(client: Any, storage: Storage, previous: Run, turn: int) -> None:
     with reaching(storage):
-        failures = previous.get("failures", {})
-        lease = Lease(storage, previous, previous["lineage"], turn=turn, failures=failures)
+        lease = Lease(storage, previous, previous.lineage, turn)
     driver = Driver(storage, lease)
     with driver.holding_lease(outlives=(Disconnected,)):
         study = load_study(storage)

@@ -14,15 +14,14 @@ import numpy as np
 
 from sweep.errors import RunError, Stopped
 from sweep.plan.jobs import Plan
+from sweep.progress import Failure, Progress
 from sweep.run.backlog import Backlog
 from sweep.run.tasks import Outcome, Task
 from sweep.store.dataset import DatasetWriter
 from sweep.store.lease import Lease
-from sweep.store.ledger import Ledger
+from sweep.store.ledger import ledger_of
 from sweep.store.results import Results
 from sweep.store.storage import Storage, cause_of
-
-Progress = dict[str, Any]
 
 _LISTED_FAILURES = 1000
 # Background work may take about this share of the time.
@@ -53,26 +52,26 @@ class Driver:
 
         An error that the run `outlives` is not an ending: another driver will take its place.
         """
-        ending = {"state": then}
+        ending: tuple[str | None, str] = then, ""
         try:
             with self._repeating(self._beat, 1.0, longest=5.0), _writing(self._storage):
                 yield
         except outlives:
-            ending = {}
+            ending = None, ""
             raise
         except BaseException as error:
             state = "cancelled" if isinstance(error, Stopped) else "interrupted"
-            ending = {"state": state, "error": str(error)}
+            ending = state, str(error)
             raise
         finally:
             with contextlib.suppress(*self._storage.failures):
-                self._lease.update(**ending, **self._facts())
+                self._write_lease(*ending)
 
     def load(self, plan: Plan) -> int:
         """Read the ledger and write the dataset. Returns the number of damaged records."""
-        self._ledger, self.results = Ledger(self._storage), Results(plan)
+        self._ledger, self.results = ledger_of(self._storage, plan.study), Results(plan)
         self.backlog = Backlog(self.results, self._ledger.read())
-        for key, reason in self._lease.run.get("failures", {}).items():
+        for key, reason in self._lease.run.failures.items():
             self.results.fail(plan.job_numbers[bytes.fromhex(key)], reason)
         self._lease.check()
         self._writer = DatasetWriter(self._storage, self.results)
@@ -110,7 +109,7 @@ class Driver:
                 if self.results.is_pending(number := self.results.plan.job_numbers[key]):
                     self.results.fail(number, reason)
             if failures:
-                self._lease.update(**self._facts())
+                self._write_lease()
             if self._ledger.is_long:
                 self._ledger.compact(self.backlog.everything())
 
@@ -129,29 +128,29 @@ class Driver:
         done, left = backlog.seconds_simulated, backlog.seconds_left()
         failures = dict(self.results.failures)
         places: Any = np.flatnonzero(np.isin(plan.outcomes, list(failures))) if failures else []
-        return {
-            "points": self.results.counts(),
-            "share_done": 1 - left / (left + backlog.seconds_covered() or 1),
-            "customers_simulated": backlog.customers_simulated,
-            "customers_per_second": backlog.customers_simulated / elapsed,
-            "seconds_left": left * elapsed / done if done else None,
-            "waits_for_workers": self.waits_for_workers,
-            "failed": [
-                {"point": plan.labels(place), "reason": failures[plan.outcomes.flat[place]]}
+        return Progress(
+            points=self.results.counts(),
+            share_done=1 - left / (left + backlog.seconds_covered() or 1),
+            customers_simulated=backlog.customers_simulated,
+            customers_per_second=backlog.customers_simulated / elapsed,
+            seconds_left=left * elapsed / done if done else None,
+            waits_for_workers=self.waits_for_workers,
+            failed=[
+                Failure(point=plan.labels(place), reason=failures[plan.outcomes.flat[place]])
                 for place in places[:_LISTED_FAILURES]
             ],
-        }
+        )
 
-    def _facts(self) -> dict[str, Any]:
-        if self._started is None:
-            return {}
-        jobs, failures = self.results.plan.jobs, dict(self.results.failures)
-        by_key = {jobs[number].key.hex(): reason for number, reason in failures.items()}
-        return {"progress": self.progress(), "failures": by_key}
+    def _write_lease(self, state: str | None = None, error: str = "") -> None:
+        if self._started is not None:
+            jobs, failures = self.results.plan.jobs, dict(self.results.failures)
+            by_key = {jobs[number].key.hex(): reason for number, reason in failures.items()}
+            self._lease.report(self.progress(), by_key)
+        self._lease.write(state, error)
 
     def _beat(self) -> None:
         self._lease.check()
-        self._lease.update(**self._facts())
+        self._write_lease()
 
     def _publish(self) -> None:
         self._lease.check_ownership()

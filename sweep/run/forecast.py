@@ -1,13 +1,16 @@
 """What `--dry-run` prints."""
 
 import collections
+import itertools
 
 import numpy as np
 
+from kernels.measures.base import Quantity
 from sweep.output.wording import amount, duration, label, plural, point_text
 from sweep.plan.jobs import Plan
 from sweep.run.backlog import Backlog, seconds_for_each_customer
-from sweep.store.ledger import Ledger
+from sweep.store.format1 import old_pieces
+from sweep.store.ledger import ledger_of
 from sweep.store.results import Results
 from sweep.store.storage import Storage
 
@@ -17,15 +20,15 @@ _BYTES_FOR_EACH_JOB, _BYTES_FOR_EACH_POINT, _BYTES_FOR_METADATA = 2500, 4500, 60
 
 
 def forecast(plan: Plan, storage: Storage | None) -> str:
-    settings = plan.settings
-    lines = [f"{key}: {'; '.join(settings[key])}" for key in ("arrivals", "service")]
-    for name, values in settings["grid"].items():
+    study = plan.study
+    lines = [f"arrivals: {'; '.join(study.arrivals)}", f"service: {'; '.join(study.service)}"]
+    for name, values in study.grid.items():
         labels = list(map(label, values if isinstance(values, list) else [values]))
         shown = labels if len(labels) <= 12 else [*labels[:5], "…", *labels[-2:]]
         lines.append(
             f"{name}: {', '.join(shown)}" + (f" ({len(labels):,} values)" * (len(labels) > 12))
         )
-    if cases := settings["cases"]:
+    if cases := study.cases:
         lines.append(f"case: {plural(len(cases), 'case')} of {', '.join(cases[0])}")
 
     runnable = int(plan.points_of_outcome[: len(plan.jobs)].sum())
@@ -47,19 +50,20 @@ def forecast(plan: Plan, storage: Storage | None) -> str:
         lines.append(f"  … and {plural(len(plan.refusals) - _LISTED_REFUSALS, 'more reason')}")
 
     results = Results(plan)
-    backlog = Backlog(results, Ledger(storage).read() if storage else ())
+    stored = [ledger_of(storage, study).read(), old_pieces(storage, study)] if storage else []
+    backlog = Backlog(results, itertools.chain(*stored))
     if done := results.counts()["done"]:
         lines.append(f"The store already has {plural(done, 'point')}.")
     seconds, bound = backlog.seconds_left(), "about"
-    if settings["precision"]:
+    if study.precision:
         groups = ([plan.jobs[number] for number in group] for group in plan.groups)
         seconds = sum(
             plan.ladder(jobs[0]).total * seconds_for_each_customer(jobs) for jobs in groups
         )
         bound = "at most about"
-    distributions = 1 + any(job.outputs.queue for job in plan.jobs)
+    distributions = sum(isinstance(measure, Quantity) for measure in plan.measures)
     size = (_BYTES_FOR_EACH_JOB * len(plan.jobs) + _BYTES_FOR_EACH_POINT * runnable) * distributions
-    size += _BYTES_FOR_METADATA + sum(16 * law.values.size for law in plan.study.measured.values())
+    size += _BYTES_FOR_METADATA + sum(16 * law.values.size for law in study.measured.values())
     total = sum(plan.ladder(job).total for job in plan.jobs)
     lines += [
         f"Estimated CPU time: {bound} {duration(seconds)}, for {amount(total)} customers or draws",

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from typing import Any
 
 from kernels.errors import SweepError
+from kernels.spec.study import Study
 from sweep.errors import RunError
 from sweep.output.reporting import Reporter
 from sweep.plan.jobs import Plan
+from sweep.progress import Progress
 from sweep.run.connect import Where, check_workers_reach, connect
-from sweep.run.driver import Driver, Progress, Scheduler
+from sweep.run.driver import Driver, Scheduler
 from sweep.run.threads import Threads
+from sweep.store.format1 import migrate
 from sweep.store.lease import Lease
 from sweep.store.manifest import load_study, save_study
 from sweep.store.storage import Storage, reaching
 from sweep.study.growth import grow
-from sweep.study.reader import Study
 
 
 def resulting_study(submitted: Study | None, storage: Storage) -> tuple[Study, Study | None]:
@@ -35,7 +37,7 @@ def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Re
     """Run the store's study, grown by `submitted` if there is one."""
     study, stored = resulting_study(submitted, storage)
     plan = Plan(study)
-    if submitted and study.plain != submitted.plain:
+    if submitted and study != submitted:
         reporter.note("the store holds more than this study asks for, and all of it is kept")
     for note in plan.notes():
         reporter.warn(note)
@@ -48,9 +50,11 @@ def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Re
         with _with_cure(storage), driver.holding_lease("queued" if where.detach else "finished"):
             # Another run may have grown the store between the first look and the lease.
             study, stored = resulting_study(submitted, storage)
-            if study.plain != plan.settings:
+            if study != plan.study:
                 plan = Plan(study)
-            if stored is None or stored.plain != study.plain:
+            if stored:
+                migrate(storage, stored)
+            if stored != study:
                 save_study(storage, study, with_data=stored is None)
             if damaged := driver.load(plan):
                 reporter.note(f"{damaged} damaged checkpoint record(s) will be redone")
@@ -71,11 +75,11 @@ def _detach(client: Any, storage: Storage, lease: Lease, reporter: Reporter) -> 
     try:
         with needing_scheduler():
             has_workers = bool(client.nthreads())
-        hand_over(client, storage.location, lease.run["lineage"])
+        hand_over(client, storage.location, lease.run.lineage)
     except BaseException as error:
         # Otherwise the store would seem queued, and turn the next submit away.
         with contextlib.suppress(OSError):
-            lease.update(state="interrupted", error=str(error))
+            lease.write("interrupted", str(error))
         raise
     if not has_workers:
         reporter.note("the cluster has no workers yet; the sweep starts when one joins")

@@ -2,79 +2,79 @@
 
 import importlib.metadata
 import json
-import math
 import platform
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from analysis.variables import EXTRA_COORDINATES, FORMAT_VERSION, VARIABLES, measurements_name
-from kernels.sums.histogram import EXACT_QUEUE, PER_OCTAVE, lattice, queue_edges
+from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
+from kernels.measures.base import Quantity
+from kernels.sums.histogram import EXACT_SIZE, PER_OCTAVE, lattice, size_edges
 from sweep._version import __version__
 from sweep.plan.jobs import Plan
 
-# Wait edges run from this far below the smallest mean service time to this far above the largest.
+# Time edges run from this far below the smallest mean service time to this far above the largest.
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 16, 32
 _LIBRARIES = ("numpy", "numba", "scipy", "dask", "distributed", "xarray", "zarr")
 
 
 class Layout:
     def __init__(self, plan: Plan) -> None:
-        settings = plan.settings
-        self.streams = len(settings["arrivals"])
-        provided = {
-            None: True,
-            "queue": any(job.outputs.queue for job in plan.jobs) or settings["queue"],
-            "classes": settings["classes"],
-            "tails": bool(settings["tails"]),
-        }
-        self.variables = [variable for variable in VARIABLES.values() if provided[variable.setting]]
-
-        coords: dict[str, Any] = dict(settings["grid"])
-        if cases := settings["cases"]:
-            coords["case"] = np.arange(len(cases))
-            coords |= {name: ("case", [case[name] for case in cases]) for name in cases[0]}
-        coords["stream"] = np.arange(1, self.streams + 1)
+        study, kinds = plan.study, {type(measure) for measure in plan.measures}
+        self.variables = [
+            variable
+            for name, variable in VARIABLES.items()
+            if (name not in MEASURE_OF or MEASURE_OF[name] in kinds)
+            and not variable.is_hidden_by(study.axes)
+        ]
         octaves = {job.model.octave for job in plan.jobs} or {0}
-        self.wait_edges = np.append(
+        self.time_edges = np.append(
             0, lattice(min(octaves) - _OCTAVES_BELOW, max(octaves) + _OCTAVES_ABOVE)
         )
-        coords["wait"] = self.wait_edges
-        self.queue_bins = _queue_bins(max((job.model.servers for job in plan.jobs), default=1))
-        if provided["queue"]:
-            coords["queue"] = queue_edges()[self.queue_bins]
-        if tails := settings["tails"]:
-            coords["threshold"] = np.arange(len(tails))
-            for side in ("wait", "queue"):
-                values = [float(tail.get(side, math.nan)) for tail in tails]
-                coords[f"threshold_{side}"] = ("threshold", values)
-        self.coordinates = xr.Coordinates(coords).to_dataset()
-        for name, meaning in EXTRA_COORDINATES.items():
-            if name in coords:
-                self.coordinates[name].attrs["long_name"] = meaning
+        self.size_bins = _size_bins(max((job.model.servers for job in plan.jobs), default=1))
+        self.coordinates = xr.Coordinates(self._coordinates(plan)).to_dataset()
         # As plain variables, so that xarray does not build an index of millions of values.
         self.measurements = {
             measurements_name(law.digest): xr.Variable(
                 f"measurement_{law.digest}", law.values, {"long_name": text}
             )
-            for text, law in plan.study.measured.items()
+            for text, law in study.measured.items()
         }
         self.attributes = {
-            "study": json.dumps(settings),
-            "confidence": settings["confidence"],
+            "study": json.dumps(study.as_json()),
+            "confidence": study.confidence,
             "format_version": FORMAT_VERSION,
             "queue_sweep_version": __version__,
         }
+
+    def _coordinates(self, plan: Plan) -> dict[str, Any]:
+        study, coords = plan.study, dict(plan.study.grid)
+
+        def add(name: str, dimension: Any, values: Any, meaning: str) -> None:
+            coords.setdefault(name, (dimension, values, {"long_name": meaning}))
+
+        if study.cases:
+            add("case", "case", np.arange(len(study.cases)), "row of the study's cases")
+            coords |= {name: ("case", [c[name] for c in study.cases]) for name in study.case_axes}
+        streams = np.arange(1, len(study.arrivals) + 1)
+        add("stream", "stream", streams, "arrival stream, or customer class")
+        for measure in plan.measures:
+            if isinstance(measure, Quantity):
+                edges = self.time_edges if measure.is_time else size_edges()[self.size_bins]
+                add(measure.name, measure.name, edges, measure.noun)
+            for name, (values, meaning) in measure.coordinates().items():
+                add(name, measure.dimension, values, meaning)
+        return coords
 
     def library_versions(self) -> str:
         versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
         return json.dumps({"python": platform.python_version(), **versions})
 
 
-def _queue_bins(servers: int) -> np.ndarray:
+def _size_bins(servers: int) -> np.ndarray:
     """Every size up to 1,024 or twice the servers, and above that the lattice."""
-    exact = min(max(1024, 1 << (2 * servers - 1).bit_length()), EXACT_QUEUE)
-    edges = queue_edges()
+    exact = min(max(1024, 1 << (2 * servers - 1).bit_length()), EXACT_SIZE)
+    edges = size_edges()
     spacing = 2 ** np.floor(np.log2(np.maximum(edges, exact))) / PER_OCTAVE
     return np.flatnonzero((edges <= exact) | (edges % spacing == 0))

@@ -5,6 +5,7 @@ every second with its progress. The highest number owns the store: a run that se
 stops. `sweep status` reads nothing else, so this module imports nothing heavy.
 """
 
+import dataclasses
 import json
 import os
 import socket
@@ -12,19 +13,43 @@ import threading
 import time
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, TypeVar
 
 import psutil
 
 from kernels.errors import SweepError
 from sweep.errors import Stopped
+from sweep.progress import Progress
 from sweep.store.storage import Storage
 
 _RUNS = "_sweep/runs"
 # A run that is silent for this many seconds counts as stalled.
 PATIENCE = 30.0
 
-Run = dict[str, Any]
+Built = TypeVar("Built")
+
+
+class Process(TypedDict):
+    host: str
+    id: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """A lineage is one submit or resume: a detached one passes through several runs."""
+
+    number: int
+    lineage: str
+    # Its own word: queued, running, interrupted, cancelled or finished
+    state: str
+    updated: float = 0.0
+    process: Process | None = None
+    progress: Progress | None = None
+    error: str = ""
+    # The number of a detached sweep's driver
+    turn: int = 0
+    # Reasons, by the job's key in hex
+    failures: dict[str, str] = dataclasses.field(default_factory=dict)
 
 
 def latest_run(storage: Storage) -> Run | None:
@@ -32,41 +57,48 @@ def latest_run(storage: Storage) -> Run | None:
     if number == 0:
         return None
     try:
-        return dict(json.loads(storage.read(_file(number)) or b""))
-    except ValueError:
-        return {"number": number, "lineage": "", "state": "interrupted", "updated": 0.0}
+        run = _built(Run, json.loads(storage.read(_file(number)) or b""))
+        return dataclasses.replace(run, progress=run.progress and _built(Progress, run.progress))
+    except (ValueError, TypeError):
+        return Run(number, "", "interrupted")
+
+
+def _built(kind: type[Built], saved: Any) -> Built:
+    """Without what only a later release knows."""
+    return kind(**{key: value for key, value in dict(saved).items() if key in kind.__annotations__})
 
 
 def state_of(run: Run) -> str:
     """The run's own word, unless it claims to be alive and is not."""
-    if run["state"] not in ("running", "queued"):
-        return str(run["state"])
-    silent = time.time() - run["updated"] > PATIENCE
-    return "stalled" if silent or (run["state"] == "running" and _has_died(run)) else run["state"]
+    if run.state not in ("running", "queued"):
+        return run.state
+    silent = time.time() - run.updated > PATIENCE
+    return "stalled" if silent or (run.state == "running" and _has_died(run)) else run.state
 
 
 def request_cancel(storage: Storage, run: Run) -> None:
-    storage.write(f"{_RUNS}/cancel-{run['lineage']}", b"")
+    storage.write(f"{_RUNS}/cancel-{run.lineage}", b"")
 
 
 def is_cancelled(storage: Storage, run: Run) -> bool:
-    return storage.read(f"{_RUNS}/cancel-{run['lineage']}") is not None
+    return storage.read(f"{_RUNS}/cancel-{run.lineage}") is not None
 
 
 class Lease:
-    """A lineage is one submit or resume: a detached one passes through several leases."""
-
-    def __init__(self, storage: Storage, previous: Run | None, lineage: str, **facts: Any) -> None:
+    def __init__(self, storage: Storage, previous: Run | None, lineage: str, turn: int = 0) -> None:
         self._storage, self._lock = storage, threading.Lock()
-        self.run: Run = {
-            "number": previous["number"] + 1 if previous else 1,
-            "lineage": lineage,
-            "state": "running",
-            "process": _this_process(),
-            "progress": previous.get("progress") if previous else None,
-            **facts,
-        }
-        if not storage.create(_file(self.run["number"]), self._encoded()):
+        self.run = Run(1, lineage, "running", process=Process(host=_host(), id=os.getpid()))
+        if previous:
+            # Another submit tries failed points again, and another driver of this one does not.
+            failures = previous.failures if previous.lineage == lineage else {}
+            self.run = dataclasses.replace(
+                self.run,
+                number=previous.number + 1,
+                progress=previous.progress,
+                turn=turn,
+                failures=failures,
+            )
+        if not storage.create(_file(self.run.number), self._encoded()):
             raise _busy(storage)
 
     @classmethod
@@ -87,22 +119,29 @@ class Lease:
             raise Stopped("the sweep was cancelled")
 
     def check_ownership(self) -> None:
-        if _highest_number(self._storage.names(_RUNS)) > self.run["number"]:
+        if _highest_number(self._storage.names(_RUNS)) > self.run.number:
             raise Stopped("another run has taken over the store")
 
-    def update(self, **facts: Any) -> None:
+    def report(self, progress: Progress, failures: dict[str, str]) -> None:
+        """Keep these for the next `write`."""
         with self._lock:
-            self.run |= facts
-            self._storage.write(_file(self.run["number"]), self._encoded())
+            self.run = dataclasses.replace(self.run, progress=progress, failures=failures)
+
+    def write(self, state: str | None = None, error: str = "") -> None:
+        """A sign of life, or with `state` the run's ending."""
+        with self._lock:
+            if state:
+                self.run = dataclasses.replace(self.run, state=state, error=error)
+            self._storage.write(_file(self.run.number), self._encoded())
 
     def _encoded(self) -> bytes:
-        return json.dumps(self.run | {"updated": time.time()}).encode()
+        return json.dumps(dataclasses.asdict(self.run) | {"updated": time.time()}).encode()
 
 
 def _watch(storage: Storage, run: Run) -> Run | None:
     """Wait for the next sign of life, since a run on another host may have just died."""
     seen: Run | None = run
-    while seen and seen["updated"] == run["updated"] and state_of(seen) == "running":
+    while seen and seen.updated == run.updated and state_of(seen) == "running":
         time.sleep(0.2)
         seen = latest_run(storage)
     return seen
@@ -130,15 +169,11 @@ def _host() -> str:
     return uuid.uuid5(uuid.NAMESPACE_DNS, f"{socket.gethostname()}/{inode}").hex
 
 
-def _this_process() -> dict[str, Any]:
-    return {"host": _host(), "id": os.getpid()}
-
-
 def _has_died(run: Run) -> bool:
-    if run["process"]["host"] != _host():
+    if run.process is None or run.process["host"] != _host():
         return False
     try:
-        return bool(psutil.Process(run["process"]["id"]).status() == psutil.STATUS_ZOMBIE)
+        return bool(psutil.Process(run.process["id"]).status() == psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:
         return True
     except psutil.Error:

@@ -1,15 +1,17 @@
 """The study that a store holds, with the values of its empirical laws."""
 
+import dataclasses
 import json
+from typing import Any
 
 import numpy as np
 
 from analysis.datasets import check_format
 from analysis.variables import FORMAT_VERSION
-from kernels.errors import SweepError
+from kernels.errors import SweepError, quoted
 from kernels.laws.empirical import Empirical
+from kernels.spec.study import Study
 from sweep.store.storage import Storage
-from sweep.study.reader import Study
 
 _MANIFEST = "_sweep/study.json"
 
@@ -33,10 +35,9 @@ def load_study(storage: Storage) -> Study | None:
     try:
         manifest = json.loads(saved)
         check_format(manifest["format_version"], storage.name)
-        plain = manifest["study"]
-        measured = {
-            text: _load_values(storage, data["digest"]) for text, data in plain["data"].items()
-        }
+        study = Study.from_json(manifest["study"])
+        _check_keys(manifest["study"], study, storage)
+        measured = {text: _load_values(storage, data.digest) for text, data in study.data.items()}
     except SweepError:
         raise
     except (ValueError, KeyError, TypeError) as error:
@@ -44,7 +45,23 @@ def load_study(storage: Storage) -> Study | None:
             f"the study in {storage.name}/_sweep is unreadable ({error}); delete "
             f"{storage.name}/{_MANIFEST} and everything beside _sweep, then submit the study again"
         ) from None
-    return Study(plain, measured)
+    return dataclasses.replace(study, measured=measured)
+
+
+def _check_keys(saved: dict[str, Any], study: Study, storage: Storage) -> None:
+    """A later release may add keys to this format. They only matter where they are in use."""
+    known = study.as_json()
+    if unknown := [key for key, value in saved.items() if value and key not in known]:
+        raise SweepError(
+            f"the study in {storage.name} sets {quoted(unknown[0])}, which this release does not "
+            "know; upgrade queue-sweep"
+        )
+
+
+def stored_format(storage: Storage) -> int | None:
+    """For a store whose study has been loaded, or an empty place."""
+    saved = storage.read(_MANIFEST)
+    return json.loads(saved)["format_version"] if saved else None
 
 
 def _load_values(storage: Storage, digest: str) -> Empirical:
@@ -58,5 +75,5 @@ def _load_values(storage: Storage, digest: str) -> Empirical:
 def save_study(storage: Storage, study: Study, with_data: bool) -> None:
     for law in study.measured.values() if with_data else ():
         storage.write(f"_sweep/data/{law.digest}", law.values.astype("<f8").tobytes(), durable=True)
-    manifest = {"format_version": FORMAT_VERSION, "study": study.plain}
+    manifest = {"format_version": FORMAT_VERSION, "study": study.as_json()}
     storage.write(_MANIFEST, json.dumps(manifest).encode(), durable=True)

@@ -1,35 +1,71 @@
-"""A tally as bytes. Little-endian: a header, the cycle sums, and the two histograms' counts."""
+"""A tally as bytes: a run of named sums, so that a new measure needs no new format.
+
+Each has a header, its name in UTF-8, and its content. All numbers are little-endian.
+"""
 
 import struct
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels.sums.cycles import SUMS
+from kernels.sums.cycles import SUMS, CycleSums
 from kernels.sums.histogram import Histogram
 from kernels.sums.tally import Tally
 
-# Measures, the two sums of squares, three counts; then for each histogram its first bin, its
-# size, and the bytes of one count.
-_HEADER = struct.Struct("<I2d3q2HB2HB")
+# The letter of its kind, and the bytes of its name and of its content
+_HEADER = struct.Struct("<cBI")
+_TOTAL, _CYCLES = struct.Struct("<d"), struct.Struct(f"<{SUMS}d")
+# The first bin, and the bytes of each of the counts that follow
+_HISTOGRAM = struct.Struct("<HB")
+
+
+class _Kind(NamedTuple):
+    letter: bytes
+    write: Callable[[Any], bytes]
+    read: Callable[[bytes], Any]
+
+
+def _write_histogram(histogram: Histogram) -> bytes:
+    largest = int(histogram.counts.max()) if histogram.counts.size else 0
+    width = next(width for width in (1, 2, 4, 8) if largest < 1 << 8 * width)
+    return _HISTOGRAM.pack(histogram.first, width) + histogram.counts.astype(f"<u{width}").tobytes()
+
+
+def _read_histogram(data: bytes) -> Histogram:
+    first, width = _HISTOGRAM.unpack_from(data)
+    counts = np.frombuffer(data, f"<u{width}", offset=_HISTOGRAM.size)
+    return Histogram(first, counts.astype(np.int64))
+
+
+# By the field of a tally that holds them
+_KINDS = {
+    "totals": _Kind(b"t", _TOTAL.pack, lambda data: _TOTAL.unpack(data)[0]),
+    "series": _Kind(
+        b"c", lambda sums: _CYCLES.pack(*sums.row), lambda data: CycleSums([*_CYCLES.unpack(data)])
+    ),
+    "histograms": _Kind(b"h", _write_histogram, _read_histogram),
+}
+_FIELDS = {kind.letter: field for field, kind in _KINDS.items()}
 
 
 def pack(tally: Tally) -> bytes:
-    shapes, counts = [], []
-    for histogram in (tally.waits, tally.queue):
-        largest = int(histogram.counts.max()) if histogram.counts.size else 0
-        width = next(width for width in (1, 2, 4, 8) if largest < 1 << 8 * width)
-        shapes += [histogram.first, histogram.counts.size, width]
-        counts.append(histogram.counts.astype(f"<u{width}").tobytes())
-    header = _HEADER.pack(len(tally.sums), *tally[1:6], *shapes)
-    return b"".join([header, np.array(tally.sums, "<f8").tobytes(), *counts])
+    parts = []
+    for field, kind in _KINDS.items():
+        for key, value in getattr(tally, field).items():
+            name, content = key.encode(), kind.write(value)
+            parts += [_HEADER.pack(kind.letter, len(name), len(content)), name, content]
+    return b"".join(parts)
 
 
 def unpack(data: bytes) -> Tally:
-    measures, *fields = _HEADER.unpack_from(data)
-    sums = np.frombuffer(data, "<f8", measures * SUMS, _HEADER.size)
-    offset, histograms = _HEADER.size + sums.nbytes, []
-    for first, size, width in (fields[5:8], fields[8:]):
-        counts = np.frombuffer(data, f"<u{width}", size, offset)
-        histograms.append(Histogram(first, counts.astype(np.int64)))
-        offset += counts.nbytes
-    return Tally._make([sums.reshape(measures, SUMS).tolist(), *fields[:5], *histograms])
+    """Leaves out sums of a kind that only a later release knows."""
+    tally, offset = Tally.empty(), 0
+    while offset < len(data):
+        letter, name_size, size = _HEADER.unpack_from(data, offset)
+        start = offset + _HEADER.size + name_size
+        if field := _FIELDS.get(letter):
+            name = data[start - name_size : start].decode()
+            getattr(tally, field)[name] = _KINDS[field].read(data[start : start + size])
+        offset = start + size
+    return tally

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from analysis.estimation import diagnostics
-from analysis.estimation.summary import Estimate, queue_distribution, summarise, wait_distribution
-from analysis.variables import STATUSES, Variable
+from analysis.estimation.summary import Estimates, size_distribution, summarise, time_distribution
+from analysis.variables import STATUSES
+from kernels.measures import quantities
+from kernels.measures.base import Variable
 from kernels.sums.tally import Tally
 from sweep.plan.jobs import Plan
 from sweep.store.layout import Layout
@@ -16,7 +18,6 @@ from sweep.store.packing import unpack
 
 # Known before anything is simulated
 PLANNED = ("utilization", "mean_service", "split_delta", "split_eta", "split_i0")
-_DISTRIBUTIONS = ("wait_cdf", "queue_cdf")
 
 
 class Results:
@@ -26,10 +27,10 @@ class Results:
         self.plan, self.layout = plan, Layout(plan)
         size = len(plan.jobs) + len(plan.refusals)
         self._columns: dict[str, np.ndarray] = {}
-        for name, _, dimension, _, is_text in self.layout.variables:
+        for name, _, dimension, is_text in self.layout.variables:
             if is_text:
                 self._columns[name] = np.full(size, "", object)
-            elif name not in _DISTRIBUTIONS:
+            elif dimension not in quantities():
                 width = self.layout.coordinates.sizes[dimension] if dimension else 1
                 self._columns[name] = np.full((size, width), math.nan)
         self._status = np.zeros(size, np.int8)
@@ -55,13 +56,14 @@ class Results:
             self._status[number], columns["reason"][number] = STATUSES.index(status), reason
 
     def record(
-        self, number: int, tally: Tally, packed: bytes, found: list[Estimate], is_precise: bool
+        self, number: int, tally: Tally, packed: bytes, found: Estimates, is_precise: bool
     ) -> None:
-        job, settings = self.plan.jobs[number], self.plan.settings
-        for name, value in summarise(job, tally, found, settings["confidence"]).items():
-            self._columns[name][number] = value
-        missed = None if is_precise else settings["precision"]
-        warnings = diagnostics.warnings(job, tally, found, missed) + self.plan.study.data_warnings
+        job, study = self.plan.jobs[number], self.plan.study
+        for name, value in summarise(job, tally, found, study.confidence).items():
+            if name in self._columns:
+                self._columns[name][number] = value
+        missed = None if is_precise else study.precision
+        warnings = diagnostics.warnings(job, tally, found, missed) + study.data_warnings
         self._columns["warning"][number] = " | ".join(warnings)
         self._tallies[number] = packed
         self._set_status(number, "done")
@@ -102,14 +104,13 @@ class Results:
         if variable.name in self._columns:
             values = self._columns[variable.name][outcomes]
             return values if variable.dimension or variable.is_text else values[..., 0]
-        values = np.full(
-            (outcomes.size, self.layout.coordinates.sizes[variable.dimension]), math.nan
-        )
+        name = str(variable.dimension)
+        values = np.full((outcomes.size, self.layout.coordinates.sizes[name]), math.nan)
         for row, number in zip(values, outcomes.ravel().tolist(), strict=True):
-            if packed := self._tallies.get(number):
-                job = self.plan.jobs[number]
-                if variable.name == "wait_cdf":
-                    row[:] = wait_distribution(job, unpack(packed), self.layout.wait_edges)
-                elif job.outputs.queue:
-                    row[:] = queue_distribution(unpack(packed), self.layout.queue_bins)
+            if name in (tally := unpack(self._tallies.get(number, b""))).histograms:
+                row[:] = (
+                    time_distribution(self.plan.jobs[number], tally, name, self.layout.time_edges)
+                    if quantities()[name].is_time
+                    else size_distribution(tally, name, self.layout.size_bins)
+                )
         return values.reshape(*outcomes.shape, -1)

@@ -1,64 +1,69 @@
 """The study that results when one is submitted to a store that already holds another."""
 
+import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from kernels.errors import SweepError
+from kernels.measures import SWITCHES
+from kernels.spec.study import Study
 from sweep import limits
 from sweep.study.axes import DEFAULTS, all_labels
-from sweep.study.reader import Study
 from sweep.study.values import too_many
 
 # A change in any of these would mix results that do not belong together.
-_FIXED = ("seed", "confidence", "queue", "classes", "tails", "rho_scales", "shard")
-_RISING = ("customers", "samples", "draw_limit")
+_FIXED = ("seed", "confidence", *SWITCHES, "tails", "rho_scales", "shard")
 
 
-def grow(stored: Study, submitted: Study) -> Study:
+def grow(old: Study, new: Study) -> Study:
     """The least study that holds both. Raises, with the differences, if there is none."""
-    old, new = stored.plain, submitted.plain
-    differences = [_difference(key, old[key], new[key]) for key in _FIXED if old[key] != new[key]]
-    for text, data in old["data"].items():
-        if new["data"].get(text, data)["digest"] != data["digest"]:
-            differences.append(f"{text}: the file has changed since the store was made")
-    for key in ("arrivals", "service"):
-        if old[key] != new[key] and _by_content(old, key) != _by_content(new, key):
-            differences.append(_difference(key, old[key], new[key]))
-
-    plain = old | {key: max(old[key], new[key]) for key in _RISING}
-    if old["precision"] is None and new["precision"] is not None:
-        # Stored points ran past the places at which they would have stopped.
-        differences.append(_difference("precision", None, new["precision"]))
-    if None in (old["precision"], new["precision"]):
-        plain["precision"] = None
-        if old["precision"] is not None and new["customers"] < old["customers"]:
-            differences.append(_difference("precision", old["precision"], None))
-    else:
-        plain["precision"] = min(old["precision"], new["precision"])
-
-    old_case_axes, new_case_axes = (sorted(s["cases"][0]) if s["cases"] else [] for s in (old, new))
-    if old_case_axes != new_case_axes:
-        differences.append(_difference("axes of the cases", old_case_axes, new_case_axes))
-    for name in sorted(old["grid"].keys() ^ new["grid"].keys()):
-        if name not in DEFAULTS:
-            differences.append(_difference(name, old["grid"].get(name), new["grid"].get(name)))
-    if differences:
+    if differences := list(_differences(old, new)):
         raise SweepError(
             "the store holds a different study:\n  "
             + "\n  ".join(differences)
             + "\nNothing was changed. Submit to a new store, or make the study match."
         )
-
-    rows = [[tuple(sorted(row.items())) for row in study["cases"]] for study in (old, new)]
-    order = list(old["cases"][0]) if old["cases"] else []
-    plain["cases"] = [{name: dict(row)[name] for name in order} for row in _union(*rows)]
-    names = _union(list(old["grid"]), list(new["grid"]))
-    plain["grid"] = {name: _joined_axis(name, old["grid"], new["grid"]) for name in names}
-    sizes = map(len, all_labels(plain["grid"], []).values())
-    if (points := math.prod(sizes) * max(len(plain["cases"]), 1)) > limits.POINTS:
+    rows = [[tuple(sorted(row.items())) for row in study.cases] for study in (old, new)]
+    cases = [{name: dict(row)[name] for name in old.case_axes} for row in _union(*rows)]
+    names = _union(list(old.grid), list(new.grid))
+    grid = {name: _joined_axis(name, old.grid, new.grid) for name in names}
+    sizes = map(len, all_labels(grid, []).values())
+    if (points := math.prod(sizes) * max(len(cases), 1)) > limits.POINTS:
         raise SweepError(f"together with the store's grid, {too_many(points)}")
-    return Study(plain, stored.measured)
+    return dataclasses.replace(
+        old,
+        grid=grid,
+        cases=cases,
+        customers=max(old.customers, new.customers),
+        samples=max(old.samples, new.samples),
+        draw_limit=max(old.draw_limit, new.draw_limit),
+        precision=min(old.precision, new.precision) if old.precision and new.precision else None,
+    )
+
+
+def _differences(old: Study, new: Study) -> Iterator[str]:
+    old_keys, new_keys = old.as_json(), new.as_json()
+    for key in _FIXED:
+        if old_keys[key] != new_keys[key]:
+            yield _difference(key, old_keys[key], new_keys[key])
+    for text, data in old.data.items():
+        if new.data.get(text, data).digest != data.digest:
+            yield f"{text}: the file has changed since the store was made"
+    for key in ("arrivals", "service"):
+        laws = old_keys[key], new_keys[key]
+        if laws[0] != laws[1] and _by_content(laws[0], old) != _by_content(laws[1], new):
+            yield _difference(key, *laws)
+    # Stored points ran past the places at which they would have stopped.
+    if not old.precision and new.precision:
+        yield _difference("precision", None, new.precision)
+    if old.precision and not new.precision and new.customers < old.customers:
+        yield _difference("precision", old.precision, None)
+    if sorted(old.case_axes) != sorted(new.case_axes):
+        yield _difference("axes of the cases", sorted(old.case_axes), sorted(new.case_axes))
+    for name in sorted(old.grid.keys() ^ new.grid.keys()):
+        if name not in DEFAULTS:
+            yield _difference(name, old.grid.get(name), new.grid.get(name))
 
 
 def _difference(key: str, old: object, new: object) -> str:
@@ -66,12 +71,11 @@ def _difference(key: str, old: object, new: object) -> str:
     return f"{key}: the store has {old}, this study has {new}"
 
 
-def _by_content(study: Mapping[str, Any], key: str) -> list[str]:
+def _by_content(laws: list[str], study: Study) -> list[str]:
     """The laws with each file's name replaced by its digest, since a file may have moved."""
-    laws = study[key]
-    for text, data in study["data"].items():
-        laws = [law.replace(text, data["digest"]) for law in laws]
-    return list(laws)
+    for text, data in study.data.items():
+        laws = [law.replace(text, data.digest) for law in laws]
+    return laws
 
 
 def _union(old: list[Any], new: list[Any]) -> list[Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kernels.errors import SweepError, quoted
+from kernels.spec.study import DataFile, Study
 from sweep import limits
 from sweep.study.axes import BUILT_IN, all_labels, check_axes, read_axes
 from sweep.study.settings import SETTINGS, field, read_settings, table
@@ -21,18 +22,6 @@ _KEYS = ("arrivals", "service", "grid", "cases", *SETTINGS)
 StudySource = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
-@dataclasses.dataclass(frozen=True)
-class Study:
-    # Every key of the study file, spelt one way, as JSON can hold it. `data` adds, for the text
-    # of each empirical law, the digest of its values and any warning about them.
-    plain: dict[str, Any]
-    measured: dict[str, "Empirical"]
-
-    @property
-    def data_warnings(self) -> list[str]:
-        return [data["warning"] for data in self.plain["data"].values() if data["warning"]]
-
-
 def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> Study:
     """`flags` has the study file's keys, and overrides it."""
     folder = Path()
@@ -43,9 +32,9 @@ def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> S
     with field("grid"):
         grid = table(written.get("grid", {})) | table(flags.get("grid", {}))
     given = written | flags
-    plain = read_settings(given)
-    plain["grid"], plain["cases"] = read_axes(grid, _cases_without(given, flags.get("grid", {})))
-    labels = all_labels(plain["grid"], plain["cases"])
+    settings = read_settings(given)
+    grid, cases = read_axes(grid, _cases_without(given, flags.get("grid", {})))
+    labels = all_labels(grid, cases)
 
     # Numba and SciPy load only now, so that a mistyped grid is refused at once.
     from sweep.data.measurements import measure
@@ -57,7 +46,6 @@ def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> S
     for key in ("arrivals", "service"):
         with field(key):
             recipes[key] = _read_laws(given[key])
-            plain[key] = [str(recipe) for recipe in recipes[key]]
     streams, services = len(recipes["arrivals"]), len(recipes["service"])
     if services not in (1, streams):
         raise SweepError(
@@ -67,17 +55,18 @@ def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> S
     law_axes = [axis for side in recipes.values() for recipe in side for axis in recipe.axes]
     check_axes(labels, dict.fromkeys(law_axes), streams)
 
-    measured, plain["data"] = {}, {}
+    measured, data = {}, {}
     for key, side in recipes.items():
         with field(key):
             for part in (part for recipe in side for part in recipe.walk()):
                 if part.name == "empirical" and str(part) not in measured:
                     law, warning = measure(part, Path() if key in flags else folder)
-                    measured[str(part)] = law
-                    plain["data"][str(part)] = {"digest": law.digest, "warning": warning}
+                    measured[str(part)], data[str(part)] = law, DataFile(law.digest, warning)
             for recipe in side:
                 _check_constants(recipe, measured)
-    return Study(plain, measured)
+    laws = {key: list(map(str, side)) for key, side in recipes.items()}
+    study = Study.from_json({**settings, **laws, "grid": grid, "cases": cases, "data": {}})
+    return dataclasses.replace(study, data=data, measured=measured)
 
 
 def _top_level(given: object) -> dict[str, Any]:

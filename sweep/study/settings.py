@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
+from kernels.measures import SWITCHES, quantities
 from kernels.text.spelling import plain_name
 from sweep import limits
 from sweep.study.values import first_repeat, to_number
@@ -72,15 +73,16 @@ def _tails(given: object) -> list[dict[str, float]]:
         raise SweepError(f"there are {len(entries)}, and the limit is {limits.TAILS}; use wait_cdf")
     tails = []
     for entry in entries:
-        written, tail = table(entry, ("wait", "queue")), {}
+        written, tail = table(entry, quantities()), {}
         if not written:
             raise SweepError("an entry is empty; write it like { wait = 5, queue = 10 }")
-        if "wait" in written:
-            tail["wait"] = float(to_number(written["wait"]))
-            if tail["wait"] < 0:
-                raise SweepError(f"wait is a negative time ({tail['wait']:g}); use 0 or more")
-        if "queue" in written:
-            tail["queue"] = whole(written["queue"], 0, limits.CUSTOMERS)
+        for name, quantity in quantities().items():
+            if name in written and quantity.is_time:
+                tail[name] = float(to_number(written[name]))
+                if tail[name] < 0:
+                    raise SweepError(f"{name} is a negative time ({tail[name]:g}); use 0 or more")
+            elif name in written:
+                tail[name] = whole(written[name], 0, limits.CUSTOMERS)
         if tail in tails:
             raise SweepError(f"{tail} is repeated; remove one")
         tails.append(tail)
@@ -94,8 +96,7 @@ SETTINGS: dict[str, tuple[Callable[[Any], Any], Any]] = {
     "precision": (_share, None),
     "confidence": (_share, 0.95),
     "seed": (lambda value: whole(value, 0, 2**64 - 1), 0),
-    "queue": (_switch, False),
-    "classes": (_switch, False),
+    **dict.fromkeys(SWITCHES, (_switch, False)),
     "tails": (_tails, []),
     "rho_scales": (_rho_scales, "service"),
     "shard": (lambda value: whole(value, 1, 10**12), 5 * 10**7),

@@ -11,17 +11,9 @@ from kernels.jit.random import fill_uniform, random_streams
 from kernels.jit.simd import BLOCK, LANES, ROW, load, pointer, store
 from kernels.laws.sampler import Sampler, draw, draw_with_log_density
 from kernels.model import Shard
-from kernels.path.arrivals import (
-    STREAM_MASK,
-    Split,
-    build_source,
-    mark_regenerations,
-    next_palm,
-    next_services,
-    next_superposed,
-)
-from kernels.path.coins import toss_published, toss_valid
-from kernels.sums.cycles import SUMS, add_cycles
+from kernels.sources import build_source
+from kernels.sources.base import STREAM_MASK, Split
+from kernels.sums.cycles import SUMS, CycleSums, add_cycles
 
 _DIGEST = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
 
@@ -65,36 +57,24 @@ def _draw_rows(table, state, rows, count, with_density):
 
 
 def sample(components, calls=200, count=BLOCK, with_density=False):
-    sampler = Sampler([components], densities=[0] if with_density else [])
+    sampler = Sampler.of([components], densities=[0] if with_density else [])
     rows = np.zeros((calls, 2 * ROW))
     _draw_rows(sampler.table, random_streams(1, 0, 0, 1)[0], rows, count, with_density)
     draws, densities = rows[:, :count].ravel(), rows[:, ROW : ROW + count].ravel()
     return (draws, densities) if with_density else draws
 
 
-@probe
-def _next_block(source, palm):
-    if palm:
-        next_palm(source)
-    else:
-        next_superposed(source)
-    next_services(source)
-    mark_regenerations(source)
-
-
 def arrivals(traffic, blocks, split=None, seed=1, stationary=False):
     """Of each customer: the gap before it, its stream, its service time, and whether the input
     regenerates. It is the path of a first shard with this seed.
     """
-    source, _sampler = build_source(
-        traffic, [split or Split()], Shard(seed, 0, 0, 1), stationary, True
-    )
+    block, refill = build_source(traffic, [split or Split()], Shard(seed, 0, 0, 1), stationary)
     parts = []
     for _ in range(blocks):
-        _next_block(source, traffic.palm)
-        marks = np.unpackbits(source.regenerations[0].view(np.uint8), bitorder="little")
-        gaps, services = source.gaps[-1, :BLOCK].copy(), source.services[1 : BLOCK + 1].copy()
-        parts.append((gaps, source.tags[-1, :BLOCK] & STREAM_MASK, services, marks == 1))
+        refill()
+        marks = np.unpackbits(block.regenerations[0].view(np.uint8), bitorder="little")
+        gaps, services = block.gaps[:BLOCK].copy(), block.services[:BLOCK].copy()
+        parts.append((gaps, block.tags[:BLOCK] & STREAM_MASK, services, marks == 1))
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
@@ -108,11 +88,4 @@ def cycle_sums(totals, lengths, at_a_time=101):
     for start in range(0, len(totals), at_a_time):
         part = slice(start, start + at_a_time)
         _add_cycles(sums, np.append(totals[part], room), np.append(lengths[part], room))
-    return sums.tolist()
-
-
-@probe
-def toss(coins, loads, gaps, ends, published):
-    if published:
-        return toss_published(coins, 0, loads, 0, pointer(ends, 0))
-    return toss_valid(coins, 0, loads, 0, pointer(gaps, 0), pointer(ends, 0))
+    return CycleSums(sums.tolist())

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from kernels.laws.split import best_split
-from kernels.path.arrivals import Split
+from kernels.sources.base import Split
 from tests.kernels import naive
 from tests.kernels.probes import arrivals
 from tests.kernels.tools import LEVEL, law, traffic

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from kernels.sums.cycles import SUMS, merged_sums, ratio, recentre
+from kernels.sums.cycles import SUMS, CycleSums
 from tests.kernels.probes import cycle_sums
 
 
@@ -19,13 +19,13 @@ def cycles(offset):
 def assert_exact(sums, totals, lengths, tolerance):
     pairs = [(Fraction(y), int(size)) for y, size in zip(totals, lengths, strict=True)]
     mean = float(sum(y for y, _ in pairs) / sum(size for _, size in pairs))
-    assert ratio(sums) == pytest.approx(mean, rel=1e-14)
-    recentre(sums, mean)
+    assert sums.ratio == pytest.approx(mean, rel=1e-14)
+    sums = sums.centred(mean)
     deviations = np.array([float(y - Fraction(mean) * size) for y, size in pairs])
     for a in range(5):
         for b in range(5 - a):
             terms = deviations**a * lengths**b
-            assert abs(sums[5 * a + b] - terms.sum()) <= tolerance * np.abs(terms).sum(), (a, b)
+            assert abs(sums.power(a, b) - terms.sum()) <= tolerance * np.abs(terms).sum(), (a, b)
 
 
 # With an offset of 10⁸, raw powers would leave no digit of the second-order sums.
@@ -37,5 +37,7 @@ class TestSums:
 
     def test_merged_from_many(self, offset, tolerance):
         parts = zip(*(np.split(column, [1, 1, 10, 700]) for column in cycles(offset)), strict=True)
-        merged = reduce(merged_sums, [cycle_sums(*part) for part in parts], [0.0] * SUMS)
+        merged = reduce(
+            CycleSums.merged, [cycle_sums(*part) for part in parts], CycleSums([0.0] * SUMS)
+        )
         assert_exact(merged, *cycles(offset), tolerance)

@@ -3,10 +3,10 @@
 import pytest
 
 from kernels.errors import Infeasible
+from kernels.measures.wait import Wait
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
 from kernels.methods.splitting import input_frequency
-from kernels.model import Outputs
 from tests.kernels.tools import model
 
 PARETOS = ["pareto(2)", "pareto(3)"]
@@ -88,5 +88,5 @@ def test_infeasible(method, queue, asked, reason):
 )
 def test_warnings_from_the_model(method, queue, warning):
     prepared = METHODS[method](queue, Request())
-    found = prepared.warnings(Job(b"", queue, prepared, Outputs(), 0))
+    found = prepared.warnings(Job(b"", queue, prepared, (Wait(),), 0))
     assert warning in " ".join(found) if warning else found == []

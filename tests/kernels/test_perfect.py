@@ -23,7 +23,7 @@ from tests.kernels.tools import (
 
 
 def draws(queue, count, sigman=False, limit=10**7):
-    waits, sizes = perfect_draws(queue, Shard(1, 0, 0, count), limit, sigman, carry_on)
+    waits, sizes, _ = perfect_draws(queue, Shard(1, 0, 0, count), limit, sigman, carry_on)
     return waits * queue.unit, sizes
 
 

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from kernels.jit.simd import BLOCK, ROW
+from kernels.cuts.base import Cutting, Placed
+from kernels.cuts.coins import EMPTY, ONE, table_nodes
+from kernels.jit.simd import BLOCK
 from kernels.methods.randomized import Randomized, RandomizedPublished, coin_table
-from kernels.path.coins import EMPTY, ONE, build_coins, table_nodes
-from kernels.path.recursions import build_loads
-from tests.kernels.probes import toss
+from kernels.model import Shard
+from kernels.sources.base import Customers
+from kernels.stations.base import Outcome
 from tests.kernels.tools import LEVEL, assert_covers, model
 
 H2 = "hyperexp(0.5, 1, 3)"
@@ -88,15 +90,14 @@ def regenerations(method, phase_rates, blocks=6000):
     walk = np.append(0, np.cumsum(rng.exponential(queue.mean_service, size) - gaps))
     waits = (walk - np.minimum.accumulate(walk)) / queue.unit
 
-    loads, _ = build_loads([queue], counts_queue=False)
-    table = coin_table(queue, method.used_rows).rows
-    coins = build_coins([table], [queue.unit / queue.mean_service])
-    ends, places = np.zeros(ROW, np.int64), []
+    cutting, shard = Cutting(Customers.empty(), Outcome.of([queue])), Shard(5, 0, 0, size)
+    rule, places = method().rule(queue, shard), []
+    toss = rule.part([Placed(rule, 0, 0)], cutting, shard)
     for start in range(0, size, BLOCK):
-        coins.waits_before[0], loads.waits[:BLOCK, 0] = waits[start], waits[start + 1 :][:BLOCK]
-        rng.random(out=coins.uniforms)
-        count = toss(coins, loads, gaps[start:], ends, method is RandomizedPublished)
-        places.append(start + ends[:count])
+        cutting.clock[0], cutting.customers.gaps[:BLOCK] = start, gaps[start:][:BLOCK]
+        cutting.outcome.waits.column.values[:BLOCK, 0] = waits[start + 1 :][:BLOCK]
+        toss()
+        places.append(start + cutting.ends[: cutting.count[0]])
     steps, services = np.concatenate(places), waits * queue.unit / queue.mean_service
     theta = np.mean(1 / (1 + np.array(phase_rates) * queue.mean_service))
     return services[steps], services[steps + 1], theta

@@ -32,7 +32,7 @@ attached_and_detached = pytest.mark.parametrize("detach", [False, True])
 SMALLER = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.5, "--customers", 3e6, "--shard", 1e5]
 # The phases of a run, by the folder that each touches first, and how many changes they make at
 # least: simulating and finishing, swapping in a grown dataset, and setting up.
-PHASES = {"ledger": 80, "retired": 50, "runs": 300}
+PHASES = {"records": 80, "retired": 50, "runs": 300}
 
 
 @pytest.fixture(scope="module")
@@ -61,13 +61,13 @@ def assert_little_was_redone(site):
 
 def holder_of(store):
     run = lease.latest_run(open_storage(store))
-    return run["process"]["id"] if lease.state_of(run) == "running" else None
+    return run.process["id"] if lease.state_of(run) == "running" else None
 
 
 def random_moments(count, growing):
     generator = random.Random(count)
     phases = itertools.cycle(
-        ["retired", "ledger", "runs"] if growing else ["ledger", "runs", "ledger"]
+        ["retired", "records", "runs"] if growing else ["records", "runs", "records"]
     )
     return [f"{p} {generator.randint(1, PHASES[p])}" for p in itertools.islice(phases, count)]
 
@@ -158,7 +158,7 @@ def test_status_tells_running_from_stalled_and_a_truncated_record_is_redone(site
     assert status(site.store)["state"] == "stalled"
     assert "sweep resume" in sweep_here("status", site.store).stdout
 
-    record = min((site.store / "_sweep/ledger").glob("[0-9a-f]*"))
+    record = min((site.store / "_sweep/records").glob("*/[0-9a-f]*"))
     record.write_bytes(record.read_bytes()[:-7])
     resumed = sweep_here("resume", site.store)
     assert resumed.exit_code == 0 and "1 damaged checkpoint record" in resumed.stderr
@@ -182,7 +182,7 @@ def test_of_two_runs_that_saw_a_free_store_only_one_gets_it(tmp_path):
     lease.Lease(storage, None, "first")
     with pytest.raises(SweepError, match="another run"):
         lease.Lease(storage, None, "second")
-    assert lease.latest_run(storage)["lineage"] == "first"
+    assert lease.latest_run(storage).lineage == "first"
 
 
 @slow

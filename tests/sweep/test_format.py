@@ -1,6 +1,7 @@
 """A store of each released format must open and resume for ever. Never remake the archives."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -42,7 +43,7 @@ def test_it_opens_and_resumes(store, cli):
 def test_a_newer_format_is_refused(store, cli):
     for name in ("_sweep/study.json", ".zmetadata", ".zattrs"):
         text = (store / name).read_text()
-        (store / name).write_text(text.replace('"format_version": 1', '"format_version": 99'))
+        (store / name).write_text(re.sub(r'(?<="format_version": )\d+', "99", text))
     assert "upgrade" in cli("resume", store).stderr
     with pytest.raises(sweep.SweepError, match="upgrade"):
         analysis.open_sweep(store)

@@ -195,7 +195,7 @@ def test_a_printed_study_can_be_submitted(cli, tmp_path):
 )
 def test_run_lengths(cli, words, key, size):
     printed = tomllib.loads(cli("reproduce", *words, "--print").stdout)
-    assert read_study(printed).plain[key] == size
+    assert read_study(printed).as_json()[key] == size
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def read(tmp_path):
     def saved_and_read(content, **flags):
         path = tmp_path / "study.toml"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_study(path, flags).plain
+        return read_study(path, flags).as_json()
 
     return saved_and_read
 
@@ -227,12 +227,12 @@ ANYTHING = st.recursive(
 def check_study(study):
     """A valid study is plain JSON, and reads back as itself."""
     try:
-        plain = read_study(study).plain
+        plain = read_study(study).as_json()
     except SweepError:
         return
     again = json.loads(json.dumps(plain, allow_nan=False))
     del again["data"]
-    assert read_study(again).plain == plain
+    assert read_study(again).as_json() == plain
 
 
 @settings(max_examples=500)

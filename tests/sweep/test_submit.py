@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import analysis
 import sweep
 from analysis.variables import VARIABLES
+from kernels.sums.cycles import CycleSums
 from kernels.sums.histogram import Histogram
 from kernels.sums.tally import Tally
 from sweep.plan.shards import Ladder
@@ -122,8 +123,11 @@ def test_a_longer_run_begins_with_the_same_shards(total, more, longest):
 
 @given(st.lists(st.integers(0, 2**62), max_size=20), st.floats(allow_nan=False))
 def test_a_tally_survives_packing(counts, number):
-    waits = Histogram(7, np.array(counts, np.int64))
-    tally = Tally([[number] * 25], number, 0.0, 2**40, 5, 1, waits, Histogram())
-    back = unpack(pack(tally))
-    assert back[:6] == tally[:6]
-    assert (back.waits.first, back.waits.counts.tolist()) == (7, counts)
+    waits, sums = Histogram(7, np.array(counts, np.int64)), CycleSums([number] * 25)
+    tally = Tally.empty()._replace(
+        totals={"δ": number, "many": 2.0**52 + 1}, series={"wait": sums}, histograms={"wait": waits}
+    )
+    # A later release may add sums of a new kind, here "?".
+    back = unpack(b"?\x01\x02\0\0\0xyz" + pack(tally))
+    assert (back.totals, back.series) == (tally.totals, tally.series)
+    assert (back.histograms["wait"].first, back.histograms["wait"].counts.tolist()) == (7, counts)

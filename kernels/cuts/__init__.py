@@ -1,0 +1,1 @@
+"""Where a path is cut into cycles. `base.py` has the contract, and methods pick a rule."""

@@ -1,0 +1,78 @@
+"""The cache of compiled code."""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+
+# One record for each function that has to be compiled, so that a front end can say so.
+compilation_log = logging.getLogger("kernels.compilation")
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """This node's folder for the present kernel sources, or None if there is no safe one."""
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    try:
+        root = Path(os.environ.get("NUMBA_CACHE_DIR") or tempfile.gettempdir())
+        private = root / f"queue-sweep-{user}"
+        private.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # Cached code gets executed, so nobody else may have written it.
+        found = private.lstat()
+        if os.name == "posix" and (found.st_uid != user or found.st_mode & 0o022):
+            return None
+        folder = private / digest.hexdigest()[:16]
+        folder.mkdir(exist_ok=True)
+    except OSError:
+        return None
+    return folder
+
+
+class Cache(NullCache):
+    """One checksummed file for each signature, written by an atomic rename.
+
+    Numba's own cache misses edits in other files, raises where it cannot write, and shares an
+    index file between racing processes.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        folder = cache_folder()
+        key = hashlib.sha256(f"{signature} {codegen.magic_tuple()}".encode()).hexdigest()[:16]
+        return folder / f"{self._name}-{key}" if folder else None
+
+    def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
+        target_context.refresh()
+        if path := self._path(sig, target_context.codegen()):
+            with contextlib.suppress(OSError):
+                saved = path.read_bytes()
+                if hashlib.sha256(saved[32:]).digest() == saved[:32]:
+                    return CompileResult._rebuild(target_context, *pickle.loads(saved[32:]))
+        compilation_log.info("compiling %s", self._name)
+        return None
+
+    def save_overload(self, sig: Any, cres: CompileResult) -> None:
+        if path := self._path(sig, cres.codegen):
+            payload = serialize.dumps(cres._reduce())
+            draft = path.with_name(f"{path.name}.{os.getpid()}.{threading.get_ident()}")
+            with contextlib.suppress(OSError):
+                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+                draft.replace(path)

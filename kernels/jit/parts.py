@@ -1,0 +1,162 @@
+"""Parts of a simulation: jitted functions, each bound to a state of its own.
+
+A state is a dataclass that derives from `State`, and kernels read its fields as Python does. A
+part is a plain function `(state, index)`, which `call` runs without knowing either. So any
+source, station, measures and cuts combine without a new compilation.
+"""
+
+import ctypes
+import dataclasses
+import functools
+import hashlib
+import struct
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+from kernels.jit.compiler import address_of
+
+_WORD = ir.IntType(64)
+
+
+class _StateType(types.Type):
+    """The address of a state's fields, each a run of 64-bit words."""
+
+    def __init__(self, name: str, fields: tuple[tuple[str, Any, int], ...]) -> None:
+        self.fields = {field: (kind, offset) for field, kind, offset in fields}
+        super().__init__(name=f"{name}#{hashlib.sha256(str(fields).encode()).hexdigest()[:16]}")
+
+
+_state_type = functools.cache(_StateType)
+
+
+@register_model(_StateType)
+class _StateModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, state: _StateType) -> None:
+        super().__init__(manager, state, _WORD.as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _StateType
+
+    def generic_resolve(self, state: _StateType, name: str) -> Any:
+        return state.fields[name][0] if name in state.fields else None
+
+
+@lower_getattr_generic(_StateType)
+def _load_field(context: Any, builder: Any, state: _StateType, address: Any, name: str) -> Any:
+    kind, offset = state.fields[name]
+
+    def read(shape: Any) -> Any:
+        nonlocal offset
+        if isinstance(shape, ir.Aggregate):
+            return cgutils.make_anonymous_struct(builder, list(map(read, shape.elements)), shape)
+        place = builder.bitcast(builder.gep(address, [_WORD(offset)]), shape.as_pointer())
+        word, offset = builder.load(place, typ=shape), offset + 1
+        # No kernel assigns to a field, and saying so lets LLVM move the load out of loops.
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return word
+
+    return read(context.get_value_type(kind))
+
+
+@functools.cache
+def _array_type(element: Any, dimensions: int) -> Any:
+    return types.Array(
+        element if isinstance(element, types.Type) else from_dtype(element), dimensions, "C"
+    )
+
+
+def _array_words(array: np.ndarray) -> list[int]:
+    """As Numba lays an array out, without an owner."""
+    if not array.flags.c_contiguous:
+        raise TypeError("the arrays of a state must be contiguous")
+    return [0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides]
+
+
+class State:
+    """Fields hold contiguous arrays, numbers, None, states, or tuples of states of one kind.
+
+    Kernels may write into the arrays. They do not see fields whose names start with `_`.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    jit_type: Any
+    address: int
+
+    def __post_init__(self) -> None:
+        self.publish()
+
+    def publish(self) -> None:
+        """Show the fields to kernels. Call it again after replacing an array."""
+        fields = []
+        words: list[Any] = []
+        self._owned: list[np.ndarray] = []
+        for name in self.__dataclass_fields__:
+            if name.startswith("_"):
+                continue
+            kind, own = self._lay_out(getattr(self, name))
+            fields.append((name, kind, len(words)))
+            words += own
+        if not hasattr(self, "address"):
+            self._words = (ctypes.c_int64 * len(words))()
+            self.address = ctypes.addressof(self._words)
+            self.jit_type = _state_type(type(self).__qualname__, tuple(fields))
+        self._words[:] = words
+
+    def _lay_out(self, value: Any) -> tuple[Any, list[int]]:
+        if isinstance(value, np.ndarray):
+            return _array_type(value.dtype, value.ndim), _array_words(value)
+        if isinstance(value, State):
+            return value.jit_type, [value.address]
+        if isinstance(value, tuple):
+            (kind,) = {state.jit_type for state in value}
+            self._owned.append(addresses := np.array([state.address for state in value]))
+            return _array_type(kind, 1), _array_words(addresses)
+        if isinstance(value, float):
+            return types.float64, [*struct.unpack("q", struct.pack("d", value))]
+        return (types.none, [0]) if value is None else (types.int64, [int(value)])
+
+    def make_room(self) -> None:
+        """Called between blocks once a part has asked for it, since kernels cannot allocate."""
+
+
+_PART_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
+
+
+@dataclasses.dataclass(eq=False)
+class Part(State):
+    code: int
+    argument: int
+    _state: State
+
+    @classmethod
+    def of(cls, function: Callable[[Any, int], None], state: State) -> "Part":
+        return cls(address_of(function, (state.jit_type, types.int64)), state.address, state)
+
+    def __call__(self, index: int = 0) -> None:
+        """From Python, without the GIL. Kernels use `call`."""
+        _PART_FUNCTION(self.code)(self.argument, index)
+
+    def make_room(self) -> None:
+        self._state.make_room()
+
+
+@intrinsic
+def call(typing: Any, part: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        code, argument = (
+            _load_field(context, builder, part, values[0], name) for name in ("code", "argument")
+        )
+        shape = ir.FunctionType(ir.VoidType(), [_WORD.as_pointer(), _WORD])
+        function = builder.inttoptr(code, shape.as_pointer())
+        builder.call(function, [builder.inttoptr(argument, shape.args[0]), values[1]])
+
+    return types.void(part, types.int64), generate

@@ -1,0 +1,172 @@
+"""The contract of a measure.
+
+A measure turns each block into one or more `Series` of running totals. Whatever the method, each
+is summed over cycles, merged across shards and estimated as a ratio, with an interval. A
+`Quantity` is the common case: a number for each customer, which also has a distribution.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from kernels.jit.parts import Part, State
+from kernels.model import Model
+from kernels.sources.base import Customers
+from kernels.stations.base import Outcome
+from kernels.sums.columns import Column, Distribution, add_up, count_values
+
+
+class Variable(NamedTuple):
+    """One of the dataset."""
+
+    name: str
+    long_name: str
+    # A dimension after those of the grid
+    dimension: str | None = None
+    is_text: bool = False
+
+    def is_hidden_by(self, axes: Sequence[str]) -> bool:
+        """An axis of the study wins any clash of names."""
+        return self.name in axes or self.dimension in axes
+
+
+class Asked(NamedTuple):
+    """What a measure may need to know of the study."""
+
+    streams: int
+    # Each is the chance that all the quantities named exceed their levels.
+    tails: Sequence[Mapping[str, float]]
+
+
+@dataclass(eq=False)
+class Series(State):
+    """Running totals over the block, as [customer, lane]. The estimate is their ratio."""
+
+    totals: np.ndarray
+    members: np.ndarray
+    # Then the customers are the denominator, and `members` is not read.
+    counts_everyone: bool
+
+    @classmethod
+    def of(cls, totals: np.ndarray, members: np.ndarray | None = None) -> "Series":
+        return cls(totals, totals if members is None else members, members is None)
+
+
+class Scene:
+    """What measures can see, and the parts that they add. These run after the station, in order."""
+
+    def __init__(
+        self,
+        models: Sequence[Model],
+        customers: Customers,
+        outcome: Outcome,
+        found: Callable[[list[Part]], Column],
+    ) -> None:
+        self.models, self.customers, self.outcome, self.found = models, customers, outcome, found
+        self.parts: list[Part] = []
+        self.distributions: dict[str, Distribution] = {}
+        self._columns: dict[str, Column] = {}
+
+    def column(self, quantity: "Quantity") -> Column:
+        """Computed once, however many measures read it."""
+        if quantity.name not in self._columns:
+            self._columns[quantity.name] = quantity.column(self)
+        return self._columns[quantity.name]
+
+    def observe(self, measures: Sequence["Measure"]) -> dict[str, Series]:
+        return {
+            key: series
+            for measure in measures
+            for key, series in zip(measure.keys, measure.observe(self), strict=True)
+        }
+
+
+class Measure(ABC):
+    """Subclasses are frozen dataclasses."""
+
+    # The stem of its variables' names, and what its estimate is
+    name: ClassVar[str]
+    title: ClassVar[str]
+    # A time is estimated in the model's unit. A share lies between 0 and 1.
+    is_time: ClassVar[bool] = False
+    is_share: ClassVar[bool] = False
+    # If it can have several series: the dimension along which they lie, and the first one's label
+    dimension: ClassVar[str | None] = None
+    first_label: ClassVar[int] = 0
+    # Unless it is a share: the quantity that it averages. That one's mean square bounds what
+    # unfinished perfect draws can hide.
+    averages: ClassVar[str]
+    # How to ask for it, where that is not a switch
+    example: ClassVar[str] = ""
+
+    @classmethod
+    def of(cls, asked: Asked) -> Self:
+        return cls()
+
+    @abstractmethod
+    def observe(self, scene: Scene) -> list[Series]:
+        """Add its parts to the scene."""
+
+    @property
+    def keys(self) -> Sequence[str]:
+        """The names of its series in a tally. Stores use them, so they must not change."""
+        return (self.name,)
+
+    @property
+    def headings(self) -> Sequence[str]:
+        """For each series, in tables and warnings."""
+        return (f"mean {self.name}",)
+
+    @property
+    def reads(self) -> set[str]:
+        """The quantities on which it depends."""
+        return {self.averages}
+
+    def coordinates(self) -> dict[str, tuple[Any, str]]:
+        """The values and the meaning of any coordinates that it adds along its dimension."""
+        return {}
+
+    @classmethod
+    def estimate_name(cls) -> str:
+        return f"{cls.name}_{'prob' if cls.is_share else 'mean'}"
+
+    @classmethod
+    def variables(cls) -> list[Variable]:
+        meanings = {
+            cls.estimate_name(): cls.title,
+            f"{cls.name}_halfwidth": f"half-width of the interval of the {cls.title}",
+            f"{cls.name}_dof": f"degrees of freedom of the interval of the {cls.title}",
+        }
+        return [Variable(name, meaning, cls.dimension) for name, meaning in meanings.items()]
+
+
+class Quantity(Measure):
+    """A time or a number of customers that each customer has."""
+
+    noun: ClassVar[str]
+    symbol: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        cls.averages = cls.name
+
+    @abstractmethod
+    def column(self, scene: Scene) -> Column:
+        """Add a part that fills in the column's values."""
+
+    def observe(self, scene: Scene) -> list[Series]:
+        column = scene.column(self)
+        distribution = Distribution.of(column, self.is_time, len(scene.models))
+        scene.parts += [Part.of(add_up, column), Part.of(count_values, distribution)]
+        scene.distributions[self.name] = distribution
+        return [Series.of(column.totals)]
+
+    @classmethod
+    def variables(cls) -> list[Variable]:
+        return [
+            *super().variables(),
+            Variable(f"{cls.name}_var", f"variance of the {cls.noun}"),
+            Variable(f"{cls.name}_cdf", f"P({cls.symbol} ≤ {cls.name})", cls.name),
+        ]

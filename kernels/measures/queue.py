@@ -1,0 +1,15 @@
+"""The number in the system that an arrival finds, without itself."""
+
+from dataclasses import dataclass
+
+from kernels.measures.base import Quantity, Scene
+from kernels.sums.columns import Column
+
+
+@dataclass(frozen=True)
+class Queue(Quantity):
+    name = "queue"
+    title, noun, symbol = "mean number in the system at an arrival", "number in the system", "Q"
+
+    def column(self, scene: Scene) -> Column:
+        return scene.found(scene.parts)

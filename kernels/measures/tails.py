@@ -1,0 +1,87 @@
+"""The chance that one or more quantities all exceed their levels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from kernels.jit.parts import Part, State
+from kernels.jit.simd import BLOCK, LANES, load, splat, where
+from kernels.measures import quantities
+from kernels.measures.base import Asked, Measure, Scene, Series
+from kernels.sums.columns import Column, add_to_totals, block_of_packs, padded
+
+
+@dataclass(eq=False)
+class _Tail(State):
+    columns: tuple[Column, ...]
+    # [column, load]
+    levels: np.ndarray
+    totals: np.ndarray
+
+
+def _add_up(tail: _Tail, first: int) -> None:
+    total = splat(0.0)
+    for i in range(BLOCK):
+        exceeds = splat(1.0)
+        for k in range(len(tail.columns)):
+            level = load(tail.levels, k * tail.levels.shape[1] + first)
+            exceeds = where(load(tail.columns[k].values, i * LANES) > level, exceeds, 0.0)
+        total = add_to_totals(tail.totals, i, total, exceeds)
+
+
+@dataclass(frozen=True)
+class Tails(Measure):
+    name = "tail"
+    title = "tail probability"
+    is_share, dimension = True, "threshold"
+    example = "tails = [{ wait = 5 }] (--tail wait=5)"
+    # For each tail, the names of its quantities with their levels
+    events: tuple[tuple[tuple[str, float], ...], ...]
+
+    @classmethod
+    def of(cls, asked: Asked) -> Self:
+        return cls(tuple(tuple(tail.items()) for tail in asked.tails))
+
+    @property
+    def keys(self) -> Sequence[str]:
+        return [f"{self.name}.{number}" for number in range(len(self.events))]
+
+    @property
+    def headings(self) -> Sequence[str]:
+        known = quantities()
+        sides = ((f"{known[name].symbol}>{level:g}" for name, level in e) for e in self.events)
+        return [f"P({','.join(event)})" for event in sides]
+
+    @property
+    def reads(self) -> set[str]:
+        return {name for event in self.events for name, _ in event}
+
+    def coordinates(self) -> dict[str, tuple[Any, str]]:
+        found = {"threshold": (list(range(len(self.events))), "entry of the study's tails")}
+        # Programs may count on the first two, whichever quantities the tails name.
+        named = {"wait", "queue", *self.reads}
+        return found | {
+            f"threshold_{name}": (
+                [float(dict(event).get(name, math.nan)) for event in self.events],
+                f"the level that the {quantity.noun} exceeds",
+            )
+            for name, quantity in quantities().items()
+            if name in named
+        }
+
+    def observe(self, scene: Scene) -> list[Series]:
+        series = []
+        for event in self.events:
+            columns, levels = [], np.zeros((len(event), padded(len(scene.models))))
+            for row, (name, level) in zip(levels, event, strict=True):
+                quantity = quantities()[name]
+                columns.append(scene.column(quantity))
+                units = [model.unit if quantity.is_time else 1 for model in scene.models]
+                row[: len(units)] = level / np.array(units)
+            totals = block_of_packs()
+            scene.parts.append(Part.of(_add_up, _Tail(tuple(columns), levels, totals)))
+            series.append(Series.of(totals))
+        return series

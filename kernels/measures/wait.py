@@ -1,0 +1,25 @@
+"""The time before service. The station sums it up itself, inside its recursion."""
+
+from dataclasses import dataclass
+
+from kernels.measures.base import Quantity, Scene, Series, Variable
+from kernels.sums.columns import Column
+from kernels.sums.tally import WAIT
+
+
+@dataclass(frozen=True)
+class Wait(Quantity):
+    name = WAIT
+    title, noun, symbol = "mean wait", "wait", "W"
+    is_time = True
+
+    def column(self, scene: Scene) -> Column:
+        return scene.outcome.waits.column
+
+    def observe(self, scene: Scene) -> list[Series]:
+        scene.distributions[self.name] = scene.outcome.waits
+        return [Series.of(scene.column(self).totals)]
+
+    @classmethod
+    def variables(cls) -> list[Variable]:
+        return [*super().variables(), Variable("wait_zero", "P(W = 0)")]

@@ -1,0 +1,55 @@
+"""The contract of a source: each call of its part refills `Customers` with the next block.
+
+Times are those of the laws as written. Loads scale them later, so all loads share one path.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.jit.compiler import inline
+from kernels.jit.parts import Part, State
+from kernels.jit.simd import ROW, WORDS, aligned_zeros, pointer
+
+STREAM_BITS = 15
+STREAM_MASK = (1 << STREAM_BITS) - 1
+# A perfect draw stands for a customer of every stream.
+ANY_STREAM = STREAM_MASK
+MAX_SCHEMES = 63 - STREAM_BITS
+
+
+class Split(NamedTuple):
+    """A scheme: where the input regenerates."""
+
+    # The stream whose arrivals count, from 0; None for any stream.
+    anchor: int | None = None
+    # (stream, δ, η) of each stream that must then be in its exponential phase.
+    phases: tuple[tuple[int, float, float], ...] = ()
+
+
+@dataclass(eq=False)
+class Customers(State):
+    # The time since the arrival before
+    gaps: np.ndarray
+    services: np.ndarray
+    # The low bits name the stream; read them with `stream_of`. The rest are the source's own.
+    tags: np.ndarray
+    # [scheme, word]: the set of arrivals at which the input regenerates
+    regenerations: np.ndarray
+
+    @classmethod
+    def empty(cls, schemes: int = 1) -> "Customers":
+        regenerations = np.zeros((schemes, WORDS), np.int64)
+        gaps, services = aligned_zeros(2, ROW)
+        return cls(gaps, services, aligned_zeros(ROW, dtype=np.int64), regenerations)
+
+
+@inline
+def stream_of(customers: Customers, i: int) -> int:
+    return pointer(customers.tags, 0)[i] & STREAM_MASK
+
+
+class Source(NamedTuple):
+    customers: Customers
+    refill: Part

@@ -1,0 +1,80 @@
+"""A checked study: every key of the study file, spelt one way."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from kernels.measures import SWITCHES
+
+if TYPE_CHECKING:
+    from kernels.laws.empirical import Empirical
+
+# A number, or for `input` and `estimator` a word
+Label = Any
+
+
+class DataFile(NamedTuple):
+    digest: str
+    warning: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    arrivals: list[str]
+    service: list[str]
+    # One value for a scalar axis, and a list for a dimension
+    grid: dict[str, Label | list[Label]]
+    cases: list[dict[str, Label]]
+    customers: int
+    samples: int
+    precision: float | None
+    confidence: float
+    seed: int
+    tails: list[dict[str, float]]
+    rho_scales: str
+    shard: int
+    draw_limit: int
+    # The keys of measures that are switched on
+    switches: frozenset[str]
+    # Both by the text of each empirical law
+    data: dict[str, DataFile]
+    measured: Mapping[str, "Empirical"] = dataclasses.field(default_factory=dict, compare=False)
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "Study":
+        """Without the values of empirical laws, which are kept apart."""
+        return cls(
+            **{key: saved[key] for key in _PLAIN_KEYS if key in saved},
+            switches=frozenset(key for key in SWITCHES if saved.get(key)),
+            data={text: DataFile(**data) for text, data in saved["data"].items()},
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        """With the study file's keys, and `data`."""
+        return {
+            **{key: getattr(self, key) for key in _PLAIN_KEYS},
+            **{key: key in self.switches for key in SWITCHES},
+            "data": {text: data._asdict() for text, data in self.data.items()},
+        }
+
+    def asks_for(self, setting: str) -> bool:
+        return setting in self.switches if setting in SWITCHES else bool(getattr(self, setting))
+
+    @property
+    def case_axes(self) -> list[str]:
+        return list(self.cases[0]) if self.cases else []
+
+    @property
+    def axes(self) -> list[str]:
+        return [*self.grid, *self.case_axes]
+
+    @property
+    def data_warnings(self) -> list[str]:
+        return [data.warning for data in self.data.values() if data.warning]
+
+
+_PLAIN_KEYS = [
+    field.name
+    for field in dataclasses.fields(Study)
+    if field.name not in ("switches", "data", "measured")
+]

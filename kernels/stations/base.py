@@ -1,0 +1,52 @@
+"""The contract of a station: a call of its part with `first` serves the present block of
+customers under the four loads from `first` on, one in each lane, and fills the `Outcome`.
+
+A pack's blocks come in order, but packs take turns, so the station keeps its state by load.
+`recording.py` has the steps that fill the outcome.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.jit.parts import Part, State
+from kernels.jit.simd import LANES, WORDS, aligned_zeros
+from kernels.model import Model
+from kernels.sums.columns import Column, Distribution, padded
+
+
+@dataclass(eq=False)
+class Outcome(State):
+    """Each load has its own unit of time."""
+
+    # For each load, the factors that take the source's times to that unit
+    gap_scales: np.ndarray
+    service_scales: np.ndarray
+    waits: Distribution
+    # [word, lane]: the set of customers who find the system empty
+    empties: np.ndarray
+    # A part sets this to have its `make_room` called before the next block.
+    needs_room: np.ndarray
+    # For `recording.py`: where the latest 64 waits are to be counted
+    places: np.ndarray
+
+    @classmethod
+    def of(cls, models: Sequence[Model]) -> "Outcome":
+        gap_scales, service_scales = np.zeros((2, padded(len(models))))
+        for k, model in enumerate(models):
+            unit = model.unit
+            gap_scales[k], service_scales[k] = model.gap_scale / unit, model.service_scale / unit
+        waits = Distribution.of(Column.empty(), True, len(models))
+        empties = np.zeros((WORDS, LANES), np.int64)
+        places = aligned_zeros(64, LANES, dtype=np.int64)
+        return cls(gap_scales, service_scales, waits, empties, np.zeros(1, bool), places)
+
+
+class Station(NamedTuple):
+    outcome: Outcome
+    serve: Part
+    # Gives the column of the number that each customer finds in the system. Few studies need it,
+    # so it may add parts to the list, which run after `serve`.
+    found: Callable[[list[Part]], Column]

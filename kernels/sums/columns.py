@@ -1,0 +1,107 @@
+"""A number for each customer of a block, for four loads at a time, and its running sums.
+
+Rows are customers and lanes are loads. The next pack of loads overwrites them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.jit.compiler import inline
+from kernels.jit.parts import State
+from kernels.jit.simd import (
+    BLOCK,
+    LANES,
+    ROW,
+    Pack,
+    aligned_zeros,
+    fma,
+    lane,
+    load,
+    pointer,
+    splat,
+    store,
+    where,
+)
+from kernels.sums.histogram import SIZE_BINS, TIME_BINS, size_bin, time_bins
+
+# The counts of a time start with its zeros. These take turns among several places, because
+# increments of a single place would have to wait for each other.
+ZERO_PLACES = 8
+_ZERO_TURNS = np.arange(64) % ZERO_PLACES
+
+
+def block_of_packs() -> np.ndarray:
+    return aligned_zeros(ROW, LANES)
+
+
+def padded(loads: int) -> int:
+    """Rounded up to whole packs."""
+    return -(-loads // LANES) * LANES
+
+
+@dataclass(eq=False)
+class Column(State):
+    values: np.ndarray
+    # The sum of the values before each customer, and in row BLOCK of them all
+    totals: np.ndarray
+
+    @classmethod
+    def empty(cls) -> "Column":
+        return cls(block_of_packs(), block_of_packs())
+
+
+@dataclass(eq=False)
+class Distribution(State):
+    """How a column's values have been spread since the start of the path, for each load."""
+
+    column: Column
+    is_time: bool
+    loads: int
+    squares: np.ndarray
+    # [load, place]
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, column: Column, is_time: bool, loads: int) -> "Distribution":
+        places, room = ZERO_PLACES + TIME_BINS if is_time else SIZE_BINS, padded(loads)
+        return cls(column, is_time, loads, np.zeros(room), np.zeros((room, places), np.int64))
+
+
+@inline
+def add_to_totals(totals: np.ndarray, i: int, total: Pack, value: Pack) -> Pack:
+    """Takes the total before customer i, and returns the one after it."""
+    store(totals, (i + 1) * LANES, total + value)
+    return total + value
+
+
+@inline
+def time_places(times: Pack, turn: int) -> Pack:
+    """Where these times are counted. `turn` is any number below 64."""
+    return where(times > 0.0, time_bins(times, ZERO_PLACES), _ZERO_TURNS[turn])
+
+
+@inline
+def place_of(distribution: Distribution, value: float, i: int) -> int:
+    if distribution.is_time:
+        return lane(time_places(splat(value), i % 64), 0)
+    return size_bin(int(value))
+
+
+def add_up(column: Column, first: int) -> None:
+    total = splat(0.0)
+    for i in range(BLOCK):
+        total = add_to_totals(column.totals, i, total, load(column.values, i * LANES))
+
+
+def count_values(distribution: Distribution, first: int) -> None:
+    values, squares = distribution.column.values, splat(0.0)
+    for i in range(BLOCK):
+        value = load(values, i * LANES)
+        squares = fma(value, value, squares)
+    store(distribution.squares, first, load(distribution.squares, first) + squares)
+    for k in range(first, min(first + LANES, distribution.loads)):
+        own = pointer(values, k - first)
+        counts = pointer(distribution.counts, k * distribution.counts.shape[1])
+        for i in range(BLOCK):
+            counts[place_of(distribution, own[i * LANES], i)] += 1
