@@ -26,6 +26,7 @@ _LISTINGS = [
     Listing("wait.Wait"),
     Listing("classes.ClassWaits", "classes", "Also measure each class's wait."),
     Listing("queue.Queue", "queue", "Also measure the number in the system."),
+    Listing("response.Response", "response", "Also measure the wait plus the service time."),
     Listing("tails.Tails", "tails"),
 ]
 

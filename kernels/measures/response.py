@@ -1,0 +1,37 @@
+"""The response time: the wait plus the customer's own service time."""
+
+from dataclasses import dataclass
+
+from kernels.jit.parts import Part, State
+from kernels.jit.simd import BLOCK, LANES, fma, load, pointer, store
+from kernels.measures.base import Quantity, Scene
+from kernels.sources.base import Customers
+from kernels.stations.base import Outcome
+from kernels.sums.columns import Column
+
+
+@dataclass(eq=False)
+class _Responses(State):
+    customers: Customers
+    outcome: Outcome
+    column: Column
+
+
+def _add_services(responses: _Responses, first: int) -> None:
+    waits, services = responses.outcome.waits.column, pointer(responses.customers.services, 0)
+    scale = load(responses.outcome.service_scales, first)
+    for i in range(BLOCK):
+        response = fma(services[i], scale, load(waits.values, i * LANES))
+        store(responses.column.values, i * LANES, response)
+
+
+@dataclass(frozen=True)
+class Response(Quantity):
+    name = "response"
+    title, noun, symbol = "mean response time", "response time", "R"
+    is_time = True
+
+    def column(self, scene: Scene) -> Column:
+        responses = _Responses(scene.customers, scene.outcome, Column.empty())
+        scene.parts.append(Part.of(_add_services, responses))
+        return responses.column
