@@ -1,0 +1,1 @@
+"""Check that programs and stores of a release work unchanged under the working tree."""
