@@ -9,11 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from analysis.estimation.diagnostics import shortcomings
-from analysis.estimation.summary import estimates
+from analysis.estimation.conclusion import conclude, prospect
 from kernels.methods.base import Job
 from kernels.model import Shard
-from kernels.sums.tally import WAIT
 from sweep.run.tasks import Part, Task
 from sweep.store.ledger import Piece
 from sweep.store.packing import pack, unpack
@@ -85,18 +83,13 @@ class Backlog:
         while True:
             position = piece.end if piece else 0
             if piece and tally and (study.precision or position >= ladder.total):
-                found = estimates(job, tally)
                 is_precise = False
                 if study.precision:
-                    wanted = study.precision * found[WAIT].mean
-                    halfwidth = found[WAIT].cautious_halfwidth(study.confidence)
-                    is_sound = not shortcomings(job, tally, found[WAIT])
-                    is_precise = is_sound and halfwidth <= wanted
-                    # The forecast only decides how much runs ahead.
-                    factor = (halfwidth / wanted) ** 2 if halfwidth > wanted > 0 else 1.5
+                    is_precise, factor = prospect(job, tally, study)
                     self._targets[number] = int(min(position * factor + 1, ladder.total))
                 if is_precise or position >= ladder.total:
-                    self.results.record(number, tally, piece.tally, found, is_precise)
+                    values = conclude(job, tally, study, is_precise)
+                    self.results.record(number, values, piece.tally)
                     break
             span = position, min(ladder.next_cut(position), ladder.total)
             following = ahead.get(span)

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.estimation import diagnostics
-from analysis.estimation.summary import Estimates, size_distribution, summarise, time_distribution
+from analysis.estimation.summary import size_distribution, time_distribution
 from analysis.variables import STATUSES
 from kernels.measures import quantities
 from kernels.measures.base import Variable
-from kernels.sums.tally import Tally
 from sweep.plan.jobs import Plan
 from sweep.store.layout import Layout
 from sweep.store.packing import unpack
@@ -55,16 +53,11 @@ class Results:
         for number, (status, reason) in enumerate(plan.refusals, len(plan.jobs)):
             self._status[number], columns["reason"][number] = STATUSES.index(status), reason
 
-    def record(
-        self, number: int, tally: Tally, packed: bytes, found: Estimates, is_precise: bool
-    ) -> None:
-        job, study = self.plan.jobs[number], self.plan.study
-        for name, value in summarise(job, tally, found, study.confidence).items():
+    def record(self, number: int, values: dict[str, Any], packed: bytes) -> None:
+        for name, value in values.items():
+            # An axis may have taken the name.
             if name in self._columns:
                 self._columns[name][number] = value
-        missed = None if is_precise else study.precision
-        warnings = diagnostics.warnings(job, tally, found, missed) + study.data_warnings
-        self._columns["warning"][number] = " | ".join(warnings)
         self._tallies[number] = packed
         self._set_status(number, "done")
 
