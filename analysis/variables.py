@@ -7,10 +7,10 @@ FORMAT_VERSION = 2
 STATUSES = ("pending", "done", "unstable", "infeasible", "failed")
 
 GENERAL_VARIABLES = [
-    Variable("status", "pending, done, unstable, infeasible or failed", is_text=True),
-    Variable("reason", "why the point has no result", is_text=True),
-    Variable("warning", "why the point's interval may mislead", is_text=True),
-    Variable("estimator_used", "method that was used", is_text=True),
+    Variable("status", "pending, done, unstable, infeasible or failed", kind=str),
+    Variable("reason", "why the point has no result", kind=str),
+    Variable("warning", "why the point's interval may mislead", kind=str),
+    Variable("estimator_used", "method that was used", kind=str),
     Variable("utilization", "load for each server"),
     Variable("mean_service", "mean service time"),
     Variable("customers", "customers counted, or perfect draws"),

@@ -16,7 +16,7 @@ from analysis.variables import MEASURES, VARIABLES
 from kernels.errors import SweepError
 
 _ESTIMATES = {kind.estimate_name(): name for name, kind in MEASURES.items()}
-_NUMBERS = [name for name, variable in VARIABLES.items() if not variable.is_text]
+_NUMBERS = [name for name, variable in VARIABLES.items() if variable.kind is float]
 _TITLES = {
     "regen_input": "input regeneration frequency",
     "regen_system": "system regeneration frequency",

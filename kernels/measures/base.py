@@ -26,7 +26,10 @@ class Variable(NamedTuple):
     long_name: str
     # A dimension after those of the grid
     dimension: str | None = None
-    is_text: bool = False
+    # float, str or bool
+    kind: type = float
+    # The study key that it needs, besides that of its measure
+    setting: str | None = None
 
     def is_hidden_by(self, axes: Sequence[str]) -> bool:
         """An axis of the study wins any clash of names."""
@@ -140,7 +143,11 @@ class Measure(ABC):
             f"{cls.name}_halfwidth": f"half-width of the interval of the {cls.title}",
             f"{cls.name}_dof": f"degrees of freedom of the interval of the {cls.title}",
         }
-        return [Variable(name, meaning, cls.dimension) for name, meaning in meanings.items()]
+        trusted = f"whether the interval of the {cls.title} can be trusted"
+        return [
+            *(Variable(name, meaning, cls.dimension) for name, meaning in meanings.items()),
+            Variable(f"{cls.name}_trusted", trusted, cls.dimension, bool),
+        ]
 
 
 class Quantity(Measure):
@@ -169,4 +176,19 @@ class Quantity(Measure):
             *super().variables(),
             Variable(f"{cls.name}_var", f"variance of the {cls.noun}"),
             Variable(f"{cls.name}_cdf", f"P({cls.symbol} ≤ {cls.name})", cls.name),
+            Variable(f"{cls.name}_cdf_error", f"sampling noise of {cls.name}_cdf at 95 %"),
+            *(cls._quantile_variables() if cls.is_time else ()),
+        ]
+
+    @classmethod
+    def _quantile_variables(cls) -> list[Variable]:
+        title = f"quantile of the {cls.noun}"
+        return [
+            Variable(f"{cls.name}_quantile{suffix}", meaning, "quantile", kind, "quantiles")
+            for suffix, meaning, kind in [
+                ("", title, float),
+                ("_low", f"lower limit of the {title}", float),
+                ("_high", f"upper limit of the {title}", float),
+                ("_trusted", f"whether the interval of the {title} can be trusted", bool),
+            ]
         ]

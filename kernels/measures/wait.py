@@ -22,4 +22,13 @@ class Wait(Quantity):
 
     @classmethod
     def variables(cls) -> list[Variable]:
-        return [*super().variables(), Variable("wait_zero", "P(W = 0)")]
+        reduced = {
+            "plain_wait_mean": "mean wait without variance reduction",
+            "plain_wait_halfwidth": "half-width of the interval without variance reduction",
+            "wait_gain": "variance of the plain estimate over that of wait_mean",
+        }
+        return [
+            *super().variables(),
+            Variable("wait_zero", "P(W = 0)"),
+            *(Variable(*pair, setting="variance_reduction") for pair in reduced.items()),
+        ]

@@ -34,6 +34,8 @@ class Job:
     method: "Method"
     measures: tuple[Measure, ...]
     replicate: int
+    # Whether it also sums up controls, for variance reduction
+    controlled: bool = False
 
 
 class Method(ABC):
@@ -103,6 +105,7 @@ class PathMethod(Method):
             job.model.servers,
             job.measures,
             job.replicate,
+            job.controlled,
             self.stationary_start,
         )
 

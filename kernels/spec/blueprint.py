@@ -47,7 +47,7 @@ class Blueprint:
         self.drawn_measures = measures_of(study, also=Queue)
         self._measured = study.measured
         self._scales_gaps = study.rho_scales == "arrivals"
-        self._draw_limit = study.draw_limit
+        self._draw_limit, self._reduces_variance = study.draw_limit, study.reduces_variance
         self._sets_split = any(SPLIT_AXIS.fullmatch(axis) for axis in study.axes)
         self._traffic: dict[tuple[Any, ...], Traffic] = {}
 
@@ -92,7 +92,9 @@ class Blueprint:
 
     def job(self, point: Point) -> Job:
         model, replicate = self.model(point), int(point.get("replicate", 0))
-        method = METHODS[point.get("estimator", "auto")](model, self.request(point))
+        estimator = point.get("estimator", "auto")
+        method = METHODS[estimator](model, self.request(point))
+        controlled = self._reduces_variance(estimator) and not method.draws
         measures = self.drawn_measures if method.draws else self.measures
         # Only what the user wrote goes into the key, so it is the same on every machine.
         parts = (
@@ -101,9 +103,10 @@ class Blueprint:
             model.servers,
             method.identity,
             replicate,
+            *["controlled"] * controlled,
         )
         key = hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=16).digest()
-        return Job(key, model, method, measures, replicate)
+        return Job(key, model, method, measures, replicate, controlled)
 
 
 def _require_means(role: str, laws: Sequence[Law]) -> None:

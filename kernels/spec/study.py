@@ -36,8 +36,13 @@ class Study:
     draw_limit: int
     # The keys of measures that are switched on
     switches: frozenset[str]
-    # Both by the text of each empirical law
+    # This and `measured` go by the text of each empirical law.
     data: dict[str, DataFile]
+    # "auto" is on for points whose estimator is `auto`. Stores of format 1 lack the key.
+    variance_reduction: bool | str = False
+    quantiles: list[float] = dataclasses.field(default_factory=list)
+    # None stands for the wait.
+    precision_of: str | None = None
     measured: Mapping[str, "Empirical"] = dataclasses.field(default_factory=dict, compare=False)
 
     @classmethod
@@ -58,7 +63,19 @@ class Study:
         }
 
     def asks_for(self, setting: str) -> bool:
+        if setting == "variance_reduction":
+            return any(map(self.reduces_variance, self.estimators))
         return setting in self.switches if setting in SWITCHES else bool(getattr(self, setting))
+
+    def reduces_variance(self, estimator: str) -> bool:
+        return self.variance_reduction is True or self.variance_reduction == estimator
+
+    @property
+    def estimators(self) -> set[str]:
+        if "estimator" in self.case_axes:
+            return {case["estimator"] for case in self.cases}
+        given = self.grid.get("estimator", "auto")
+        return set(given) if isinstance(given, list) else {given}
 
     @property
     def case_axes(self) -> list[str]:

@@ -54,7 +54,17 @@ def _switch_options(command: Command) -> Command:
 @_axis_options
 @click.option("--customers", metavar="N", help="For each point; default: 1e6.")
 @click.option("--samples", metavar="N", help="Perfect draws for each point; default: 1e4.")
-@click.option("--precision", metavar="X", help="Stop a point when half-width / mean wait ≤ X.")
+@click.option("--precision", metavar="X", help="Stop a point when half-width / estimate ≤ X.")
+@click.option(
+    "--precision-of",
+    metavar="NAME",
+    help="The estimate: wait (default), queue, response, class_wait, tail or wait_quantile.",
+)
+@click.option(
+    "--variance-reduction/--no-variance-reduction",
+    default=None,
+    help="Sharpen means with controls; default: on where the estimator is auto.",
+)
 @click.option("--confidence", metavar="X", help="Level of the intervals; default: 0.95.")
 @click.option("--seed", metavar="N", help="Default: 0.")
 @_switch_options
@@ -65,6 +75,7 @@ def _switch_options(command: Command) -> Command:
     metavar="wait=U,queue=Q",
     help="The chance that all these measures exceed their levels. Repeats.",
 )
+@click.option("--quantiles", metavar="LEVELS", help="Of the wait and the response, like 0.95,0.99.")
 @click.option(
     "--rho-scales", metavar="WHAT", help="What rho rescales: service (default) or arrivals."
 )

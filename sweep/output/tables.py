@@ -31,7 +31,7 @@ def columns_of(ds: xr.Dataset) -> dict[str, list[Any]]:
         if name in ds.data_vars and variable.dimension is None:
             columns[name] = listed(ds[name])
         elif name in ds.data_vars and variable.dimension not in quantities():
-            for number in ds[variable.dimension].values:
+            for number in ds[variable.dimension].values.tolist():
                 columns[f"{name}_{number}"] = listed(ds[name].sel({variable.dimension: number}))
     for name in ("customers", "cycles", "cut_short", "split_i0"):
         columns[name] = [value if math.isnan(value) else int(value) for value in columns[name]]

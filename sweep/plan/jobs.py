@@ -94,6 +94,7 @@ class Plan:
                 "infinite; expect slow draws, and some that meet `draw_limit`"
             )
         for variable in (variable for kind in self.measures for variable in kind.variables()):
-            if variable.is_hidden_by(self.study.axes):
+            is_due = variable.setting is None or self.study.asks_for(variable.setting)
+            if is_due and variable.is_hidden_by(self.study.axes):
                 notes.append(f"an axis has the name that {variable.name} needs, so it is left out")
         return notes

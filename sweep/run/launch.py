@@ -1,6 +1,7 @@
 """Submitting and resuming: check everything, take the store, and run or hand over."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,7 +38,13 @@ def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Re
     """Run the store's study, grown by `submitted` if there is one."""
     study, stored = resulting_study(submitted, storage)
     plan = Plan(study)
-    if submitted and study != submitted:
+    if submitted and submitted.asks_for("variance_reduction") > study.asks_for(
+        "variance_reduction"
+    ):
+        reporter.note("the store was begun without variance reduction, and goes on without it")
+    if submitted and study != dataclasses.replace(
+        submitted, variance_reduction=study.variance_reduction
+    ):
         reporter.note("the store holds more than this study asks for, and all of it is kept")
     for note in plan.notes():
         reporter.warn(note)

@@ -78,7 +78,7 @@ class DatasetWriter:
             own = {d: layout.coordinates.sizes[d] for d in [variable.dimension] if d}
             points = min(_POINTS_IN_A_CHUNK, _VALUES_IN_A_CHUNK // math.prod(own.values()))
             chunks = (*_chunk_shape(tuple(sizes.values()), points), *own.values())
-            dtype = str if variable.is_text else np.float64
+            dtype = np.float64 if variable.kind is float else variable.kind
             attrs = {"long_name": variable.long_name}
             self._arrays[variable.name] = create(variable.name, sizes | own, dtype, chunks, attrs)
         self._write(self._results.finished, is_first=True)
@@ -122,7 +122,7 @@ class DatasetWriter:
             for region in _chunks(outcomes.shape, array.chunks):
                 block = np.asarray(outcomes[region])
                 if changed[block].any() or (
-                    is_first and (variable.is_text or variable.name in PLANNED)
+                    is_first and (variable.kind is not float or variable.name in PLANNED)
                 ):
                     is_status = variable.name == "status"
                     values = statuses[block] if is_status else self._results.values(variable, block)

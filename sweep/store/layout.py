@@ -26,6 +26,7 @@ class Layout:
             variable
             for name, variable in VARIABLES.items()
             if (name not in MEASURE_OF or MEASURE_OF[name] in kinds)
+            and (variable.setting is None or study.asks_for(variable.setting))
             and not variable.is_hidden_by(study.axes)
         ]
         octaves = {job.model.octave for job in plan.jobs} or {0}
@@ -59,6 +60,8 @@ class Layout:
             coords |= {name: ("case", [c[name] for c in study.cases]) for name in study.case_axes}
         streams = np.arange(1, len(study.arrivals) + 1)
         add("stream", "stream", streams, "arrival stream, or customer class")
+        if study.quantiles:
+            add("quantile", "quantile", study.quantiles, "level of the quantile")
         for measure in plan.measures:
             if isinstance(measure, Quantity):
                 edges = self.time_edges if measure.is_time else size_edges()[self.size_bins]

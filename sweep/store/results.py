@@ -25,12 +25,12 @@ class Results:
         self.plan, self.layout = plan, Layout(plan)
         size = len(plan.jobs) + len(plan.refusals)
         self._columns: dict[str, np.ndarray] = {}
-        for name, _, dimension, is_text in self.layout.variables:
-            if is_text:
+        for name, _, dimension, kind, _ in self.layout.variables:
+            if kind is str:
                 self._columns[name] = np.full(size, "", object)
             elif dimension not in quantities():
                 width = self.layout.coordinates.sizes[dimension] if dimension else 1
-                self._columns[name] = np.full((size, width), math.nan)
+                self._columns[name] = np.full((size, width), math.nan if kind is float else False)
         self._status = np.zeros(size, np.int8)
         # Distributions stay packed until they are written: they are a hundred times the rest.
         self._tallies: dict[int, bytes] = {}
@@ -96,7 +96,7 @@ class Results:
     def values(self, variable: Variable, outcomes: np.ndarray) -> Any:
         if variable.name in self._columns:
             values = self._columns[variable.name][outcomes]
-            return values if variable.dimension or variable.is_text else values[..., 0]
+            return values if variable.dimension or variable.kind is str else values[..., 0]
         name = str(variable.dimension)
         values = np.full((outcomes.size, self.layout.coordinates.sizes[name]), math.nan)
         for row, number in zip(values, outcomes.ravel().tolist(), strict=True):

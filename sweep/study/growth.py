@@ -39,6 +39,9 @@ def grow(old: Study, new: Study) -> Study:
         samples=max(old.samples, new.samples),
         draw_limit=max(old.draw_limit, new.draw_limit),
         precision=min(old.precision, new.precision) if old.precision and new.precision else None,
+        precision_of=new.precision_of,
+        # They come from sums that are always kept.
+        quantiles=_union(old.quantiles, new.quantiles),
     )
 
 
@@ -59,6 +62,15 @@ def _differences(old: Study, new: Study) -> Iterator[str]:
         yield _difference("precision", None, new.precision)
     if old.precision and not new.precision and new.customers < old.customers:
         yield _difference("precision", old.precision, None)
+    if old.precision and new.precision and old.precision_of != new.precision_of:
+        yield _difference("precision_of", old.precision_of or "wait", new.precision_of or "wait")
+    # Left at its default, it follows the store.
+    if new.variance_reduction != "auto" and any(
+        old.reduces_variance(name) != new.variance_reduction
+        for name in old.estimators | new.estimators
+    ):
+        given = (str(study.variance_reduction).lower() for study in (old, new))
+        yield _difference("variance_reduction", *given)
     if sorted(old.case_axes) != sorted(new.case_axes):
         yield _difference("axes of the cases", sorted(old.case_axes), sorted(new.case_axes))
     for name in sorted(old.grid.keys() ^ new.grid.keys()):

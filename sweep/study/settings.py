@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.measures import SWITCHES, quantities
+from kernels.measures import SWITCHES, measure_kinds, quantities
 from kernels.text.spelling import plain_name
 from sweep import limits
 from sweep.study.values import first_repeat, to_number
@@ -89,11 +89,49 @@ def _tails(given: object) -> list[dict[str, float]]:
     return tails
 
 
+def _variance_reduction(value: object) -> bool | str:
+    return "auto" if str(value).strip().lower() == "auto" else _switch(value)
+
+
+def _quantiles(given: object) -> list[float]:
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(given, str):
+        given = given.strip("[] ").removesuffix(",").split(",")
+    entries = given if isinstance(given, list | tuple) else [given]
+    if len(entries) > limits.QUANTILES:
+        raise SweepError(
+            f"there are {len(entries)}, and the limit is {limits.QUANTILES}; use wait_cdf"
+        )
+    levels = list(map(_share, entries))
+    if (repeat := first_repeat(levels)) is not None:
+        raise SweepError(f"{repeat:g} is repeated; give each level once")
+    return levels
+
+
+def _watchable() -> dict[str, list[str | None]]:
+    """What `precision` can watch, with the study keys that each needs."""
+    found = {kind.name: [setting] for kind, setting in measure_kinds().items()}
+    times = [name for name, quantity in quantities().items() if quantity.is_time]
+    return found | {f"{name}_quantile": [*found[name], "quantiles"] for name in times}
+
+
+def _precision_of(value: object) -> str | None:
+    name = plain_name(str(value)).replace("-", "_").removesuffix("_mean").removesuffix("_prob")
+    aliases = {"quantile": "wait_quantile", "quantiles": "wait_quantile", "tails": "tail"}
+    name = aliases.get(name, name)
+    if name not in _watchable():
+        raise SweepError(f"{quoted(name)} is not a measure. {suggestion(name, _watchable())}")
+    return None if name == "wait" else name
+
+
 # Each setting's reader and default
 SETTINGS: dict[str, tuple[Callable[[Any], Any], Any]] = {
     "customers": (lambda value: whole(value, 1, limits.CUSTOMERS), 10**6),
     "samples": (lambda value: whole(value, 1, limits.CUSTOMERS), 10**4),
     "precision": (_share, None),
+    "precision_of": (_precision_of, None),
+    "variance_reduction": (_variance_reduction, "auto"),
+    "quantiles": (_quantiles, []),
     "confidence": (_share, 0.95),
     "seed": (lambda value: whole(value, 0, 2**64 - 1), 0),
     **dict.fromkeys(SWITCHES, (_switch, False)),
@@ -113,4 +151,8 @@ def read_settings(given: Mapping[str, Any]) -> dict[str, Any]:
             default = _CAPS.get(name, default)
         with field(name):
             settings[name] = default if given.get(name) is None else read(given[name])
+    if watched := settings["precision_of"]:
+        for key in ("precision", *_watchable()[watched]):
+            if key and not settings[key]:
+                raise SweepError(f"precision_of: {watched} needs `{key}` too; add it to the study")
     return settings
