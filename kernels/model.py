@@ -7,9 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kernels.laws.atoms import common_step, is_atomic, step_of
 from kernels.laws.base import Law
 from kernels.laws.mixture import mix
 from kernels.laws.palm import Palm
+
+# A load that is 1 on paper can come out a rounding error below it.
+FULL_LOAD = 1 - 1e-14
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,10 @@ class Traffic:
         """Whether it is simulated as one stream."""
         return self.palm or len(self.arrivals) == 1
 
+    @property
+    def is_deterministic(self) -> bool:
+        return all(law.support[0] == law.support[1] for law in (*self.arrivals, *self.services))
+
     @cached_property
     def gap_variability(self) -> float:
         """The variance of the number of arrivals in a long time, over its mean."""
@@ -101,11 +109,41 @@ class Model:
         return self.mean_service / self.mean_gap / self.servers
 
     @property
+    def offered(self) -> float:
+        """The mean number of busy servers."""
+        return self.mean_service / self.mean_gap
+
+    @cached_property
+    def service_step(self) -> float:
+        """The largest time of which all atoms of the service time are multiples, or 0."""
+        return step_of(self.traffic.services) * self.service_scale
+
+    @cached_property
+    def wait_step(self) -> float:
+        """The same for those and the gaps' together. Arrivals can then tie with departures."""
+        gaps = self.service_step and step_of(self.traffic.arrivals) * self.gap_scale
+        return gaps and common_step([gaps, self.service_step])
+
+    @property
+    def is_on_lattice(self) -> bool:
+        """Whether every wait is a multiple of `wait_step`."""
+        laws = (*self.traffic.arrivals, *self.traffic.services)
+        return len(self.traffic.arrivals) == 1 and all(map(is_atomic, laws)) and self.wait_step > 0
+
+    @property
+    def rounding(self) -> float:
+        """In the model's unit: far above what rounding does to a time, and far below any step."""
+        return 2.0**-32 * self.servers
+
+    @property
     def relaxation(self) -> float:
         """Roughly how many customers the queue needs to forget its state.
 
         From the heavy-traffic limit, so it is infinite when a law has no variance.
         """
+        if self.load >= FULL_LOAD:
+            # Such a model is only simulated if nobody ever waits.
+            return self.servers
         spread = self.traffic.service_variability
         random_walk = (self.traffic.gap_variability + spread) / 2 / (1 - self.load) ** 2
         return random_walk + self.servers * self.load * (1 + spread) / 2
@@ -124,7 +162,8 @@ class Model:
     def never_waits(self) -> bool:
         """Whether even the longest service ends before its server can be needed again."""
         shortest_gap = self.traffic.gap.support[0] * self.gap_scale
-        return self.traffic.service.support[1] * self.service_scale <= self.servers * shortest_gap
+        longest_service = self.traffic.service.support[1] * self.service_scale
+        return longest_service <= self.servers * shortest_gap * (1 + 1e-14)
 
     @property
     def octave(self) -> int:

@@ -1,12 +1,20 @@
 """What a run asks of a job's merged tally: whether to stop, and the point's variables."""
 
+import math
 from typing import Any, NamedTuple
 
-from analysis.estimation import diagnostics
-from analysis.estimation.summary import estimates, summarise
+import numpy as np
+
+from analysis.estimation.diagnostics import RELAXATIONS, Doubt, Examination
+from analysis.estimation.interval import Estimate
+from analysis.estimation.summary import Estimates, estimates, summarise
+from kernels.measures.base import Measure
 from kernels.methods.base import Job
 from kernels.spec.study import Study
 from kernels.sums.tally import WAIT, Tally
+
+_LARGEST_DOMINANCE = 0.2
+_MOST_WARNINGS = 6
 
 
 class Prospect(NamedTuple):
@@ -16,17 +24,100 @@ class Prospect(NamedTuple):
 
 
 def prospect(job: Job, tally: Tally, study: Study) -> Prospect:
-    """For a study with `precision`."""
-    watched = estimates(job, tally)[WAIT]
-    wanted = (study.precision or 0) * watched.mean
-    halfwidth = watched.cautious_halfwidth(study.confidence)
-    is_precise = halfwidth <= wanted and not diagnostics.shortcomings(job, tally, watched)
-    return Prospect(is_precise, (halfwidth / wanted) ** 2 if halfwidth > wanted > 0 else 1.5)
+    """For a study with `precision`. It does not stop while a longer run would cure a doubt."""
+    found = estimates(job, tally, study)
+    doubts = _doubts(job, tally, study, found)[f"{study.precision_of or WAIT}_trusted"]
+    needed = max((doubt.needed or 0 for own in doubts for doubt in own), default=0)
+    excess = _excess(job, study, found)
+    is_steady = (
+        job.controlled or study.precision_of or _is_steady(job, tally, found.means[WAIT].plain)
+    )
+    factor = max(excess**2 if 1 < excess < math.inf else 1.5, needed / 2 / max(tally.customers, 1))
+    return Prospect(bool(excess <= 1 and not needed and is_steady), factor)
 
 
 def conclude(job: Job, tally: Tally, study: Study, is_precise: bool) -> dict[str, Any]:
     """The values of the point's variables, apart from its distributions and what was planned."""
-    found = estimates(job, tally)
-    warnings = diagnostics.warnings(job, tally, found, None if is_precise else study.precision)
-    values = summarise(job, tally, found, study.confidence)
-    return values | {"warning": " | ".join(warnings + study.data_warnings)}
+    found = estimates(job, tally, study)
+    values, doubts = (
+        summarise(job, tally, found, study.confidence),
+        _doubts(job, tally, study, found),
+    )
+    texts = list(dict.fromkeys(d.text for each in doubts.values() for own in each for d in own))
+    if len(texts) > _MOST_WARNINGS:
+        texts[_MOST_WARNINGS:] = [
+            "further intervals cannot be trusted; see the `_trusted` variables"
+        ]
+    if study.precision:
+        key, cap = (
+            ("samples", study.samples) if job.method.draws else ("customers", study.customers)
+        )
+        if not (is_precise or _excess(job, study, found) <= 1):
+            texts.append(
+                f"the run ended before it reached the precision {study.precision:g}; raise `{key}`"
+            )
+        elif 2 * tally.customers > cap:
+            _allow_for_luck(job, study, found, values)
+    trust = {name: [not own for own in each] for name, each in doubts.items()}
+    return values | trust | {"warning": " | ".join(texts)}
+
+
+def _doubts(job: Job, tally: Tally, study: Study, found: Estimates) -> dict[str, list[list[Doubt]]]:
+    """By the variable that tells whether there are none, for each of its elements."""
+    examination, doubts = Examination(job, tally, study, found), {}
+    for measure in job.measures:
+        numbers = range(len(measure.keys))
+        doubts[f"{measure.name}_trusted"] = [examination.of_series(measure, n) for n in numbers]
+        if measure.name in found.quantiles:
+            each = [examination.of_quantile(measure, n) for n in range(len(study.quantiles))]
+            doubts[f"{measure.name}_quantile_trusted"] = each
+    return doubts
+
+
+def _watched(job: Job, study: Study) -> Measure:
+    name = (study.precision_of or WAIT).removesuffix("_quantile")
+    return next(measure for measure in job.measures if measure.name == name)
+
+
+def _watches_quantiles(study: Study) -> bool:
+    return (study.precision_of or "").endswith("_quantile")
+
+
+def _excess(job: Job, study: Study, found: Estimates) -> float:
+    """The widest half-width that is watched, over the one that is wanted."""
+    measure = _watched(job, study)
+    if _watches_quantiles(study):
+        values, low, high, _ = found.quantiles[measure.name]
+        pairs = list(zip(np.maximum(high - values, values - low), values, strict=True))
+    else:
+        parts = [found.means[key].best for key in measure.keys]
+        pairs = [(part.cautious_halfwidth(study.confidence), part.mean) for part in parts]
+    wanted = [(halfwidth, (study.precision or 0) * value) for halfwidth, value in pairs]
+    return max(
+        0.0 if halfwidth == 0 else halfwidth / most if halfwidth > 0 < most else math.inf
+        for halfwidth, most in wanted
+    )
+
+
+def _is_steady(job: Job, tally: Tally, wait: Estimate) -> bool:
+    """A plain run also waits for these, as it always has: its seed then keeps its figures."""
+    model, method = job.model, job.method
+    if model.never_waits:
+        return True
+    relaxation = model.relaxation
+    if not math.isfinite(relaxation):
+        # A wait of k services takes about k² customers to undo.
+        relaxation = 1 + (wait.mean * model.unit * model.servers / model.mean_service) ** 2
+    is_long = method.draws or RELAXATIONS * relaxation <= tally.customers
+    return is_long and not (method.regenerative and wait.dominance > _LARGEST_DOMINANCE)
+
+
+def _allow_for_luck(job: Job, study: Study, found: Estimates, values: dict[str, Any]) -> None:
+    """Close to the cap, the runs that reach the precision are those whose variance came out low.
+
+    They report the half-width that they were judged by, which includes its own standard error.
+    """
+    if not _watches_quantiles(study):
+        measure = _watched(job, study)
+        name, parts = f"{measure.name}_halfwidth", [found.means[key].best for key in measure.keys]
+        values[name] = [h * part.caution for h, part in zip(values[name], parts, strict=True)]

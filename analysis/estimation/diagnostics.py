@@ -1,89 +1,250 @@
-"""When a point's interval may mislead. benchmarks/interval_coverage.py measures these rules."""
+"""When an interval may mislead. benchmarks/interval_coverage.py measures these rules.
 
-import itertools
+The rules that look at the model come first and are the strictest. A rule that looks at the result
+lets the calm runs through, and those are the ones whose intervals are too narrow.
+"""
+
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from analysis.estimation.interval import Estimate
-from analysis.estimation.summary import Estimates
+from analysis.estimation import controls, tails
+from analysis.estimation.summary import Estimates, Mean, is_unseen
+from kernels.measures.base import Measure
+from kernels.memory import input_memory, relaxation, service_memory
 from kernels.methods.base import Job
-from kernels.sums.tally import WAIT, Tally, squares_of
+from kernels.methods.batch_means import warm_up_of
+from kernels.spec.study import Study
+from kernels.sums.tally import Tally, squares_of
 
-# The rules that look at the model come first and are the strictest. A rule that looks at the
-# result lets the calm runs through, and those are the ones whose intervals are too narrow.
-_RELAXATIONS = 2000
-_FEWEST_CYCLES = 200
+RELAXATIONS = 2000
+FEWEST_CYCLES = 200
 _FEWEST_OBSERVATIONS = 500
+_FEWEST_RESTARTS = 60
+# Batch means need this many times the memory of the input, and of the servers.
+_MEMORIES = 200
 _LARGEST_RELATIVE_ERROR = 0.1
-_LARGEST_DOMINANCE = 0.2
 _BATCH_CORRELATION_TIMES = 10
+# In standard errors
+_LARGEST_BIAS = 0.3
+# The work balance needs the tail indices of gaps and services to add up to this.
+_LEAST_JOINT_INDEX = 4.7
 
 
-def _run_longer(job: Job) -> str:
-    return "raise `samples`" if job.method.draws else "raise `customers`"
+class Doubt(NamedTuple):
+    text: str
+    # About how many customers or draws would cure it, or None if no run would
+    needed: float | None = None
 
 
-def shortcomings(job: Job, tally: Tally, wait: Estimate) -> list[str]:
-    """What a longer run would cure. `precision` does not stop a point while any is left."""
-    model, method = job.model, job.method
-    if model.never_waits and tally.cycles > 1:
-        return []
-    cure = _run_longer(job)
-    if method.regenerative and tally.cycles < _FEWEST_CYCLES:
-        return [f"too few regeneration cycles for an interval; {cure}, or use batch_means"]
-    if tally.customers < _FEWEST_OBSERVATIONS:
-        return [f"too few observations for an interval; {cure}"]
-    if not method.draws and _RELAXATIONS * _relaxation(job, wait) > tally.customers:
-        return [f"the run is short for a queue with so long a memory; {cure}"]
-    if wait.mean == 0:
-        return [f"no customer waited, so the interval says nothing about rare waits; {cure}"]
-    if method.regenerative and wait.dominance > _LARGEST_DOMINANCE:
-        return [f"one cycle dominates the variance, so the interval is unsteady; {cure}"]
-    if not wait.standard_error <= _LARGEST_RELATIVE_ERROR * wait.mean:
-        return [f"the mean rests on a few long waits, so its error is skewed; {cure}"]
-    if not (method.regenerative or method.draws):
-        variance = tally.totals[squares_of(WAIT)] / tally.customers - wait.mean**2
-        batch = tally.customers / (wait.freedom + 1)
-        if batch * variance < _BATCH_CORRELATION_TIMES * wait.tavc:
-            return [f"the batches are too short to be independent; {cure} or `shard`"]
-    return []
+class Examination:
+    """The doubts about each of a point's intervals. Each has at most one that a longer run cures."""
 
+    def __init__(self, job: Job, tally: Tally, study: Study, found: Estimates) -> None:
+        self._job, self._model, self._tally, self._study = job, job.model, tally, study
+        self._customers, self._found = tally.customers, found
+        self._lasting = [*map(Doubt, study.data_warnings), *self._cut_short()]
+        self._short = max(self._too_short(), key=lambda doubt: doubt.needed or 0, default=None)
 
-def _relaxation(job: Job, wait: Estimate) -> float:
-    model = job.model
-    if math.isfinite(model.relaxation):
-        return model.relaxation
-    # Without a variance the model gives no figure. A wait of k services takes about k² to undo.
-    backlog = wait.mean * model.unit * model.servers / model.mean_service
-    return 1 + backlog**2
+    def of_series(self, measure: Measure, number: int) -> list[Doubt]:
+        mean, heading = self._found.means[measure.keys[number]], measure.headings[number]
+        doubts = self._shared(measure)
+        if self._is_certain(measure, mean):
+            return doubts
+        if not measure.is_share:
+            own = list(self._unbounded(measure, mean, heading))
+        elif 0 < mean.plain.mean < 1:
+            own = list(self._bounded(heading, mean.plain.mean, measure.level(number, self._model)))
+        else:
+            own = []
+        doubts += [doubt for doubt in own if doubt.needed is None]
+        curable = [doubt for doubt in [self._short, *own] if doubt and doubt.needed]
+        if curable:
+            return [*doubts, max(curable, key=lambda doubt: doubt.needed or 0)]
+        return [*doubts, *self._seen_too_little(measure, mean, heading)]
 
-
-def _is_rare(part: Estimate, is_share: bool) -> bool:
-    size = min(part.mean, 1 - part.mean) if is_share else part.mean
-    return not part.standard_error < 2 * _LARGEST_RELATIVE_ERROR * size
-
-
-def warnings(job: Job, tally: Tally, found: Estimates, precision: float | None) -> list[str]:
-    problems = job.method.warnings(job) + shortcomings(job, tally, found[WAIT])
-    if tally.cut_short and job.method.draws:
-        problems.append(
-            f"{tally.cut_short} draws met the work limit, and the intervals are wider to allow "
-            "for them; raise `draw_limit`"
+    def of_quantile(self, measure: Measure, number: int) -> list[Doubt]:
+        level, found = self._study.quantiles[number], self._found.quantiles[measure.name]
+        heading, error = (
+            f"the {level:g} quantile of the {measure.name}",
+            found.relative_errors[number],
         )
-    elif tally.cut_short:
-        problems.append(
-            "a cycle outlasted the work limit and was cut short, which can bias the result; "
-            "raise `customers` and `shard`, or use batch_means"
+        doubts = self._shared(measure)
+        if self._is_certain(measure, self._found.means[measure.name]):
+            return doubts
+        if math.isnan(error) and self._customers:
+            text = "a store of format 1 lacks the sums for intervals of quantiles; use a new store"
+            return [*doubts, Doubt(text)]
+        own = self._bounded(heading, 1 - level, found.values[number] / self._model.mean_gap)
+        doubts += [self._short] if self._short else own
+        if not doubts and not error <= _LARGEST_RELATIVE_ERROR:
+            doubts.append(self._longer(f"{heading} rests on too few customers", error))
+        return doubts
+
+    def _shared(self, measure: Measure) -> list[Doubt]:
+        return [*self._lasting, *map(Doubt, self._job.method.warnings(self._model, measure))]
+
+    def _is_certain(self, measure: Measure, mean: Mean) -> bool:
+        is_constant = mean.plain.standard_error == 0 and self._model.never_waits
+        return is_constant and not is_unseen(self._job, measure, mean.plain)
+
+    def _needing(self, problem: str, needed: float, otherwise: str = "") -> Doubt:
+        key = "samples" if self._job.method.draws else "customers"
+        if needed > 1e15:
+            return Doubt(f"{problem}, at any length within reach{otherwise.replace(', or', ';')}")
+        # Rounded up to 1, 2 or 5, so that the advice works and neighbours share it
+        power = 10.0 ** math.floor(math.log10(max(needed, 1) * 1.1))
+        rounded = next(k * power for k in (1, 2, 5, 10, 20) if k * power >= needed * 1.1)
+        advice = f"{rounded:.0e}".replace("+0", "").replace("+", "")
+        return Doubt(f"{problem}; raise `{key}` to about {advice}{otherwise}", rounded)
+
+    def _longer(self, problem: str, error: float) -> Doubt:
+        """For a relative error that is too large."""
+        factor = (error / _LARGEST_RELATIVE_ERROR) ** 2 if error > 0 else 100
+        return self._needing(problem, min(2 * factor, 1000) * max(self._customers, 1))
+
+    def _cut_short(self) -> Iterator[Doubt]:
+        if self._tally.cut_short and self._job.method.draws:
+            yield Doubt(
+                f"{self._tally.cut_short} draws met the work limit, and the intervals are wider "
+                "to allow for them; raise `draw_limit`"
+            )
+        elif self._tally.cut_short:
+            yield Doubt(
+                "a cycle outlasted the work limit and was cut short, which can bias the result; "
+                "use estimator batch_means"
+            )
+
+    def _too_short(self) -> Iterator[Doubt]:
+        """Whatever is measured."""
+        model, method, customers, cycles = (
+            self._model,
+            self._job.method,
+            self._customers,
+            self._tally.cycles,
         )
-    cure = _run_longer(job)
-    if not (problems or job.model.never_waits):
-        rare = (
-            f"{heading} was seen too rarely for its interval; {cure}"
-            for measure in job.measures
-            if measure.dimension
-            for key, heading in zip(measure.keys, measure.headings, strict=True)
-            if _is_rare(found[key], measure.is_share)
+        if method.regenerative and cycles < FEWEST_CYCLES:
+            needed = max(customers, 1) * FEWEST_CYCLES / max(cycles, 1)
+            problem = "too few regeneration cycles for an interval"
+            yield self._needing(problem, 2 * needed, ", or use estimator batch_means")
+        if customers < _FEWEST_OBSERVATIONS:
+            yield self._needing("too few observations for an interval", _FEWEST_OBSERVATIONS)
+        if method.draws:
+            return
+        if (needed := RELAXATIONS * relaxation(model).customers) > customers:
+            yield self._needing("the run is short for a queue with so long a memory", needed)
+        if not method.independent:
+            if (needed := _MEMORIES * input_memory(model.traffic)) > customers:
+                otherwise = "" if self._job.controlled else ", or turn on `variance_reduction`"
+                yield self._needing("the streams' phases outlast a batch", needed, otherwise)
+            if (needed := _MEMORIES * service_memory(model)) > customers:
+                yield self._needing("the longest services outlast a batch", needed)
+        elif not method.regenerative and cycles < _FEWEST_RESTARTS:
+            needed = customers * _FEWEST_RESTARTS / max(cycles, 1)
+            yield self._needing("too few independent batches for streams with slow phases", needed)
+
+    def _unbounded(self, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
+        """A mean of times or of numbers, which the rare long times carry."""
+        model, traffic, choice = self._model, self._model.traffic, mean.choice
+        index = model.wait_tail_index
+        if index <= 1:
+            yield Doubt("the mean wait is infinite, because the service time's tail is so heavy")
+            return
+        is_balanced, has_silences = (
+            bool(choice and choice.is_balanced),
+            bool(choice and choice.silences),
         )
-        problems += itertools.islice(rare, 1)
-    if precision is not None:
-        problems.append(f"the run ended before it reached the precision {precision:g}; {cure}")
-    return problems
+        gap_index = controls.heaviest_gap(traffic)
+        if is_balanced and gap_index + traffic.service.tail_index < _LEAST_JOINT_INDEX:
+            yield Doubt("gaps and service times are both too heavy for an interval of a mean")
+        elif self._job.method.draws:
+            yield from self._of_draws(heading)
+        elif is_balanced:
+            yield from self._unmet(heading, tails.reach_of_balance(model))
+        elif index <= 3:
+            cure = self._cure(measure).replace(", or", ";")
+            yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")
+        elif measure.counts_service and traffic.service.tail_index <= 2:
+            yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
+        elif not traffic.is_renewal and gap_index < 2 and not self._job.controlled:
+            yield Doubt(
+                "a superposed stream has a tail index below 2, so one long gap can decide the "
+                "plain estimate; turn on `variance_reduction`"
+            )
+        else:
+            reach = tails.reach_of_mean(model, measure.counts_service, True, not has_silences)
+            yield from self._unmet(heading, reach, self._cure(measure))
+        if self._job.controlled and not traffic.is_renewal and gap_index < 2:
+            yield from self._without_variance(heading, has_silences)
+        if not (self._job.method.draws or self._job.method.regenerative or is_balanced):
+            yield from self._start_up()
+
+    def _cure(self, measure: Measure) -> str:
+        """Only where the work balance would apply."""
+        model = self._model
+        helps = measure.follows_wait and model.servers == 1 and not self._job.controlled
+        indices = controls.heaviest_gap(model.traffic), model.traffic.service.tail_index
+        helps = helps and indices[0] >= 2 and sum(indices) >= _LEAST_JOINT_INDEX
+        return ", or turn on `variance_reduction`" if helps else ""
+
+    def _unmet(self, heading: str, reach: tails.Reach, otherwise: str = "") -> Iterator[Doubt]:
+        if (needed := reach.needed(self._customers)) > self._customers:
+            problem = f"the run has not met the rare long times that carry {heading}"
+            yield self._needing(problem, needed, otherwise)
+
+    def _of_draws(self, heading: str) -> Iterator[Doubt]:
+        if self._model.wait_tail_index <= 3:
+            cure = "; use estimator auto" if self._model.servers == 1 else ""
+            yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")
+        else:
+            yield from self._unmet(heading, tails.reach_of_draws(self._model))
+
+    def _without_variance(self, heading: str, has_silences: bool) -> Iterator[Doubt]:
+        traffic = self._model.traffic
+        needed = controls.FEWEST_SILENCES / controls.rarest_silence(traffic)
+        if controls.is_too_heavy(traffic):
+            yield Doubt(f"the streams' tails are too heavy for an interval of {heading}")
+        elif needed > self._customers or not has_silences:
+            problem = "the run has not met enough long gaps of a stream with a tail index below 2"
+            yield self._needing(problem, max(needed, 2 * self._customers))
+
+    def _start_up(self) -> Iterator[Doubt]:
+        """Each shard of batch means starts afresh, and cannot see what takes longer to build up."""
+        model, shard = self._model, self._study.shard
+        if 4 * shard < self._customers:
+            horizon = warm_up_of(model, shard) + shard / 2
+            is_brief = horizon < 10 * relaxation(model).customers
+            if is_brief or tails.start_up_bias(model, self._customers, horizon) > _LARGEST_BIAS:
+                yield Doubt(
+                    "the shards are too short for the queue's longest spells; raise `shard`"
+                )
+
+    def _bounded(self, heading: str, share: float, wait: float) -> Iterator[Doubt]:
+        """The share of customers beyond some level, which is about this wait in mean gaps."""
+        if not self._job.method.draws:
+            yield from self._unmet(heading, tails.reach_of_share(self._model, share, wait))
+
+    def _seen_too_little(self, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
+        plain, method = mean.plain, self._job.method
+        if is_unseen(self._job, measure, plain):
+            seen = "held for every customer" if plain.mean else "was not seen"
+            event = (
+                heading if measure.is_share or measure.dimension else f"a {measure.name} above 0"
+            )
+            yield self._longer(f"{event} {seen}, so its interval says little", math.nan)
+            return
+        # Controls that make an interval valid have replaced the plain estimate's error.
+        is_replaced = mean.choice and (mean.choice.is_balanced or mean.choice.silences)
+        judged = mean.best if is_replaced else plain
+        size = min(judged.mean, 1 - judged.mean) if measure.is_share else judged.mean
+        if not judged.standard_error <= _LARGEST_RELATIVE_ERROR * size:
+            error = judged.standard_error / size if size else math.nan
+            yield self._longer(f"{heading} rests on too few customers for its interval", error)
+        elif not (method.independent or is_replaced or measure.dimension):
+            variance = (
+                self._tally.totals[squares_of(measure.name)] / self._customers - plain.mean**2
+            )
+            times = self._customers / (plain.freedom + 1) * variance / (plain.tavc or math.nan)
+            if times < _BATCH_CORRELATION_TIMES and 4 * self._study.shard > self._customers:
+                needed = 2 * self._customers * _BATCH_CORRELATION_TIMES / max(times, 0.1)
+                yield self._needing("the batches are too short to be independent", needed)

@@ -26,7 +26,11 @@ class Estimate(NamedTuple):
 
     def cautious_halfwidth(self, confidence: float) -> float:
         """Plus its own standard error, so that a run seldom stops on a lucky estimate."""
-        return self.halfwidth(confidence) * (1 + 1 / math.sqrt(2 * self.freedom))
+        return self.halfwidth(confidence) * self.caution
+
+    @property
+    def caution(self) -> float:
+        return 1 + 1 / math.sqrt(2 * self.freedom)
 
 
 def estimate(sums: CycleSums, regenerative: bool) -> Estimate:

@@ -1,67 +1,134 @@
-"""From a tally to the values of a point's variables."""
+"""From a tally to a point's estimates, and to the values of its variables."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
+from analysis.estimation import controls, tails
+from analysis.estimation.distributions import Noise, Quantiles, quantiles_of
 from analysis.estimation.interval import Estimate, allowance, estimate
-from kernels.laws.base import Floats
-from kernels.measures.base import Quantity
+from analysis.estimation.regression import controlled
+from kernels.gauges.controls import CONTROLS
+from kernels.measures.base import Measure, Quantity
+from kernels.memory import relaxation
 from kernels.methods.base import Job
-from kernels.sums.histogram import TIME_BINS, Counts, bins_of_times
+from kernels.spec.study import Study
 from kernels.sums.tally import INPUT_REGENERATIONS, WAIT, Tally, squares_of, zeros_of
 
-# By the key of each series
-Estimates = dict[str, Estimate]
+# Controls are not tried on a run of fewer relaxation times, nor kept for a smaller gain.
+_FEWEST_RELAXATIONS, _LEAST_GAIN = 200, 1.1
 
 
-def estimates(job: Job, tally: Tally) -> Estimates:
-    return {key: estimate(sums, job.method.regenerative) for key, sums in tally.series.items()}
+class Mean(NamedTuple):
+    """Of one series."""
+
+    plain: Estimate
+    # The one that is reported, and the controls behind it, if any
+    best: Estimate
+    choice: controls.Choice | None = None
+
+    @property
+    def gain(self) -> float:
+        if self.choice is None or not self.best.standard_error:
+            return 1.0
+        return (self.plain.standard_error / self.best.standard_error) ** 2
+
+
+class Estimates(NamedTuple):
+    # By the key of each series, and by the name of each time
+    means: dict[str, Mean]
+    quantiles: dict[str, Quantiles]
+
+
+def estimates(job: Job, tally: Tally, study: Study) -> Estimates:
+    means = {key: _mean(job, tally, measure, key) for measure, key in series_of(job)}
+    times = [m for m in job.measures if isinstance(m, Quantity) and m.is_time and study.quantiles]
+    return Estimates(
+        means,
+        {m.name: quantiles_of(job, tally, m, study.quantiles, study.confidence) for m in times},
+    )
+
+
+def series_of(job: Job) -> Iterator[tuple[Measure, str]]:
+    return ((measure, key) for measure in job.measures for key in measure.keys)
+
+
+def _mean(job: Job, tally: Tally, measure: Measure, key: str) -> Mean:
+    model, method, batches = job.model, job.method, tally.batches.get(CONTROLS)
+    plain = estimate(tally.series[key], method.regenerative)
+    if batches is None or key not in batches.columns or not plain.standard_error > 0:
+        return Mean(plain, plain)
+    if tally.customers < _FEWEST_RELAXATIONS * relaxation(model).customers:
+        return Mean(plain, plain)
+    choice = controls.choose(model, tally.customers, measure.follows_wait, not method.regenerative)
+    best = controlled(batches, key, choice, method.independent)
+    if best is None:
+        return Mean(plain, plain)
+    found = Mean(plain, best, choice)
+    # Where the plain interval is too narrow, a wider one is no loss.
+    is_needed = bool(choice.silences) and controls.heaviest_gap(model.traffic) <= 2
+    if choice.is_balanced:
+        needed = tails.reach_of_mean(model, False, True, False).needed(tally.customers)
+        is_needed |= model.wait_tail_index <= 3 or needed > tally.customers
+    return found if is_needed or found.gain > _LEAST_GAIN else Mean(plain, plain)
 
 
 def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> dict[str, Any]:
     """The point's numeric variables, apart from its distributions."""
-    unit, method, counted = job.model.unit, job.method, tally.customers or math.nan
-    unfinished = tally.cut_short if method.draws else 0
+    unit, counted, wait = job.model.unit, tally.customers or math.nan, found.means[WAIT]
     values: dict[str, Any] = {
-        "customers": tally.customers + unfinished,
+        "customers": tally.customers + tally.cut_short * job.method.draws,
         "cycles": tally.cycles,
         "cut_short": tally.cut_short,
         "wait_zero": tally.totals[zeros_of(WAIT)] / counted,
+        "wait_gain": wait.gain,
+        "plain_wait_mean": wait.plain.mean * unit,
+        "plain_wait_halfwidth": _halfwidth(job, tally, job.measures[0], wait.plain, confidence),
     }
     for measure in job.measures:
         name, scale = measure.name, unit if measure.is_time else 1.0
-        parts = [found[key] for key in measure.keys]
-        square = None if measure.is_share else tally.totals[squares_of(measure.averages)] / counted
-        extra = allowance(unfinished / values["customers"], square) if unfinished else 0.0
+        parts = [found.means[key].best for key in measure.keys]
         values[measure.estimate_name()] = [part.mean * scale for part in parts]
-        values[f"{name}_halfwidth"] = [(p.halfwidth(confidence) + extra) * scale for p in parts]
+        values[f"{name}_halfwidth"] = [
+            _halfwidth(job, tally, measure, p, confidence) for p in parts
+        ]
         values[f"{name}_dof"] = [part.freedom for part in parts]
-        if square is not None and isinstance(measure, Quantity):
-            values[f"{name}_var"] = max(square - found[name].mean ** 2, 0.0) * scale**2
-    if method.regenerative:
-        tavc, noise = found[WAIT].tavc, found[WAIT].tavc_noise
+        if isinstance(measure, Quantity):
+            variance = tally.totals[squares_of(name)] / counted - found.means[name].plain.mean ** 2
+            values[f"{name}_var"] = max(variance, 0.0) * scale**2
+            if noise := Noise.of(job, tally, measure):
+                values[f"{name}_cdf_error"] = noise.largest_error(tally.customers)
+    for name, (quantiles, low, high, _) in found.quantiles.items():
+        stem = f"{name}_quantile"
+        values |= {stem: quantiles, f"{stem}_low": low, f"{stem}_high": high}
+    if job.method.regenerative:
+        tavc, spread = wait.plain.tavc, wait.plain.tavc_noise
         values |= {
             "regen_input": tally.totals[INPUT_REGENERATIONS] / counted,
             "regen_system": (tally.cycles - tally.cut_short) / counted,
             "tavc": tavc * unit**2,
-            "tavc_variance": noise / (4 * tavc) * unit**2 if tavc else tavc,
+            "tavc_variance": spread / (4 * tavc) * unit**2 if tavc else tavc,
         }
     return values
 
 
-def time_distribution(job: Job, tally: Tally, name: str, edges: Floats) -> Floats:
-    """P(X ≤ edge), for the edge 0 and then edges of the lattice."""
-    bins, histogram = bins_of_times(edges, job.model.octave), tally.histograms[name]
-    cdf = (histogram.up_to(bins) + int(tally.totals[zeros_of(name)])) / (
-        tally.customers or math.nan
+def _halfwidth(job: Job, tally: Tally, measure: Measure, part: Estimate, level: float) -> float:
+    """In the user's unit."""
+    model, counted, halfwidth = job.model, tally.customers or math.nan, part.halfwidth(level)
+    if halfwidth == 0 and is_unseen(job, measure, part):
+        # The rule of three, for about as many independent looks as the run has relaxation times
+        looks = counted if job.method.draws else counted / max(2 * relaxation(model).customers, 1)
+        halfwidth = min(math.log(2 / (1 - level)) / looks, 1) if measure.is_share else math.nan
+    if job.method.draws and tally.cut_short:
+        square = None if measure.is_share else tally.totals[squares_of(measure.averages)] / counted
+        halfwidth += allowance(tally.cut_short / (tally.customers + tally.cut_short), square)
+    return halfwidth * (model.unit if measure.is_time else 1.0)
+
+
+def is_unseen(job: Job, measure: Measure, part: Estimate) -> bool:
+    """Whether it is 0, or a share of 1, only because the run may have been too short."""
+    is_certain = job.model.never_waits and (
+        job.model.traffic.is_deterministic
+        or measure.reads <= ({"wait", "queue"} if job.model.servers == 1 else {"wait"})
     )
-    # The outermost bins also hold whatever lies beyond them.
-    if histogram.counts.size and histogram.first == 0:
-        cdf[1:][bins[1:] < 0] = math.nan
-    if histogram.first + histogram.counts.size == TIME_BINS:
-        cdf[bins >= TIME_BINS - 1] = math.nan
-    return cdf
-
-
-def size_distribution(tally: Tally, name: str, bins: Counts) -> Floats:
-    return tally.histograms[name].up_to(bins) / (tally.customers or math.nan)
+    return not is_certain and (part.mean == 0 or (measure.is_share and part.mean == 1))

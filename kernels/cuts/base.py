@@ -44,6 +44,9 @@ class Rule(ABC):
 
     # The input regenerations that the point uses, or at least counts
     split = Split()
+    # Whether its cycles are independent, and whether the servers start as in the steady state
+    is_independent = True
+    starts_busy = False
 
     @classmethod
     @abstractmethod

@@ -22,6 +22,8 @@ class _Points(State):
 class AtBatchEnd(Rule):
     batch: int
     warm_up: int = 0
+    is_independent: bool = False
+    starts_busy: bool = False
 
     @classmethod
     def part(cls, points: Sequence[Placed], cutting: Cutting, shard: Shard) -> Part:

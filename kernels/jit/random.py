@@ -29,7 +29,7 @@ from kernels.jit.simd import (
 STATE_SIZE = 4 * LANES
 
 
-def random_streams(seed: int, replicate: int, shard: int, roles: int) -> NDArray[np.float64]:
+def random_streams(seed: int, replicate: int, shard: int | str, roles: int) -> NDArray[np.float64]:
     """One state for each role. A role's state does not depend on how many roles there are."""
     key = f"{seed}/{replicate}/{shard}".encode()
     hashed = np.frombuffer(hashlib.shake_256(key).digest(roles * 24 * LANES), "<i8")

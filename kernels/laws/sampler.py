@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.jit.compiler import address_of, kernel
+from kernels.jit.compiler import address_of, entry, kernel
 from kernels.jit.elementary import exp, log
 from kernels.jit.parts import State
 from kernels.jit.random import fill_uniform
 from kernels.jit.simd import (
+    BLOCK,
     LANES,
     ROW,
     Pointer,
@@ -100,6 +101,19 @@ def _draw_and_choose(
 def draw(table: np.ndarray, law: int, stream: Pointer, out: Pointer, count: int) -> None:
     """Draw up to a block of values. `out` needs room for two packs more."""
     _draw_and_choose(table, law, stream, out, count, scratch(ROW))
+
+
+def sample(components: Sequence[Component], stream: np.ndarray, count: int) -> Floats:
+    """Draws for Python."""
+    sampler, blocks = Sampler.of([components]), np.zeros((-(-count // BLOCK), ROW))
+    _fill_blocks(sampler.table, stream, blocks)
+    return blocks[:, :BLOCK].ravel()[:count]
+
+
+@entry
+def _fill_blocks(table: np.ndarray, stream: np.ndarray, blocks: np.ndarray) -> None:
+    for number in range(len(blocks)):
+        draw(table, 0, pointer(stream, 0), pointer(blocks[number], 0), BLOCK)
 
 
 @kernel

@@ -18,6 +18,8 @@ from kernels.sources.base import Customers
 from kernels.stations.base import Outcome
 from kernels.sums.columns import Column, Distribution, add_up, count_values
 
+_MOST_CONTROLLED = 16
+
 
 class Variable(NamedTuple):
     """One of the dataset."""
@@ -102,6 +104,10 @@ class Measure(ABC):
     # Unless it is a share: the quantity that it averages. That one's mean square bounds what
     # unfinished perfect draws can hide.
     averages: ClassVar[str]
+    # For its tails: whether it includes the time in service, and whether its sum is that of the
+    # waits plus terms as light as the service times
+    counts_service: ClassVar[bool] = False
+    follows_wait: ClassVar[bool] = False
     # How to ask for it, where that is not a switch
     example: ClassVar[str] = ""
 
@@ -127,6 +133,15 @@ class Measure(ABC):
     def reads(self) -> set[str]:
         """The quantities on which it depends."""
         return {self.averages}
+
+    @property
+    def controlled_keys(self) -> Sequence[str]:
+        """Those that variance reduction sharpens: means, unless there are very many."""
+        return () if self.is_share or len(self.keys) > _MOST_CONTROLLED else self.keys
+
+    def level(self, number: int, model: Model) -> float:
+        """For a share: roughly the wait, in mean gaps, beyond which a customer counts."""
+        return 0.0
 
     def coordinates(self) -> dict[str, tuple[Any, str]]:
         """The values and the meaning of any coordinates that it adds along its dimension."""
@@ -163,9 +178,17 @@ class Quantity(Measure):
     def column(self, scene: Scene) -> Column:
         """Add a part that fills in the column's values."""
 
+    def step(self, model: Model) -> float:
+        """If it is a time with atoms above 0: the step of which they are multiples. Else 0."""
+        return model.wait_step if self.is_time else 0.0
+
+    def slacks(self, models: Sequence[Model]) -> list[float]:
+        """For each load: a value that exceeds a level by less than this equals it."""
+        return [model.rounding if self.step(model) else 0.0 for model in models]
+
     def observe(self, scene: Scene) -> list[Series]:
         column = scene.column(self)
-        distribution = Distribution.of(column, self.is_time, len(scene.models))
+        distribution = Distribution.of(column, self.is_time, self.slacks(scene.models))
         scene.parts += [Part.of(add_up, column), Part.of(count_values, distribution)]
         scene.distributions[self.name] = distribution
         return [Series.of(column.totals)]

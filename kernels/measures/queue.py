@@ -10,6 +10,7 @@ from kernels.sums.columns import Column
 class Queue(Quantity):
     name = "queue"
     title, noun, symbol = "mean number in the system at an arrival", "number in the system", "Q"
+    counts_service = True
 
     def column(self, scene: Scene) -> Column:
         return scene.found(scene.parts)

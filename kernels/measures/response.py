@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, fma, load, pointer, store
 from kernels.measures.base import Quantity, Scene
+from kernels.model import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Outcome
 from kernels.sums.columns import Column
@@ -29,7 +30,10 @@ def _add_services(responses: _Responses, first: int) -> None:
 class Response(Quantity):
     name = "response"
     title, noun, symbol = "mean response time", "response time", "R"
-    is_time = True
+    is_time = counts_service = follows_wait = True
+
+    def step(self, model: Model) -> float:
+        return model.wait_step or model.service_step
 
     def column(self, scene: Scene) -> Column:
         responses = _Responses(scene.customers, scene.outcome, Column.empty())

@@ -11,6 +11,7 @@ from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, load, splat, where
 from kernels.measures import quantities
 from kernels.measures.base import Asked, Measure, Scene, Series
+from kernels.model import Model
 from kernels.sums.columns import Column, add_to_totals, block_of_packs, padded
 
 
@@ -59,6 +60,13 @@ class Tails(Measure):
     def reads(self) -> set[str]:
         return {name for event in self.events for name, _ in event}
 
+    def level(self, number: int, model: Model) -> float:
+        known = quantities()
+        return max(
+            level / model.mean_gap if known[name].is_time else max(level - model.servers, 0)
+            for name, level in self.events[number]
+        )
+
     def coordinates(self) -> dict[str, tuple[Any, str]]:
         found = {"threshold": (list(range(len(self.events))), "entry of the study's tails")}
         # Programs may count on the first two, whichever quantities the tails name.
@@ -80,7 +88,7 @@ class Tails(Measure):
                 quantity = quantities()[name]
                 columns.append(scene.column(quantity))
                 units = [model.unit if quantity.is_time else 1 for model in scene.models]
-                row[: len(units)] = level / np.array(units)
+                row[: len(units)] = level / np.array(units) + quantity.slacks(scene.models)
             totals = block_of_packs()
             scene.parts.append(Part.of(_add_up, _Tail(tuple(columns), levels, totals)))
             series.append(Series.of(totals))

@@ -11,7 +11,7 @@ from kernels.sums.tally import WAIT
 class Wait(Quantity):
     name = WAIT
     title, noun, symbol = "mean wait", "wait", "W"
-    is_time = True
+    is_time = follows_wait = True
 
     def column(self, scene: Scene) -> Column:
         return scene.outcome.waits.column

@@ -11,7 +11,7 @@ from kernels.methods.base import Method, Request
 from kernels.methods.batch_means import BatchMeans
 from kernels.methods.classical import Classical
 from kernels.methods.splitting import Splitting, input_frequency
-from kernels.model import Model, Traffic
+from kernels.model import FULL_LOAD, Model, Traffic
 from kernels.sources.base import Split
 
 # Regeneration must be at least this frequent, relative to an M/M/1 queue with the same load.
@@ -32,9 +32,10 @@ def choose(model: Model, request: Request) -> Method:
         except Infeasible:
             if insists:
                 raise
-            return BatchMeans()
+            return BatchMeans.prepare(model, request)
     frequency = 1.0 if insists else _usable_frequency(traffic, method.split)
-    return method if frequency * _emptiness(model, method.split) >= _RAREST else BatchMeans()
+    is_frequent = frequency * _emptiness(model, method.split) >= _RAREST
+    return method if is_frequent else BatchMeans.prepare(model, request)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -49,6 +50,8 @@ def _emptiness(model: Model, split: Split) -> float:
     """Roughly how often an arrival finds the system empty, relative to 1 − ρ."""
     if model.servers == 1:
         return 1.0
+    if model.load >= FULL_LOAD:
+        return 0.0
     # Erlang's P(empty), which is e^(−offered) over the mass of a Poisson law with a longer tail.
     servers, offered = model.servers, model.load * model.servers
     at_full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))

@@ -10,7 +10,7 @@ from kernels.cuts.base import Rule
 from kernels.measures.base import Measure
 from kernels.model import Model, Shard
 from kernels.path.simulate import simulate_path
-from kernels.sources.base import Split
+from kernels.sources.base import Split, Start
 from kernels.sums.tally import Tally
 
 
@@ -23,6 +23,9 @@ class Request(NamedTuple):
     deltas: tuple[float | None, ...] = ()
     etas: tuple[float | None, ...] = ()
     draw_limit: int = 10**7
+    longest_shard: int = 5 * 10**7
+    # Whether variance reduction is on
+    controlled: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Method(ABC):
 
     name: ClassVar[str]
     regenerative: ClassVar[bool] = True
+    # Whether its cycles, batches or draws are independent, rather than nearly so
+    independent: ClassVar[bool] = True
     # Whether its quota counts independent draws rather than customers.
     draws: ClassVar[bool] = False
 
@@ -74,27 +79,17 @@ class Method(ABC):
     def split(self) -> Split:
         return Split()
 
-    def warnings(self, job: Job) -> list[str]:
-        """What is known to be wrong with the interval before anything is simulated."""
-        index = job.model.wait_tail_index
-        if index <= 1:
-            return [
-                "the mean wait is infinite, because the service time's tail is so heavy; "
-                "use quantiles or `tails` instead"
-            ]
-        if index <= 3:
-            return [
-                "the service time's tail is too heavy for a trustworthy interval of the mean; "
-                "quantiles and `tails` are safer"
-            ]
+    def warnings(self, model: Model, measure: Measure) -> list[str]:
+        """What this method in particular gets wrong about the measure, however long the run."""
         return []
 
 
 class PathMethod(Method):
     """A method that cuts one long path into cycles."""
 
-    # Whether streams start in the middle of a gap.
-    stationary_start: ClassVar[bool] = False
+    @property
+    def start(self) -> Start:
+        return Start.FRESH
 
     @abstractmethod
     def rule(self, model: Model, shard: Shard) -> Rule: ...
@@ -106,7 +101,7 @@ class PathMethod(Method):
             job.measures,
             job.replicate,
             job.controlled,
-            self.stationary_start,
+            self.start,
         )
 
     def simulate(
@@ -117,20 +112,10 @@ class PathMethod(Method):
             for job in jobs
             if isinstance(job.method, PathMethod)
         ]
-        return simulate_path(points, jobs[0].measures, shard, checkpoint, self.stationary_start)
+        measures, controlled = jobs[0].measures, jobs[0].controlled
+        return simulate_path(points, measures, shard, checkpoint, self.start, controlled)
 
     def cost(self, model: Model) -> tuple[float, float]:
         streams = len(model.traffic.arrivals)
         merging = 6.0 * streams if model.traffic.palm else 3 * math.log2(streams)
         return 5 + merging, 1.5 + 7 * math.log2(model.servers)
-
-    def warnings(self, job: Job) -> list[str]:
-        traffic, found = job.model.traffic, super().warnings(job)
-        if not found and traffic.service.tail_index <= 2:
-            found.append("the service time has no variance, so the interval may be too narrow")
-        if not traffic.is_renewal and traffic.heaviest_stream < 2:
-            found.append(
-                "a superposed stream has a tail index below 2, so one long gap can decide the "
-                "result, and the interval is too narrow at any run length"
-            )
-        return found

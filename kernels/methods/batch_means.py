@@ -1,45 +1,104 @@
 """Batch means: for any stable model, at the price of a warm-up and of nearly independent cycles."""
 
+import functools
+import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from kernels.cuts.base import Rule
 from kernels.cuts.batches import AtBatchEnd
+from kernels.memory import input_memory, profile, relaxation
 from kernels.methods.base import Job, PathMethod, Request
 from kernels.model import Model, Shard
 from kernels.path.points import work_limit
+from kernels.sources.base import Start
+from kernels.sums.tally import Tally
 
 # A batch is about this share of the run so far, so batches grow with the run.
 _BATCHES = 24
-_WARM_UP_RELAXATIONS = 20
+_WARM_UP_RELAXATIONS, _LEAST_WARM_UP = 20, 1000
+# The input restarts for each batch if it remembers more customers than this. Restarting changes
+# the path, so a study that asks for the plain figures keeps its own unless no run could cure it.
+_LONG_MEMORY, _ENDLESS_MEMORY = 2e4, 1e7
+_LEAST_RESTARTED_BATCH, _MOST_RESTARTS = 5000, 100
 
 
 @dataclass(frozen=True)
 class BatchMeans(PathMethod):
     name = "batch_means"
-    regenerative = False
-    stationary_start = True
+    regenerative = independent = False
 
     @classmethod
     def prepare(cls, model: Model, request: Request) -> "BatchMeans":
-        return cls()
+        memory = input_memory(model.traffic)
+        # Shards that are short for the memory would keep a trace of how they started.
+        is_long = memory > max(request.longest_shard / 10, _LEAST_WARM_UP / 5)
+        is_long |= memory > (_LONG_MEMORY if request.controlled else _ENDLESS_MEMORY)
+        return RestartedBatches() if is_long else BatchMeans()
+
+    @property
+    def start(self) -> Start:
+        return Start.AT_ANY_TIME
 
     def rule(self, model: Model, shard: Shard) -> Rule:
         batches = max(1, round(_BATCHES * shard.quota / (shard.start + shard.quota)))
         batch = math.ceil(shard.quota / batches)
-        # A warm-up that ended on something seen in the path would bias what follows it.
-        needed = _WARM_UP_RELAXATIONS * model.relaxation
-        if not math.isfinite(needed):
-            needed = shard.quota
-        warm_up = min(max(needed, batch / 4, 1000), work_limit(shard.quota) / 2)
-        return AtBatchEnd(batch, int(warm_up))
+        warm_up = warm_up_of(model, shard.quota, least=batch / 4)
+        return AtBatchEnd(batch, warm_up, starts_busy=_idle_start_shows(model, shard, warm_up))
 
-    def warnings(self, job: Job) -> list[str]:
-        traffic, found = job.model.traffic, super().warnings(job)
-        periodic = sum(law.support[0] == law.support[1] for law in traffic.arrivals)
-        if periodic > 1 and not traffic.palm:
-            found.append(
-                "deterministic streams keep the offsets that they start with, so the interval is "
-                "too narrow; average over a `replicate` axis instead"
-            )
-        return found
+
+@dataclass(frozen=True)
+class RestartedBatches(BatchMeans):
+    """For streams that forget slowly or never: each batch is a path of its own.
+
+    It starts as an arrival sees the steady state, so the batches are independent and unbiased.
+    """
+
+    independent = True
+
+    @property
+    def identity(self) -> str:
+        return f"{self.name}(restarted)"
+
+    @property
+    def start(self) -> Start:
+        return Start.AT_AN_ARRIVAL
+
+    def rule(self, model: Model, shard: Shard) -> Rule:
+        warm_up = warm_up_of(model, shard.quota)
+        return AtBatchEnd(shard.quota, warm_up, is_independent=True, starts_busy=True)
+
+    def simulate(
+        self, jobs: Sequence[Job], shard: Shard, checkpoint: Callable[[], None]
+    ) -> list[Tally]:
+        # Setting up a path costs about as much as 50 customers of each stream.
+        least = max(_LEAST_RESTARTED_BATCH, 50 * len(jobs[0].model.traffic.arrivals))
+        count = min(max(shard.quota // least, 1), _MOST_RESTARTS)
+        starts = [shard.start + shard.quota * k // count for k in range(count + 1)]
+        batches = (
+            PathMethod.simulate(self, jobs, shard._replace(start=a, quota=b - a), checkpoint)
+            for a, b in itertools.pairwise(starts)
+        )
+        return functools.reduce(lambda a, b: list(map(Tally.merged, a, b)), batches)
+
+
+def warm_up_of(model: Model, quota: int, least: float = 0.0) -> int:
+    """A warm-up that ended on something seen in the path would bias what follows it."""
+    needed = _WARM_UP_RELAXATIONS * model.relaxation
+    if not math.isfinite(needed):
+        needed = max(quota, _WARM_UP_RELAXATIONS * relaxation(model).customers)
+    return int(min(max(needed, least, _LEAST_WARM_UP), work_limit(quota) / 2))
+
+
+def _idle_start_shows(model: Model, shard: Shard, warm_up: int) -> bool:
+    """Whether the long services that an empty start lacks would bias the run so far."""
+    service = profile(model.traffic.service)
+    if model.servers == 1 or service.is_light:
+        return False
+    ages = (warm_up + shard.quota * np.linspace(0, 1, 9)) / model.offered
+    missing = service.at(service.equilibrium_tail, ages).mean()
+    customers = np.array(shard.start + shard.quota, float)
+    return bool(missing > 0.25 * np.sqrt((1 + service.variability(customers**0.5)) / customers))

@@ -16,7 +16,8 @@ from kernels.cuts.coins import BALANCE, EMPTY, ONE, AtPublishedCoin, AtValidCoin
 from kernels.errors import Infeasible
 from kernels.laws.base import Floats
 from kernels.laws.palm import Palm
-from kernels.methods.base import Job, PathMethod, Request
+from kernels.measures.base import Measure
+from kernels.methods.base import PathMethod, Request
 from kernels.model import Model, Shard
 
 # The table is refined until it misstates the chance of a regeneration by less than this, for
@@ -115,10 +116,10 @@ class Randomized(PathMethod):
     def cost(self, model: Model) -> tuple[float, float]:
         return super().cost(model)[0], 6.0
 
-    def warnings(self, job: Job) -> list[str]:
-        found = super().warnings(job)
-        has_atoms = job.model.traffic.gap.breakpoints.size > 0
-        if has_atoms and coin_table(job.model, self.used_rows).error > 100 * _TOLERANCE:
+    def warnings(self, model: Model, measure: Measure) -> list[str]:
+        found = super().warnings(model, measure)
+        has_atoms = model.traffic.gap.breakpoints.size > 0
+        if has_atoms and coin_table(model, self.used_rows).error > 100 * _TOLERANCE:
             found.append(
                 "the gap law jumps too much for the table of regeneration chances; "
                 "use estimator classical"
@@ -132,14 +133,14 @@ class RandomizedPublished(Randomized):
     coin = AtPublishedCoin
     used_rows = (EMPTY, ONE)
 
-    def warnings(self, job: Job) -> list[str]:
-        found = super().warnings(job)
-        if not coin_table(job.model, self.used_rows).published_is_valid:
+    def warnings(self, model: Model, measure: Measure) -> list[str]:
+        found = super().warnings(model, measure)
+        if not coin_table(model, self.used_rows).published_is_valid:
             found.append(
                 "the published splitting factor is invalid for this input, so its cycles are not "
                 "independent; use estimator randomized"
             )
-        elif any("queue" in measure.reads for measure in job.measures):
+        elif "queue" in measure.reads:
             found.append(
                 "the published rule regenerates the wait but not the queue size; "
                 "use estimator randomized"

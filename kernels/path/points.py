@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.cuts.base import Cutting, Placed
+from kernels.gauges.base import START, STOP
 from kernels.jit.compiler import inline
 from kernels.jit.parts import State
 from kernels.jit.simd import BLOCK, LANES, ROW, WORDS, Pointer, count_ones, pointer, scratch
 from kernels.measures.base import Series
-from kernels.path.spans import Spans, add_running_counts
-from kernels.sums.columns import Distribution
+from kernels.path.batching import Batching, end_batches, read_all
 from kernels.sums.cycles import SUMS, CycleSums, add_cycles
 from kernels.sums.tally import CUT_SHORT, INPUT_REGENERATIONS, Tally
 
@@ -38,12 +38,11 @@ class Points(State):
     limit: int
     rows: np.ndarray
     series: tuple[Series, ...]
-    spans: tuple[Spans, ...]
+    batching: Batching
     # [point, series]: the sums of the closed cycles, and what the open one has gathered
     sums: np.ndarray
     open_cycles: np.ndarray
     _series_names: list[str]
-    _span_names: list[str]
 
     @classmethod
     def of(
@@ -51,7 +50,7 @@ class Points(State):
         placed: Sequence[Placed],
         cutting: Cutting,
         series: Mapping[str, Series],
-        distributions: Mapping[str, Distribution],
+        batching: Batching,
         quota: int,
     ) -> "Points":
         shape = len(placed), len(series)
@@ -61,11 +60,10 @@ class Points(State):
             work_limit(quota),
             np.array([(point.load, point.scheme, SEEKING, 0, 0) for point in placed], _POINT),
             tuple(series.values()),
-            tuple(Spans.of(distribution, len(placed)) for distribution in distributions.values()),
+            batching,
             np.zeros((*shape, SUMS)),
             np.zeros(shape, _OPEN_CYCLE),
             list(series),
-            list(distributions),
         )
 
     def tally(self, point: int) -> Tally:
@@ -74,8 +72,6 @@ class Points(State):
         tally.totals[INPUT_REGENERATIONS] = float(row["input_regenerations"])
         for name, sums in zip(self._series_names, self.sums[point].tolist(), strict=True):
             tally.series[name] = CycleSums(sums)
-        for name, spans in zip(self._span_names, self.spans, strict=True):
-            spans.enter(point, name, tally)
         return tally
 
 
@@ -102,9 +98,11 @@ def add_block(points: Points, point: int) -> None:
     _close_cycles(points, point, begin, ends, count)
     regenerations = pointer(cutting.customers.regenerations, row["scheme"] * WORDS)
     row["input_regenerations"] += _members_between(regenerations, begin, stop)
+    before = clock - row["start"]
+    if row["stage"] != SEEKING:
+        end_batches(points.batching, point, row["load"], before, stop, ends, count)
     if row["stage"] >= FINISHED:
-        for spans in points.spans:
-            add_running_counts(spans, point, row["load"], stop, 1)
+        read_all(points.batching, point, row["load"], STOP, stop, before + stop)
 
 
 @inline
@@ -115,8 +113,7 @@ def _start_counting(points: Points, point: int, clock: int, place: int) -> None:
     for number in range(len(points.series)):
         open_cycle = points.open_cycles[point, number]
         open_cycle["total"] = open_cycle["length"] = 0.0
-    for spans in points.spans:
-        add_running_counts(spans, point, row["load"], place, -1)
+    read_all(points.batching, point, row["load"], START, place, 0)
 
 
 @inline

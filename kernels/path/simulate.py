@@ -6,15 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.cuts.base import Cutting, Placed, Rule
+from kernels.gauges.base import Gauge, Reading
+from kernels.gauges.controls import ControlGauge
+from kernels.gauges.distributions import DistributionGauge
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State, call
 from kernels.jit.simd import BLOCK, LANES
 from kernels.measures.base import Measure, Scene
 from kernels.model import Model, Shard
+from kernels.path.batching import Batching
 from kernels.path.points import FINISHED, Points, add_block
 from kernels.sources import build_source
-from kernels.sources.base import Split
+from kernels.sources.base import Split, Start
 from kernels.stations import build_station
+from kernels.stations.base import Setup
 from kernels.sums.tally import Tally
 
 # Blocks between two returns to Python, where an interruption is noticed.
@@ -23,8 +28,8 @@ _STRIDE = 2048
 
 @dataclass(eq=False)
 class _Path(State):
-    source: Part
-    # The station, then the measures
+    # Run for each block: the source first. Run for each pack: the station, then the measures.
+    sources: tuple[Part, ...]
     steps: tuple[Part, ...]
     points: Points
     # For each point: its rule's part, and its number there
@@ -41,42 +46,64 @@ def simulate_path(
     measures: Sequence[Measure],
     shard: Shard,
     checkpoint: Callable[[], None],
-    stationary: bool = False,
+    start: Start = Start.FRESH,
+    controlled: bool = False,
 ) -> list[Tally]:
     """A tally for each point. They must share their traffic and their number of servers.
 
-    `checkpoint` is called now and then, and may raise to stop the work. With `stationary`,
-    each stream starts in the middle of a gap.
+    `checkpoint` is called now and then, and may raise to stop the work. With `controlled`, the
+    tallies also hold controls for variance reduction.
     """
     models, splits, placed = _place(points)
     order = sorted(range(len(placed)), key=lambda point: placed[point].load)
     placed = [placed[point] for point in order]
 
-    customers, refill = build_source(models[0].traffic, splits, shard, stationary)
-    station = build_station(models, customers)
+    customers, refill = build_source(models[0].traffic, splits, shard, start, controlled)
+    busy = {point.load for point in placed if point.rule.starts_busy}
+    station = build_station(models, customers, Setup(shard, busy, controlled))
     scene = Scene(models, customers, station.outcome, station.found)
-    series, cutting = scene.observe(measures), Cutting(customers, station.outcome)
-    counted = Points.of(placed, cutting, series, scene.distributions, shard.quota)
+    series, cutting, reading = (
+        scene.observe(measures),
+        Cutting(customers, station.outcome),
+        Reading(),
+    )
+    gauges: list[Gauge] = [
+        DistributionGauge(name, distribution, models, len(placed), reading)
+        for name, distribution in scene.distributions.items()
+    ]
+    if controlled:
+        means = {key: series[key] for measure in measures for key in measure.controlled_keys}
+        gauges.append(ControlGauge(scene, station.workloads, means, len(placed), shard, reading))
+    batching = Batching.of(gauges, reading, [point.rule.is_independent for point in placed], shard)
+    counted = Points.of(placed, cutting, series, batching, shard.quota)
     running = np.bincount(counted.rows["load"] // LANES)
     path = _Path(
-        refill,
-        (station.serve, *scene.parts),
+        (refill, *(part for gauge in gauges for part in gauge.after_source)),
+        (station.serve, *scene.parts, *(part for gauge in gauges for part in gauge.after_measures)),
         counted,
         *_rule_parts(placed, cutting, shard),
         np.append(0, running.cumsum()),
         running,
     )
+    _run(path, checkpoint)
 
-    advance = Part.of(_advance, path)
-    while running.any():
+    tallies = {}
+    for place, point in enumerate(order):
+        tallies[point] = counted.tally(place)
+        for gauge in gauges:
+            gauge.enter(place, placed[place].load, tallies[point])
+    return [tallies[point] for point in range(len(order))]
+
+
+def _run(path: _Path, checkpoint: Callable[[], None]) -> None:
+    advance, needs_room = Part.of(_advance, path), path.points.cutting.outcome.needs_room
+    while path.running.any():
         checkpoint()
         advance(_STRIDE)
-        if station.outcome.needs_room[0]:
-            station.outcome.needs_room[0] = False
+        if needs_room[0]:
+            needs_room[0] = False
             for step in path.steps:
                 step.make_room()
-    tallies = {point: counted.tally(place) for place, point in enumerate(order)}
-    return [tallies[point] for point in range(len(order))]
 
 
 def _place(points: Sequence[tuple[Model, Rule]]) -> tuple[list[Model], list[Split], list[Placed]]:
@@ -109,7 +136,8 @@ def _rule_parts(
 def _advance(path: _Path, blocks: int) -> None:
     cutting = path.points.cutting
     for _ in range(blocks):
-        call(path.source, 0)
+        for source in path.sources:
+            call(source, 0)
         running = 0
         for pack in range(len(path.running)):
             if path.running[pack]:

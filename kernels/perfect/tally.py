@@ -35,7 +35,9 @@ def tally_draws(draws: Draws, model: Model, measures: Sequence[Measure]) -> Tall
         tally.series[key] = CycleSums(sums.tolist())
         if distribution := scene.distributions.get(key):
             tally.totals[squares_of(key)] = float(np.sum(with_room**2))
-            tally.histograms[key] = Histogram.of_values(own, distribution.is_time)
+            tally.histograms[key] = Histogram.of_values(
+                own - distribution.slacks[0], distribution.is_time
+            )
             if distribution.is_time:
                 tally.totals[zeros_of(key)] = float(np.sum(own == 0))
     return tally

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 from kernels.model import Shard, Traffic
-from kernels.sources.base import Source, Split
+from kernels.sources.base import Source, Split, Start
 from kernels.sources.palm import palm_source
 from kernels.sources.superposed import superposed_source
 
 
 def build_source(
-    traffic: Traffic, splits: Sequence[Split], shard: Shard, stationary: bool
+    traffic: Traffic, splits: Sequence[Split], shard: Shard, start: Start, looks_ahead: bool
 ) -> Source:
-    """With `stationary`, each stream starts in the middle of a gap."""
+    """Only with `looks_ahead` need it fill in the customers' `next_gaps`."""
     if traffic.palm:
         return palm_source(traffic, splits, shard)
-    return superposed_source(traffic, splits, shard, stationary)
+    return superposed_source(traffic, splits, shard, start, looks_ahead)

@@ -3,6 +3,7 @@
 Times are those of the laws as written. Loads scale them later, so all loads share one path.
 """
 
+import enum
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,6 +29,16 @@ class Split(NamedTuple):
     phases: tuple[tuple[int, float, float], ...] = ()
 
 
+class Start(enum.Enum):
+    """How the streams begin."""
+
+    # Each as just after an arrival
+    FRESH = enum.auto()
+    # In their steady state: as seen at any time, or by an arrival
+    AT_ANY_TIME = enum.auto()
+    AT_AN_ARRIVAL = enum.auto()
+
+
 @dataclass(eq=False)
 class Customers(State):
     # The time since the arrival before
@@ -37,12 +48,16 @@ class Customers(State):
     tags: np.ndarray
     # [scheme, word]: the set of arrivals at which the input regenerates
     regenerations: np.ndarray
+    # The gap that begins at the arrival, in its own renewal stream, and each stream's first gap
+    next_gaps: np.ndarray
+    first_gaps: np.ndarray
 
     @classmethod
     def empty(cls, schemes: int = 1) -> "Customers":
         regenerations = np.zeros((schemes, WORDS), np.int64)
-        gaps, services = aligned_zeros(2, ROW)
-        return cls(gaps, services, aligned_zeros(ROW, dtype=np.int64), regenerations)
+        gaps, services, next_gaps = aligned_zeros(3, ROW)
+        tags = aligned_zeros(ROW, dtype=np.int64)
+        return cls(gaps, services, tags, regenerations, next_gaps, np.zeros(1))
 
 
 @inline

@@ -33,14 +33,16 @@ class Tree(State):
     # Each row of gaps has room for their log densities behind it.
     gaps: np.ndarray
     tags: np.ndarray
+    next_gaps: np.ndarray | None
     filled: np.ndarray
     taken: np.ndarray
 
     @classmethod
-    def of(cls, leaves: int) -> "Tree":
+    def of(cls, leaves: int, looks_ahead: bool) -> "Tree":
         nodes = 2 * leaves - 1
         blocks = aligned_zeros(nodes, 2 * ROW), aligned_zeros(nodes, ROW, dtype=np.int64)
-        return cls(leaves, *blocks, np.zeros(nodes, np.int64), np.full(nodes, BLOCK))
+        next_gaps = aligned_zeros(nodes, ROW) if looks_ahead else None
+        return cls(leaves, *blocks, next_gaps, np.zeros(nodes, np.int64), np.full(nodes, BLOCK))
 
 
 @inline
@@ -53,7 +55,7 @@ def work_on(tree: Tree, node: int) -> int:
         return left
     if tree.taken[left + 1] == BLOCK:
         return left + 1
-    _merge(tree, node, left)
+    _merge(tree, node, left, tree.next_gaps)
     return node
 
 
@@ -65,7 +67,7 @@ def refilled(tree: Tree, node: int) -> int:
 
 
 @kernel
-def _merge(tree: Tree, node: int, left: int) -> None:
+def _merge(tree: Tree, node: int, left: int, next_gaps: np.ndarray | None) -> None:
     """Merge two children into their parent, until it is full or one of them runs out.
 
     A high bit of a tag stays set only if it is set for the gaps in progress on both sides.
@@ -84,6 +86,9 @@ def _merge(tree: Tree, node: int, left: int) -> None:
         tag_a, tag_b = tags_a[i], tags_b[j]
         gaps[filled] = lane(minimum(a, b), 0)
         tags[filled] = (tag_b if step else tag_a) & (tag_a & tag_b | STREAM_MASK)
+        if next_gaps is not None:
+            taken = i + ((ROW + j - i) & -step)
+            pointer(next_gaps, node * ROW)[filled] = pointer(next_gaps, left * ROW)[taken]
         a, b = where(b_first, a - b, next_a), where(b_first, next_b, b - a)
         next_a, next_b = (
             where(b_first, next_a, gaps_a[i + 2]),

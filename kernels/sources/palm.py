@@ -42,6 +42,8 @@ class _Palm(State):
     weights: np.ndarray
     choice_random: np.ndarray
     class_random: np.ndarray
+    ahead: np.ndarray
+    has_begun: np.ndarray
 
 
 def palm_source(traffic: Traffic, splits: Sequence[Split], shard: Shard) -> Source:
@@ -57,13 +59,33 @@ def palm_source(traffic: Traffic, splits: Sequence[Split], shard: Shard) -> Sour
         np.array(traffic.gap.weights).cumsum(),
         roles.generator(shard, roles.PALM_CHOICE),
         roles.generator(shard, roles.PALM_CLASS),
+        np.zeros(ROW),
+        np.zeros(1, bool),
     )
     return Source(customers, Part.of(_refill, state))
 
 
 def _refill(palm: _Palm, _: int) -> None:
+    """It keeps a block of gaps in hand, so that it knows the gap after each customer."""
+    customers, ahead = palm.customers, palm.ahead
+    if not palm.has_begun[0]:
+        palm.has_begun[0] = True
+        _draw_gaps(palm)
+        customers.first_gaps[0] = ahead[0]
+    for i in range(0, BLOCK, LANES):
+        store(customers.gaps, i, load(ahead, i))
+        store(customers.next_gaps, i, load(ahead, i + 1))
+    _draw_gaps(palm)
+    customers.next_gaps[BLOCK - 1] = ahead[0]
+    # The customer's class is independent of the gap.
+    _choose_streams(palm, palm.class_random)
+    draw_services(palm.services, customers)
+
+
+@kernel
+def _draw_gaps(palm: _Palm) -> None:
     """A gap is the least of one stream's own gap and the others' residual gaps."""
-    gaps, owners = pointer(palm.customers.gaps, 0), pointer(palm.customers.tags, 0)
+    gaps, owners = pointer(palm.ahead, 0), pointer(palm.customers.tags, 0)
     draws = scratch(_TWO_ROWS)
     _choose_streams(palm, palm.choice_random)
     for i in range(BLOCK):
@@ -82,9 +104,6 @@ def _refill(palm: _Palm, _: int) -> None:
             place = residual + ((used - residual) & -is_own)
             gaps[i] = lane(minimum(gaps[i], draws[place]), 0)
             used += is_own
-    # The customer's class is independent of the gap.
-    _choose_streams(palm, palm.class_random)
-    draw_services(palm.services, palm.customers)
 
 
 @kernel

@@ -14,6 +14,11 @@ def generator(shard: Shard, role: int) -> np.ndarray:
     return random_streams(shard.seed, shard.replicate, shard.start, role + 1)[role]
 
 
+def starting_generator(shard: Shard, purpose: str) -> np.ndarray:
+    """One that no numbered role has, for the few numbers that set up a start."""
+    return random_streams(shard.seed, shard.replicate, f"{shard.start}/{purpose}", 1)[0]
+
+
 def stream_generators(shard: Shard, streams: int) -> np.ndarray:
     """[stream, role]"""
     roles = _FIRST_STREAM_ROLE + 3 * streams

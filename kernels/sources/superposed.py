@@ -5,17 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.jit.compiler import inline
+from kernels.jit.compiler import inline, kernel
 from kernels.jit.parts import Part, State
 from kernels.jit.random import fill_exponential
-from kernels.jit.simd import BLOCK, LANES, ROW, WORDS, aligned_zeros, pointer, scratch, splat, store
-from kernels.laws.sampler import Sampler, draw, draw_with_log_density
+from kernels.jit.simd import (
+    BLOCK,
+    LANES,
+    ROW,
+    WORDS,
+    Pointer,
+    aligned_zeros,
+    load,
+    pointer,
+    scratch,
+    splat,
+    store,
+)
+from kernels.laws.sampler import Sampler, draw, draw_with_log_density, sample
+from kernels.laws.uniform import Uniform
 from kernels.model import Shard, Traffic
 from kernels.sources import roles
-from kernels.sources.base import Customers, Source, Split
+from kernels.sources.base import Customers, Source, Split, Start
 from kernels.sources.merge import DONE, Tree, refilled, work_on
 from kernels.sources.phases import Phases, mark_phases, mark_regenerations, plain_tag
 from kernels.sources.services import Services, draw_services
+
+# How a stream's first gap is drawn, until it has been
+_BEGUN, _WHOLE, _RESIDUAL, _NONE = range(4)
 
 
 @dataclass(eq=False)
@@ -26,28 +42,42 @@ class _Superposed(State):
     phases: Phases
     gap_laws: Sampler
     residual_laws: Sampler
-    # For each stream: its generators, and whether its next gap is the residual one of a
-    # stationary start.
+    # For each stream
     random: np.ndarray
-    starting: np.ndarray
+    first_gap: np.ndarray
+    # If the source looks ahead: each stream's next block
+    gaps_ahead: np.ndarray
+    tags_ahead: np.ndarray
 
 
 def superposed_source(
-    traffic: Traffic, splits: Sequence[Split], shard: Shard, stationary: bool
+    traffic: Traffic, splits: Sequence[Split], shard: Shard, start: Start, looks_ahead: bool
 ) -> Source:
-    laws = traffic.arrivals
-    tree, phases = Tree.of(len(laws)), Phases.of(splits, len(laws))
-    regenerations = np.zeros((len(splits), WORDS), np.int64)
-    customers = Customers(tree.gaps[-1], aligned_zeros(ROW), tree.tags[-1], regenerations)
+    laws, size = traffic.arrivals, len(traffic.arrivals)
+    tree, phases = Tree.of(size, looks_ahead), Phases.of(splits, size)
+    customers = Customers(
+        tree.gaps[-1],
+        aligned_zeros(ROW),
+        tree.tags[-1],
+        np.zeros((len(splits), WORDS), np.int64),
+        np.zeros(0) if tree.next_gaps is None else tree.next_gaps[-1],
+        np.zeros(size),
+    )
+    first_gap = np.full(size, _WHOLE if start is Start.FRESH else _RESIDUAL)
+    if start is Start.AT_AN_ARRIVAL:
+        (choice,) = sample(Uniform(0, 1).components(), roles.starting_generator(shard, "stream"), 1)
+        first_gap[np.cumsum(traffic.gap.weights[:-1]).searchsorted(choice)] = _NONE
     state = _Superposed(
         customers,
         Services.of(traffic, shard),
         tree,
         phases,
         Sampler.of([law.components() for law in laws], phases.splits.nonzero()[0].tolist()),
-        Sampler.of([law.equilibrium_components() for law in laws] if stationary else []),
-        roles.stream_generators(shard, len(laws)),
-        np.full(len(laws), stationary),
+        Sampler.of([] if start is Start.FRESH else [law.equilibrium_components() for law in laws]),
+        roles.stream_generators(shard, size),
+        first_gap,
+        aligned_zeros(size * looks_ahead, 2 * ROW),
+        aligned_zeros(size * looks_ahead, ROW, dtype=np.int64),
     )
     return Source(customers, Part.of(_refill, state))
 
@@ -56,7 +86,7 @@ def _refill(source: _Superposed, _: int) -> None:
     node = len(source.tree.filled) - 1
     while node != DONE:
         if node < source.tree.leaves:
-            _draw_stream(source, node)
+            _fill_leaf(source, node, source.tree.next_gaps)
             node = refilled(source.tree, node)
         else:
             node = work_on(source.tree, node)
@@ -65,8 +95,24 @@ def _refill(source: _Superposed, _: int) -> None:
 
 
 @inline
-def _draw_stream(source: _Superposed, j: int) -> None:
+def _fill_leaf(source: _Superposed, j: int, next_gaps: np.ndarray | None) -> None:
     gaps, tags = pointer(source.tree.gaps[j], 0), pointer(source.tree.tags[j], 0)
+    if next_gaps is None:
+        _draw_stream(source, j, gaps, tags)
+        return
+    gaps_ahead, tags_ahead = pointer(source.gaps_ahead[j], 0), pointer(source.tags_ahead[j], 0)
+    if source.first_gap[j] != _BEGUN:
+        _draw_stream(source, j, gaps_ahead, tags_ahead)
+    for i in range(0, BLOCK, LANES):
+        store(gaps, i, load(gaps_ahead, i))
+        store(tags, i, load(tags_ahead, i))
+        store(next_gaps, j * ROW + i, load(gaps_ahead, i + 1))
+    _draw_stream(source, j, gaps_ahead, tags_ahead)
+    next_gaps[j, BLOCK - 1] = gaps_ahead[0]
+
+
+@kernel
+def _draw_stream(source: _Superposed, j: int, gaps: Pointer, tags: Pointer) -> None:
     random, spare = pointer(source.random[j, roles.GAPS], 0), scratch(ROW)
     tag = splat(plain_tag(source.phases, j))
     for i in range(0, BLOCK, LANES):
@@ -77,7 +123,10 @@ def _draw_stream(source: _Superposed, j: int) -> None:
         mark_phases(source.phases, j, gaps, pointer(gaps, ROW), spare, tags)
     else:
         draw(source.gap_laws.table, j, random, gaps, BLOCK)
-    if source.starting[j]:
-        source.starting[j] = False
+    if source.first_gap[j] == _RESIDUAL:
         draw(source.residual_laws.table, j, pointer(source.random[j, roles.RESIDUALS], 0), spare, 1)
         gaps[0] = spare[0]
+    elif source.first_gap[j] == _NONE:
+        gaps[0] = 0.0
+    if source.first_gap[j] != _BEGUN:
+        source.customers.first_gaps[j], source.first_gap[j] = gaps[0], _BEGUN

@@ -13,7 +13,7 @@ from kernels.measures.base import Asked, Measure
 from kernels.measures.queue import Queue
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
-from kernels.model import Model, Traffic
+from kernels.model import FULL_LOAD, Model, Traffic
 from kernels.spec.study import Study
 from kernels.text.parse import parse_law
 
@@ -48,6 +48,7 @@ class Blueprint:
         self._measured = study.measured
         self._scales_gaps = study.rho_scales == "arrivals"
         self._draw_limit, self._reduces_variance = study.draw_limit, study.reduces_variance
+        self._longest_shard = study.shard
         self._sets_split = any(SPLIT_AXIS.fullmatch(axis) for axis in study.axes)
         self._traffic: dict[tuple[Any, ...], Traffic] = {}
 
@@ -74,27 +75,29 @@ class Blueprint:
             if load <= 0:
                 raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
             scales = (written / load, 1.0) if self._scales_gaps else (1.0, load / written)
-        # A load that is 1 on paper can come out a rounding error below it.
-        if load >= 1 - 1e-14:
+        model = Model(traffic, servers, *scales)
+        if load >= FULL_LOAD and not model.never_waits:
             raise Unstable(f"the load is {load:.6g}; a steady state needs it below 1")
-        return Model(traffic, servers, *scales)
+        return model
 
     def request(self, point: Point) -> Request:
         anchor = int(point["i0"]) - 1 if "i0" in point else None
+        controlled = self._reduces_variance(point.get("estimator", "auto"))
+        request = Request(anchor, (), (), self._draw_limit, self._longest_shard, controlled)
         if not self._sets_split:
-            return Request(anchor, draw_limit=self._draw_limit)
+            return request
         streams = range(1, len(self.arrivals) + 1)
         deltas, etas = (
             tuple(point.get(f"{name}{j}", point.get(name)) for j in streams)
             for name in ("delta", "eta")
         )
-        return Request(anchor, deltas, etas, self._draw_limit)
+        return request._replace(deltas=deltas, etas=etas)
 
     def job(self, point: Point) -> Job:
         model, replicate = self.model(point), int(point.get("replicate", 0))
-        estimator = point.get("estimator", "auto")
-        method = METHODS[estimator](model, self.request(point))
-        controlled = self._reduces_variance(estimator) and not method.draws
+        request = self.request(point)
+        method = METHODS[point.get("estimator", "auto")](model, request)
+        controlled = request.controlled and not method.draws
         measures = self.drawn_measures if method.draws else self.measures
         # Only what the user wrote goes into the key, so it is the same on every machine.
         parts = (

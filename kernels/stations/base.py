@@ -5,7 +5,7 @@ A pack's blocks come in order, but packs take turns, so the station keeps its st
 `recording.py` has the steps that fill the outcome.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import LANES, WORDS, aligned_zeros
-from kernels.model import Model
+from kernels.model import Model, Shard
 from kernels.sums.columns import Column, Distribution, padded
 
 
@@ -32,21 +32,38 @@ class Outcome(State):
     # For `recording.py`: where the latest 64 waits are to be counted
     places: np.ndarray
 
+    @property
+    def ties(self) -> np.ndarray | None:
+        """For each load, the work that is only rounding, where a departure can tie with an
+        arrival. None if no load has ties.
+        """
+        return self.waits.slacks if self.waits.slacks.any() else None
+
     @classmethod
     def of(cls, models: Sequence[Model]) -> "Outcome":
         gap_scales, service_scales = np.zeros((2, padded(len(models))))
         for k, model in enumerate(models):
             unit = model.unit
             gap_scales[k], service_scales[k] = model.gap_scale / unit, model.service_scale / unit
-        waits = Distribution.of(Column.empty(), True, len(models))
+        slacks = [model.rounding if model.wait_step else 0.0 for model in models]
+        waits = Distribution.of(Column.empty(), True, slacks)
         empties = np.zeros((WORDS, LANES), np.int64)
         places = aligned_zeros(64, LANES, dtype=np.int64)
         return cls(gap_scales, service_scales, waits, empties, np.zeros(1, bool), places)
 
 
+class Setup(NamedTuple):
+    shard: Shard
+    # The loads whose servers start as in the steady state, rather than idle
+    busy_loads: Collection[int] = ()
+    needs_workloads: bool = False
+
+
 class Station(NamedTuple):
     outcome: Outcome
     serve: Part
+    # If they are needed, as [customer, lane]: the work that it finds, for each server
+    workloads: np.ndarray
     # Gives the column of the number that each customer finds in the system. Few studies need it,
     # so it may add parts to the list, which run after `serve`.
     found: Callable[[list[Part]], Column]

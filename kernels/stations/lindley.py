@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
-from kernels.jit.simd import WORDS, Pack, fma, load, maximum, pointer, splat, store
+from kernels.jit.simd import WORDS, fma, load, pointer, splat, store
 from kernels.model import Model
 from kernels.sources.base import Customers
-from kernels.stations.base import Outcome, Station
-from kernels.stations.recording import begin_block, end_block, end_word, note
+from kernels.stations.base import Outcome, Setup, Station
+from kernels.stations.recording import begin_block, end_block, end_word, note, work_left
 from kernels.stations.waiting_line import count_found
 
 
@@ -20,36 +19,31 @@ from kernels.stations.waiting_line import count_found
 class _Server(State):
     customers: Customers
     outcome: Outcome
+    ties: np.ndarray | None
     # For each load, of the customer before the block
     last_waits: np.ndarray
     last_services: np.ndarray
 
 
-def one_server(models: Sequence[Model], customers: Customers) -> Station:
+def one_server(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
     outcome = Outcome.of(models)
-    server = _Server(customers, outcome, *np.zeros((2, outcome.gap_scales.size)))
-    return Station(
-        outcome, Part.of(_serve, server), functools.partial(count_found, customers, outcome, None)
-    )
-
-
-@inline
-def _lindley_step(wait: Pack, service: Pack, gap: float, scales: tuple[Pack, Pack]) -> Pack:
-    """W ← max(W + S − τ, 0), with the service time S of the customer before."""
-    service_scale, negative_gap_scale = scales
-    return maximum(wait + fma(service, service_scale, gap * negative_gap_scale), 0.0)
+    server = _Server(customers, outcome, outcome.ties, *np.zeros((2, outcome.gap_scales.size)))
+    found = functools.partial(count_found, customers, outcome, None)
+    return Station(outcome, Part.of(_serve, server), outcome.waits.column.values, found)
 
 
 def _serve(server: _Server, first: int) -> None:
+    """W ← max(W + S − τ, 0), with the service time S of the customer before."""
     outcome = server.outcome
     gaps, services = pointer(server.customers.gaps, 0), pointer(server.customers.services, 0)
-    scales = load(outcome.service_scales, first), 0.0 - load(outcome.gap_scales, first)
+    service_scale, gap_scale = load(outcome.service_scales, first), load(outcome.gap_scales, first)
     wait, service = load(server.last_waits, first), load(server.last_services, first)
     record = begin_block()
     for word in range(WORDS):
         for bit in range(64):
             i = 64 * word + bit
-            wait, service = _lindley_step(wait, service, gaps[i], scales), splat(services[i])
+            change = fma(service, service_scale, gaps[i] * (0.0 - gap_scale))
+            wait, service = work_left(wait + change, server.ties, first), splat(services[i])
             record = note(outcome, first, record, word, bit, wait, wait > 0.0)
         end_word(outcome, record, word)
     end_block(outcome, first, record)

@@ -12,8 +12,10 @@ They are fused into a station's loop, where their work hides behind its recursio
 
 from typing import NamedTuple
 
+import numpy as np
+
 from kernels.jit.compiler import inline
-from kernels.jit.simd import LANES, Pack, Pointer, fma, load, pointer, splat, store, where
+from kernels.jit.simd import LANES, Pack, Pointer, fma, load, maximum, pointer, splat, store, where
 from kernels.stations.base import Outcome
 from kernels.sums.columns import Distribution, add_to_totals, time_places
 
@@ -30,6 +32,14 @@ class Record(NamedTuple):
 
 
 @inline
+def work_left(work: Pack, ties: np.ndarray | None, first: int) -> Pack:
+    """max(work, 0). A departure at the very instant of an arrival comes first."""
+    if ties is None:
+        return maximum(work, 0.0)
+    return where(work > load(ties, first), work, 0.0)
+
+
+@inline
 def begin_block() -> Record:
     return Record(splat(0.0), splat(0.0), splat(0))
 
@@ -43,7 +53,7 @@ def note(
     # Counting lags by a word, so that it never has to wait for the recursion.
     if word:
         _count(outcome.waits, first, pointer(outcome.places, bit * LANES))
-    store(outcome.places, bit * LANES, time_places(wait, bit))
+    store(outcome.places, bit * LANES, time_places(wait - load(outcome.waits.slacks, first), bit))
     return Record(
         add_to_totals(column.totals, i, record.total, wait),
         fma(wait, wait, record.squares),

@@ -56,12 +56,13 @@ def _count_load(line: _Line, k: int, busy: np.ndarray | None) -> None:
     found = pointer(line.found.values, k % LANES)
     starts, wrap = pointer(line.starts[k], 0), line.starts.shape[1] - 1
     head, tail, clock = line.heads[k], line.tails[k], line.clocks[k]
+    slack = line.outcome.waits.slacks[k]
     for i in range(BLOCK):
         wait = waits[i * LANES]
         size = int(wait > 0) if busy is None else int(pointer(busy, k % LANES)[i * LANES])
         if wait > 0:
             clock += gaps[i] * gap_scale
-            while head < tail and starts[head & wrap] <= clock:
+            while head < tail and starts[head & wrap] <= clock + slack:
                 head += 1
             size += tail - head
             if head == tail:

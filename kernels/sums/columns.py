@@ -3,6 +3,7 @@
 Rows are customers and lanes are loads. The next pack of loads overwrites them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,14 +59,17 @@ class Distribution(State):
     column: Column
     is_time: bool
     loads: int
+    # A time that rounding has put less than this above an edge is counted at that edge.
+    slacks: np.ndarray
     squares: np.ndarray
     # [load, place]
     counts: np.ndarray
 
     @classmethod
-    def of(cls, column: Column, is_time: bool, loads: int) -> "Distribution":
-        places, room = ZERO_PLACES + TIME_BINS if is_time else SIZE_BINS, padded(loads)
-        return cls(column, is_time, loads, np.zeros(room), np.zeros((room, places), np.int64))
+    def of(cls, column: Column, is_time: bool, slacks: Sequence[float]) -> "Distribution":
+        places, room = ZERO_PLACES + TIME_BINS if is_time else SIZE_BINS, padded(len(slacks))
+        each_load = np.array([*slacks, *[0.0] * (room - len(slacks))]), np.zeros(room)
+        return cls(column, is_time, len(slacks), *each_load, np.zeros((room, places), np.int64))
 
 
 @inline
@@ -82,9 +86,9 @@ def time_places(times: Pack, turn: int) -> Pack:
 
 
 @inline
-def place_of(distribution: Distribution, value: float, i: int) -> int:
+def place_of(distribution: Distribution, k: int, value: float, i: int) -> int:
     if distribution.is_time:
-        return lane(time_places(splat(value), i % 64), 0)
+        return lane(time_places(splat(value - pointer(distribution.slacks, 0)[k]), i % 64), 0)
     return size_bin(int(value))
 
 
@@ -104,4 +108,4 @@ def count_values(distribution: Distribution, first: int) -> None:
         own = pointer(values, k - first)
         counts = pointer(distribution.counts, k * distribution.counts.shape[1])
         for i in range(BLOCK):
-            counts[place_of(distribution, own[i * LANES], i)] += 1
+            counts[place_of(distribution, k, own[i * LANES], i)] += 1

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from kernels.sums.bands import Band
+from kernels.sums.batches import Batches
 from kernels.sums.cycles import CycleSums
 from kernels.sums.histogram import Histogram
 
@@ -27,6 +29,8 @@ class Tally(NamedTuple):
     totals: dict[str, float]
     series: dict[str, CycleSums]
     histograms: dict[str, Histogram]
+    bands: dict[str, Band]
+    batches: dict[str, Batches]
 
     @classmethod
     def empty(cls) -> "Tally":

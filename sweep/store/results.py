@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.estimation.summary import size_distribution, time_distribution
+from analysis.estimation.distributions import size_distribution, time_distribution
 from analysis.variables import STATUSES
 from kernels.measures import quantities
 from kernels.measures.base import Variable

@@ -12,7 +12,7 @@ from kernels.jit.simd import BLOCK, LANES, ROW, load, pointer, store
 from kernels.laws.sampler import Sampler, draw, draw_with_log_density
 from kernels.model import Shard
 from kernels.sources import build_source
-from kernels.sources.base import STREAM_MASK, Split
+from kernels.sources.base import STREAM_MASK, Split, Start
 from kernels.sums.cycles import SUMS, CycleSums, add_cycles
 
 _DIGEST = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
@@ -68,7 +68,8 @@ def arrivals(traffic, blocks, split=None, seed=1, stationary=False):
     """Of each customer: the gap before it, its stream, its service time, and whether the input
     regenerates. It is the path of a first shard with this seed.
     """
-    block, refill = build_source(traffic, [split or Split()], Shard(seed, 0, 0, 1), stationary)
+    start = Start.AT_ANY_TIME if stationary else Start.FRESH
+    block, refill = build_source(traffic, [split or Split()], Shard(seed, 0, 0, 1), start, False)
     parts = []
     for _ in range(blocks):
         refill()

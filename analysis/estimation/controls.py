@@ -1,0 +1,111 @@
+"""Which controls may sharpen a mean, judged from the laws and the length of the run.
+
+A control whose rare values the run has not met is worse than useless. Seen without them, the
+term x·(S − ES) is a constant times the workload x: it then explains the waits perfectly, and
+takes the estimate to 0.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.estimation import tails
+from kernels.gauges import controls as names
+from kernels.gauges.long_gaps import LEVELS, SILENCE, silences
+from kernels.gauges.surprises import LIMITS
+from kernels.laws.base import Law
+from kernels.memory import kinds_of_stream, profile
+from kernels.model import Model, Traffic
+
+# A part of a law counts as met when the run expects this many times from it.
+_FEWEST_TIMES, FEWEST_SILENCES = 200, 20
+# Regression shrinks the error, so it needs a tail to be met better than the plain mean does.
+_SKEWNESS_FOR_REGRESSION = tails.SKEWNESS / 2
+_LEAST_VARIABILITY = 1e-10
+# Coverage has been measured down to this tail index of a superposed stream.
+_LEAST_INDEX = 1.25
+
+
+class Choice(NamedTuple):
+    # Their known share of time is what makes the interval valid, so they are never dropped.
+    silences: list[str]
+    # In the order of their merit
+    others: list[str]
+    # Whether the estimate rests on the work balance, in place of the plain mean
+    is_balanced: bool
+
+
+def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> Choice:
+    """`has_ends` tells that batches may end while the system is busy."""
+    traffic = model.traffic
+    service, gap_index = traffic.service, heaviest_gap(traffic)
+    reach = tails.reach_of_mean(model, False, True, False)
+    is_met = model.wait_tail_index > 3 and service.tail_index > 4
+    is_met = is_met and reach.needed(customers, _SKEWNESS_FOR_REGRESSION) == customers
+    can_balance = model.servers == 1 and service.tail_index > 2 and gap_index >= 2
+    # The first limit needs short gaps, and each later one gaps beyond the limit before.
+    chances = _chances(traffic)
+    limits = int(np.argmin(np.append(customers * chances.gaps >= _FEWEST_TIMES, False)))
+    varies = _LEAST_VARIABILITY < service.variability < np.inf
+
+    others = [names.SERVICE] * varies + [names.GAP] * (limits > 0)
+    if is_met:
+        others += [names.WORK_AND_SERVICE, names.SQUARED_SERVICE] * varies
+        others += names.WORK_AND_GAP[:limits]
+    if service.variability < np.inf:
+        others += names.SQUARED_GAP[:limits]
+    if is_met:
+        others += [names.BALANCE] * (can_balance and limits == len(LIMITS) and gap_index > 4)
+        others += names.ENDS * has_ends
+    silent = [name for name, chance in chances.silences if customers * chance >= FEWEST_SILENCES]
+    return Choice(silent, others, may_balance and can_balance and not is_met)
+
+
+def heaviest_gap(traffic: Traffic) -> float:
+    return traffic.gap.tail_index if traffic.palm else traffic.heaviest_stream
+
+
+def rarest_silence(traffic: Traffic) -> float:
+    """For each customer, the chance that the rarest stream without a variance falls silent."""
+    kinds = [kind for kind in kinds_of_stream(traffic) if kind[0].tail_index < 2]
+    return min(count * share * float(law.tail(SILENCE * law.mean)) for law, share, count in kinds)
+
+
+def is_too_heavy(traffic: Traffic) -> bool:
+    """Whether the silences that the controls leave over still have no variance."""
+    indices = sorted(law.tail_index for law in traffic.arrivals)
+    return indices[0] < _LEAST_INDEX or (len(indices) > 3 and sum(indices[:4]) - 3 < 2)
+
+
+class _Chances(NamedTuple):
+    """For each customer, the chance of a time that sets a control apart from those before it."""
+
+    gaps: np.ndarray
+    silences: list[tuple[str, float]]
+
+
+@functools.lru_cache(maxsize=4096)
+def _chances(traffic: Traffic) -> _Chances:
+    gaps = np.zeros(len(LIMITS))
+    for law, share, count in kinds_of_stream(traffic):
+        if profile(law).squares[-1] > 1 + _LEAST_VARIABILITY:
+            beyond = law.tail(np.array(LIMITS[:-1]) * law.mean)
+            gaps += count * share * np.append(1 - beyond[0], beyond)
+    if not (silent := silences(traffic)):
+        return _Chances(gaps, [])
+    laws = [traffic.arrivals[j] for j in silent.streams]
+    own = [traffic.mean_gap / law.mean * float(law.tail(SILENCE * law.mean)) for law in laws]
+    first, second, z, z2, z3 = LEVELS
+    found = [(names.PACE, sum(own)), (first, own[0])]
+    if len(laws) > 1:
+        found.append((second, own[1]))
+    if len(laws) > 2:
+        found.append((z, sum(own[2:])))
+    # Silences of several streams only overlap for long where their gaps have no variance.
+    found += [(name, sum(own[k:])) for k, name in [(1, z2), (2, z3)] if _heavy(laws, k)]
+    return _Chances(gaps, found)
+
+
+def _heavy(laws: list[Law], rank: int) -> bool:
+    return len(laws) > rank and laws[rank].tail_index < 2

@@ -1,0 +1,122 @@
+"""From a tally to distribution functions, their noise, and quantiles with intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from analysis.estimation.atoms import Graph, Lattice
+from kernels.laws.base import Floats
+from kernels.measures.base import Quantity
+from kernels.memory import relaxation
+from kernels.methods.base import Job
+from kernels.model import Model
+from kernels.sums.bands import marks_of
+from kernels.sums.histogram import OCTAVES_BELOW_UNIT, TIME_BINS, Counts, bins_of_times, lattice
+from kernels.sums.tally import Tally, zeros_of
+
+_EDGES = lattice(-OCTAVES_BELOW_UNIT, OCTAVES_BELOW_UNIT)
+
+
+def time_distribution(job: Job, tally: Tally, name: str, edges: Floats) -> Floats:
+    """P(X ≤ edge), for the edge 0 and then edges of the lattice."""
+    bins, histogram = bins_of_times(edges, job.model.octave), tally.histograms[name]
+    below = histogram.up_to(bins) + int(tally.totals[zeros_of(name)])
+    cdf = below / (tally.customers or math.nan)
+    # The outermost bins also hold whatever lies beyond them.
+    if histogram.counts.size and histogram.first == 0:
+        cdf[1:][bins[1:] < 0] = math.nan
+    if histogram.first + histogram.counts.size == TIME_BINS:
+        cdf[bins >= TIME_BINS - 1] = math.nan
+    return cdf
+
+
+def size_distribution(tally: Tally, name: str, bins: Counts) -> Floats:
+    return tally.histograms[name].up_to(bins) / (tally.customers or math.nan)
+
+
+def lattice_of(quantity: Quantity, model: Model) -> Lattice:
+    step = quantity.step(model)
+    return Lattice(step, bool(step) and model.is_on_lattice)
+
+
+class Noise(NamedTuple):
+    """How much a path's distribution function varies, at marks where it is neither 0 nor 1."""
+
+    # P(X > mark), falling, and the variance of its estimate over that from independent draws
+    tails: Floats
+    inflations: Floats
+    freedom: float
+
+    @classmethod
+    def of(cls, job: Job, tally: Tally, quantity: Quantity) -> "Noise | None":
+        """None for perfect draws, and for a store of format 1, which lacks the sums."""
+        band, histogram = tally.bands.get(quantity.name), tally.histograms[quantity.name]
+        if band is None or not band.fourth_lengths:
+            return None
+        customers, (squares, products) = tally.customers, band.sums
+        marks = marks_of(quantity.is_time, job.model.offered)[: squares.size]
+        tails = (histogram.counts.sum() - histogram.up_to(marks)) / customers
+        freedom = max(band.squared_lengths**2 / band.fourth_lengths - 1, 1)
+        variances = squares - 2 * tails * products + tails * tails * band.squared_lengths
+        inside = tails < 1
+        tails, variances = tails[inside], variances[inside].clip(min=0) * (1 + 1 / freedom)
+        return cls(tails, variances / (customers * tails * (1 - tails)), freedom)
+
+    def largest_error(self, customers: int) -> float:
+        """The 95 % point of sup |F̂ − F|.
+
+        A queue's errors at all edges move together, as if there were under two of them. Those of
+        independent draws count as about eight (Dvoretzky, Kiefer and Wolfowitz).
+        """
+        if not self.tails.size:
+            return math.nan
+        variances = self.inflations * self.tails * (1 - self.tails) / customers
+        worst = variances.argmax()
+        tests = 1 + 6.6 / max(float(self.inflations[worst]), 1)
+        return -float(special.stdtrit(self.freedom, 0.025 / tests)) * math.sqrt(variances[worst])
+
+
+class Quantiles(NamedTuple):
+    values: Floats
+    low: Floats
+    high: Floats
+    # The standard error of the share beyond each, over the lesser of that share and the rest
+    relative_errors: Floats
+
+
+def quantiles_of(
+    job: Job, tally: Tally, quantity: Quantity, levels: Sequence[float], confidence: float
+) -> Quantiles:
+    """The limits are the quantiles at the ends of the level's own interval (Woodruff, 1952)."""
+    q, histogram = np.array(levels), tally.histograms[quantity.name]
+    if not tally.customers:
+        return Quantiles(*np.full((4, q.size), np.nan))
+    first = max(histogram.first - 3, 0)
+    edges = np.append(0, _EDGES[first : histogram.first + histogram.counts.size + 3])
+    edges *= job.model.unit
+    cdf = time_distribution(job, tally, quantity.name, edges)
+    graph = Graph.of(edges, np.nan_to_num(cdf, nan=cdf[0]), lattice_of(quantity, job.model))
+
+    inflations, freedom, unfinished = _inflations(job, tally, quantity, q)
+    errors = np.sqrt(inflations * q * (1 - q) / tally.customers)
+    # On the scale of log odds, where the estimate of a small share is nearly symmetric
+    width = special.stdtrit(freedom, (1 + confidence) / 2) * errors / (q * (1 - q))
+    lower = special.expit(special.logit(q) - width) - unfinished
+    upper = special.expit(special.logit(q) + width) + unfinished
+    low, high = graph.quantiles(lower), graph.quantiles(upper)
+    low, high = (low - graph.resolution(lower)).clip(min=0), high + graph.resolution(upper)
+    return Quantiles(graph.quantiles(q), low, high, errors / np.minimum(q, 1 - q))
+
+
+def _inflations(job: Job, tally: Tally, quantity: Quantity, q: Floats) -> tuple[Any, float, float]:
+    """At these levels; then the degrees of freedom, and the share of unfinished draws."""
+    if job.method.draws:
+        return 1.0, tally.customers - 1, tally.cut_short / (tally.customers + tally.cut_short)
+    if (noise := Noise.of(job, tally, quantity)) is None:
+        return math.nan, math.nan, 0.0
+    if not noise.tails.size:
+        return 2 * max(relaxation(job.model).customers, 1), noise.freedom, 0.0
+    return np.interp(-np.log1p(-q), -np.log(noise.tails), noise.inflations), noise.freedom, 0.0

@@ -1,0 +1,108 @@
+"""A point's share of a distribution: the load's running counts at the point's last customer,
+less those at its first. Their changes from batch to batch give its noise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.gauges.base import BATCH_END, START, Gauge, Reading
+from kernels.jit.compiler import inline
+from kernels.jit.parts import Part, State
+from kernels.jit.simd import BLOCK, LANES, Pointer, pointer
+from kernels.model import Model
+from kernels.sums.bands import Band, marks_of
+from kernels.sums.columns import ZERO_PLACES, Distribution, place_of
+from kernels.sums.histogram import Histogram
+from kernels.sums.tally import Tally, squares_of, zeros_of
+
+_SQUARES, _PRODUCTS, _AT_BATCH_START = range(3)
+
+
+@dataclass(eq=False)
+class _Spans(State):
+    reading: Reading
+    distribution: Distribution
+    # For each load: the first place above each mark
+    marks: np.ndarray
+    # For each point
+    counts: np.ndarray
+    squares: np.ndarray
+    # [point, row, mark] and [point, row], for the rows above: those of a `Band`, and the number
+    # of customers above each mark, and in all, when the present batch began
+    above: np.ndarray
+    lengths: np.ndarray
+
+
+class DistributionGauge(Gauge):
+    def __init__(
+        self,
+        name: str,
+        distribution: Distribution,
+        models: Sequence[Model],
+        points: int,
+        reading: Reading,
+    ) -> None:
+        is_time = distribution.is_time
+        marks = np.array([marks_of(is_time, model.offered) for model in models])
+        self._name = name
+        self._spans = _Spans(
+            reading,
+            distribution,
+            marks + (1 + ZERO_PLACES * is_time),
+            np.zeros((points, distribution.counts.shape[1]), np.int64),
+            np.zeros(points),
+            np.zeros((points, 3, marks.shape[1])),
+            np.zeros((points, 3)),
+        )
+        self.read = Part.of(_read, self._spans)
+
+    def enter(self, point: int, load: int, tally: Tally) -> None:
+        spans, name = self._spans, self._name
+        counts, sums = spans.counts[point], spans.above[point, :_AT_BATCH_START]
+        tally.totals[squares_of(name)] = float(spans.squares[point])
+        if spans.distribution.is_time:
+            tally.totals[zeros_of(name)] = float(sum(counts[:ZERO_PLACES].tolist()))
+            counts = counts[ZERO_PLACES:]
+        tally.histograms[name] = Histogram.of(counts)
+        squared, fourth, _ = spans.lengths[point].tolist()
+        tally.bands[name] = Band(squared, fourth, sums[:, : np.count_nonzero(sums[0])].copy())
+
+
+def _read(spans: _Spans, point: int) -> None:
+    distribution, event = spans.distribution, spans.reading.event[0]
+    k, place, width = spans.reading.load[0], spans.reading.place[0], spans.counts.shape[1]
+    running, values = pointer(distribution.counts, k * width), distribution.column.values
+    # The counts already hold the whole block, so take its later customers out for a moment.
+    squares = distribution.squares[k]
+    for i in range(place, BLOCK):
+        value = pointer(values, k % LANES)[i * LANES]
+        running[place_of(distribution, k, value, i)] -= 1
+        squares -= value * value
+    _end_batch(spans, point, running)
+    if event != BATCH_END:
+        counts, sign = pointer(spans.counts, point * width), -1 if event == START else 1
+        for n in range(width):
+            counts[n] += sign * running[n]
+        spans.squares[point] += sign * squares
+    for i in range(place, BLOCK):
+        running[place_of(distribution, k, pointer(values, k % LANES)[i * LANES], i)] += 1
+
+
+@inline
+def _end_batch(spans: _Spans, point: int, running: Pointer) -> None:
+    size, counted = spans.marks.shape[1], spans.reading.counted[0]
+    marks, sums = pointer(spans.marks, spans.reading.load[0] * size), pointer(spans.above[point], 0)
+    lengths, is_batch = pointer(spans.lengths[point], 0), spans.reading.event[0] != START
+    length, lengths[_AT_BATCH_START] = counted - lengths[_AT_BATCH_START], counted
+    lengths[0] += length**2
+    lengths[1] += length**4
+    above, end = 0, spans.counts.shape[1]
+    for mark in range(size - 1, -1, -1):
+        for n in range(marks[mark], end):
+            above += running[n]
+        end, new = marks[mark], (above - sums[_AT_BATCH_START * size + mark]) * is_batch
+        sums[_AT_BATCH_START * size + mark] = above
+        sums[_SQUARES * size + mark] += new * new
+        sums[_PRODUCTS * size + mark] += new * length

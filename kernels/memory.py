@@ -1,0 +1,157 @@
+"""For how many customers a model remembers its past, judged roughly from its laws alone."""
+
+import functools
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.laws.atoms import is_atomic, parts_of
+from kernels.laws.base import Floats, Law
+from kernels.laws.palm import Palm
+from kernels.model import FULL_LOAD, Model, Traffic
+
+# Multiples of a law's mean, or numbers of customers
+SIZES = 2.0 ** np.arange(-10, 60, 0.5)
+_LOG_SIZES = np.log(SIZES)
+# No law is cut off below this many means, so that ordinary laws keep their variance.
+_LEAST_CUT = 8.0
+# Times that are rarer than this are too rare to count as memory: they count as a tail.
+_RAREST = 1e-6
+# Offsets between streams matter down to this share of the mean gap.
+_FINEST_OFFSET = 1 / 30
+
+
+class Profile(NamedTuple):
+    """A law in units of its mean, at each of the `SIZES`."""
+
+    tail: Floats
+    equilibrium_tail: Floats
+    # E[min(X, size)²]
+    squares: Floats
+    # Whether it is skewed no more than the exponential law
+    is_light: bool
+
+    def at(self, values: Floats, sizes: Floats) -> Floats:
+        return np.interp(np.log(sizes), _LOG_SIZES, values)
+
+    def variability(self, cuts: Floats) -> Floats:
+        """That of min(X, cut)."""
+        cuts = np.maximum(cuts, _LEAST_CUT)
+        mean = 1 - self.at(self.equilibrium_tail, cuts)
+        return np.maximum(self.at(self.squares, cuts) / mean**2 - 1, 0)
+
+    def excess(self, sizes: Floats) -> Floats:
+        """E[(X − size)²; X > size], without the rarest times."""
+        common = self.equilibrium_tail - self.equilibrium_tail[np.argmax(self.tail < _RAREST)]
+        cells = np.maximum(common, 0) * SIZES * (2 * (_LOG_SIZES[1] - _LOG_SIZES[0]))
+        return self.at(cells[::-1].cumsum()[::-1] - cells / 2, sizes)
+
+
+@functools.lru_cache(maxsize=4096)
+def profile(law: Law | Palm) -> Profile:
+    with np.errstate(over="ignore"):
+        tail, residual = law.tail(SIZES * law.mean), law.equilibrium_tail(SIZES * law.mean)
+    cells = tail * SIZES**2 * (2 * (_LOG_SIZES[1] - _LOG_SIZES[0]))
+    squares = cells.cumsum() - cells / 2
+    if isinstance(law, Law) and tail[np.argmax(SIZES >= 2**20)] < 1e-20:
+        # The grid is too coarse for a law with little spread.
+        squares *= (1 + law.variability) / squares[-1]
+    far = SIZES >= 4
+    return Profile(tail, residual, squares, bool(np.all(tail[far] <= 1.01 * np.exp(-SIZES[far]))))
+
+
+@functools.lru_cache(maxsize=4096)
+def kinds_of_stream(traffic: Traffic) -> list[tuple[Law | Palm, float, int]]:
+    """Each law of gaps, with the share of the traffic that one stream of it has, and how many do."""
+    if traffic.palm:
+        return [(traffic.gap, 1.0, 1)]
+    counts = Counter(traffic.arrivals).items()
+    return [(law, traffic.mean_gap / law.mean, count) for law, count in counts]
+
+
+class Relaxation(NamedTuple):
+    customers: float
+    # Of the gaps and the service times, cut off where the queue no longer tells them apart
+    gap_variability: float
+    service_variability: float
+
+
+@functools.lru_cache(maxsize=4096)
+def _limited_input(traffic: Traffic) -> tuple[Floats, Floats]:
+    """Its rate and variability, with gaps cut off at each of the `SIZES`."""
+    rate, variability = np.zeros((2, SIZES.size))
+    for law, share, count in kinds_of_stream(traffic):
+        own, cuts = profile(law), np.maximum(SIZES * share, _LEAST_CUT)
+        rate += count * share / (1 - own.at(own.equilibrium_tail, cuts))
+        variability += count * share * own.variability(cuts)
+    return rate, variability
+
+
+@functools.lru_cache(maxsize=65536)
+def relaxation(model: Model) -> Relaxation:
+    """The heavy-traffic relaxation time, for laws that are cut off at that very time.
+
+    So it is finite for every law, and moves smoothly as a tail index passes 2.
+    """
+    if model.load >= FULL_LOAD:
+        return Relaxation(model.servers, 0.0, 0.0)
+    rate, gaps = _limited_input(model.traffic)
+    services = profile(model.traffic.service).variability(SIZES / model.offered)
+    slack = np.maximum(1 - model.load * rate, 1e-30)
+    customers = (gaps + services) / 2 / slack**2 + model.offered * (1 + services) / 2
+    k = int(np.argmax(np.append(customers <= SIZES, True)[1:]))
+    k = min(k + 1, SIZES.size - 1)
+    return Relaxation(float(customers[k]), float(gaps[k]), float(services[k]))
+
+
+@functools.lru_cache(maxsize=4096)
+def input_memory(traffic: Traffic) -> float:
+    """Superposed streams remember their long gaps, and regular ones their offsets."""
+    if traffic.is_renewal:
+        return 0.0
+    kinds = [kind for kind in kinds_of_stream(traffic) if not kind[0].is_exponential]
+    excess, offsets = np.zeros(SIZES.size), [0.0, 0.0]
+    for law, share, count in kinds:
+        assert isinstance(law, Law)
+        excess += count * share * profile(law).excess(SIZES * share)
+        offsets += [_phase_memory(law, share) / share] * min(count, 2)
+    # One regular stream alone has nothing to be offset from.
+    return max(float(SIZES[np.argmax(excess <= max(excess[0], 2) / 4)]), sorted(offsets)[-2])
+
+
+def service_memory(model: Model) -> float:
+    """A long service holds one of many servers while all these customers arrive."""
+    if model.servers == 1:
+        return 0.0
+    excess = profile(model.traffic.service).excess(SIZES)
+    return model.offered * float(SIZES[np.argmax(excess <= excess[0] / 4)])
+
+
+@functools.lru_cache(maxsize=4096)
+def _phase_memory(law: Law, share: float) -> float:
+    """The gaps that it takes for the stream's arrivals to drift off any lattice.
+
+    That is 1 / (1 − |φ|), for the characteristic function φ at the lattice's frequency. Each part
+    of a mixture counts as its atoms, or as a normal law.
+    """
+    parts = []
+    for weight, part in parts_of(law):
+        if is_atomic(part):
+            atoms = np.append(0, part.breakpoints)
+            masses = weight * np.diff(part.cdf(atoms), prepend=0)
+            parts.append(np.array([masses, atoms, 0 * atoms]))
+        elif part.variability < 1:
+            parts.append(np.array([[weight], [part.mean], [part.variability * part.mean**2]]))
+    if not parts:
+        return 0.0
+    masses, means, variances = np.hstack(parts)
+    # Measured data with this many distinct values lie on no coarse lattice.
+    if masses.size > 2048 or masses.sum() < 0.5:
+        return 0.0
+    period = means[np.argmax(masses * (means > 0))]
+    steps = min(max(period / (law.mean * share * _FINEST_OFFSET), 1), 256)
+    frequencies = 2 * math.pi / period * np.arange(1, int(steps) + 1)[:, None]
+    sizes = np.abs(np.exp(1j * frequencies * means - frequencies**2 * variances / 2) @ masses)
+    return 1 / loss if (loss := 1 - float(sizes.max())) > 1e-13 else math.inf
