@@ -1,6 +1,7 @@
 """Exact values on the grid of a sweep."""
 
 import math
+import numbers
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,16 @@ import xarray as xr
 
 from analysis.datasets import Grid
 from analysis.exact import frequencies
-from analysis.exact.queues import Geometric, SteadyState, steady_states
+from analysis.exact.queues import Geometric, SteadyState
+from analysis.exact.solver import Levels
+from analysis.exact.states import DEFAULT_BUDGET, has_renewal_input, steady_states
 from analysis.variables import VARIABLES
+from kernels.errors import SweepError, quoted
+from kernels.laws.base import Floats
 from kernels.methods.base import Job
 from kernels.methods.randomized import Randomized, RandomizedPublished
 from kernels.methods.splitting import input_frequency
+from kernels.model import Model
 
 _MOMENTS = ("wait_mean", "wait_var", "wait_zero", "queue_mean", "queue_var", "sigma")
 _LONG_NAMES = {name: variable.long_name for name, variable in VARIABLES.items()} | {
@@ -20,23 +26,38 @@ _LONG_NAMES = {name: variable.long_name for name, variable in VARIABLES.items()}
     "regen_classical": "classical regenerations for each customer",
     "regen_randomized": "randomized regenerations for each customer",
     "regen_published": "the published frequency p_φ",
+    "response_mean": "mean response time",
+    "response_var": "variance of the response time",
+    "response_cdf": "P(response time ≤ response)",
 }
 
 
-def theory(ds: xr.Dataset) -> xr.Dataset:
+def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = True) -> xr.Dataset:
     """Exact values for every point, under the dataset's names, and NaN where none is known.
 
-    GI/M/1 (with Palm input too), M/M/c and M/G/1 are solved. A point need not have run, and only
-    `regen_input` and `regen_system` depend on its estimator.
+    A point need not have run, and only `regen_input` and `regen_system` depend on its estimator.
+    `budget` bounds the predicted work of the numerical solvers, in rough seconds. What lies
+    beyond it is NaN, with a warning. Long work shows its `progress` on standard error.
     """
+    if not (isinstance(budget, numbers.Real) and budget >= 0):
+        raise SweepError(f"budget is {quoted(budget)}; give rough seconds, from 0 to math.inf")
     grid = Grid(ds)
     models = grid.each(grid.blueprint.model)
-    solved = steady_states(models)
+    # An axis of the study may have the name `response`.
+    has_response = "response_cdf" in ds.data_vars and "response" not in grid.coords
+    edges = {
+        name: np.atleast_1d(ds[name].values).astype(float)
+        for name in ("wait", "queue", "response")
+        if name in ds.coords and (has_response or name != "response")
+    }
+    thresholds = np.atleast_1d(ds["threshold"].values) if "threshold" in ds.coords else []
+    tails = [grid.tails[k] for k in thresholds]
+    solved = steady_states(models, _levels(edges, tails), budget, progress)
     states = [solved[model] for model in models]
 
     def labelled(value_of: Any, dimension: str | None = None) -> xr.DataArray:
-        """`value_of` each state, computed once for points that share it."""
-        values = {id(state): value_of(state) for state in solved.values()}
+        """`value_of` each model and its state, computed once for points that share them."""
+        values = {id(state): value_of(model, state) for model, state in solved.items()}
         rows = [values[id(state)] for state in states]
         if dimension is None:
             return grid.array(rows)
@@ -44,25 +65,27 @@ def theory(ds: xr.Dataset) -> xr.Dataset:
         array = array if ds[dimension].ndim else array.squeeze(dimension)
         return array.assign_coords(ds[dimension].coords if ds[dimension].ndim else {})
 
-    exact = {name: labelled(lambda state, name=name: getattr(state, name)) for name in _MOMENTS}
-    if "wait" in ds.coords:
-        waits = np.atleast_1d(ds["wait"].values)
-        exact["wait_cdf"] = labelled(lambda state: 1 - state.wait_tail(waits), "wait")
-    if "queue" in ds.coords:
-        sizes = np.atleast_1d(ds["queue"].values).astype(float)
-        exact["queue_cdf"] = labelled(lambda state: 1 - state.queue_tail(sizes), "queue")
+    exact = {name: labelled(lambda _, state, name=name: getattr(state, name)) for name in _MOMENTS}
+    for name, x in edges.items():
+        exact[f"{name}_cdf"] = labelled(
+            lambda _, state, name=name, x=x: 1 - getattr(state, f"{name}_tail")(x), name
+        )
     if "threshold" in ds.coords:
-        tails = [grid.tails[k] for k in np.atleast_1d(ds["threshold"].values)]
-        exact["tail_prob"] = labelled(lambda state: list(map(state.tail, tails)), "threshold")
+        exact["tail_prob"] = labelled(lambda _, state: list(map(state.tail, tails)), "threshold")
     if "class_wait_mean" in ds and "stream" in ds.coords:
-        # In every solved model, an arrival's class says nothing about the queue it finds.
-        classes = ds["stream"].size
-        exact["class_wait_mean"] = labelled(lambda state: [state.wait_mean] * classes, "stream")
+        streams = np.atleast_1d(ds["stream"].values).astype(int) - 1
+        exact["class_wait_mean"] = labelled(
+            lambda model, state: _class_waits(model, state)[streams] if model else streams * np.nan,
+            "stream",
+        )
+    for name, moment in ("response_mean", _response_mean), ("response_var", _response_var):
+        if name in ds.data_vars:
+            exact[name] = labelled(moment)
 
-    exact["regen_classical"] = labelled(lambda state: state.empty)
+    exact["regen_classical"] = labelled(_classical_frequency)
     for name, frequency in ("randomized", frequencies.valid), ("published", frequencies.published):
         exact[f"regen_{name}"] = labelled(
-            lambda state, frequency=frequency: frequency(state) if _is_gim1(state) else math.nan
+            lambda _, state, frequency=frequency: frequency(state) if _is_gim1(state) else math.nan
         )
     valid = exact["regen_randomized"].values.ravel().tolist()
     own = np.reshape(
@@ -73,9 +96,47 @@ def theory(ds: xr.Dataset) -> xr.Dataset:
     exact["mean_service"] = grid.array([m.mean_service if m else math.nan for m in models])
 
     for name, array in exact.items():
-        array.attrs["long_name"] = _LONG_NAMES[name]
+        own_attrs = ds[name].attrs if name in ds.data_vars else {}
+        array.attrs["long_name"] = own_attrs.get("long_name", _LONG_NAMES[name])
     data = {name: ds[name].variable for name in grid.measurements}
     return xr.Dataset(exact, data, ds.attrs | {"exact": 1})
+
+
+def _levels(edges: dict[str, Floats], tails: list[dict[str, float]]) -> Levels:
+    wait, response, queue = (
+        np.union1d(edges.get(name, []), [tail[name] for tail in tails if name in tail])
+        for name in ("wait", "response", "queue")
+    )
+    joint = [(tail["wait"], tail["queue"]) for tail in tails if tail.keys() == {"wait", "queue"}]
+    return Levels(wait, response, queue, tuple(joint))
+
+
+def _class_waits(model: Model, state: SteadyState) -> Floats:
+    # With renewal input, an arrival's class says nothing about the queue it finds.
+    waits = state.wait_mean if has_renewal_input(model) else state.class_waits
+    return np.broadcast_to(waits, len(model.traffic.arrivals))
+
+
+def _response_mean(model: Model | None, state: SteadyState) -> float:
+    return state.wait_mean + model.mean_service if model else math.nan
+
+
+def _response_var(model: Model | None, state: SteadyState) -> float:
+    if model is None:
+        return math.nan
+    traffic = model.traffic
+    variance = state.wait_var + traffic.service_variability * model.mean_service**2
+    if len(traffic.services) == 1 or not math.isfinite(variance):
+        return variance
+    # The wait and the service are independent only within a class.
+    services = np.array([law.mean for law in traffic.services]) * model.service_scale
+    products = _class_waits(model, state) * (services - model.mean_service)
+    return variance + 2 * float(products @ traffic.gap.weights)
+
+
+def _classical_frequency(model: Model | None, state: SteadyState) -> float:
+    """An empty system is no regeneration while other streams remember their past."""
+    return state.empty if model and has_renewal_input(model) else math.nan
 
 
 def _is_gim1(state: SteadyState) -> bool:
@@ -91,4 +152,4 @@ def _own_frequencies(job: Job | None, state: SteadyState, valid: float) -> tuple
         return of_input, frequencies.capped(state)
     if isinstance(job.method, Randomized):
         return of_input, valid
-    return of_input, of_input * state.empty
+    return of_input, of_input * _classical_frequency(job.model, state)

@@ -1,16 +1,13 @@
-"""The steady states of GI/M/1, M/M/c and M/G/1, as an arrival sees them."""
+"""Steady states as an arrival sees them, and the closed forms of GI/M/1, M/M/c and M/G/1."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
 
-from analysis.exact import renewal
 from kernels.laws.base import Floats
 from kernels.laws.mixture import Mixture
-from kernels.laws.palm import Palm
 from kernels.model import Model
 
 
@@ -20,9 +17,14 @@ class SteadyState:
     sigma = wait_mean = wait_var = wait_zero = queue_mean = queue_var = math.nan
     # P(Q = 0)
     empty = math.nan
+    # The mean wait of each stream's customers, where the streams differ in it
+    class_waits: Floats | float = math.nan
 
     def wait_tail(self, x: Floats) -> Floats:
         return np.where(x == 0, 1 - self.wait_zero, math.nan)
+
+    def response_tail(self, x: Floats) -> Floats:
+        return np.full(x.shape, math.nan)
 
     def queue_tail(self, sizes: Floats) -> Floats:
         return np.where(sizes == 0, 1 - self.empty, math.nan)
@@ -35,8 +37,19 @@ class SteadyState:
         if levels.keys() == {"wait", "queue"}:
             return self.joint_tail(levels["wait"], levels["queue"])
         (name, level), *others = levels.items()
-        alone = {"wait": self.wait_tail, "queue": self.queue_tail}.get(name)
+        tails = {"wait": self.wait_tail, "response": self.response_tail, "queue": self.queue_tail}
+        alone = tails.get(name)
         return float(alone(np.array([level]))[0]) if alone and not others else math.nan
+
+
+class Unsolved(SteadyState):
+    """With one server, a moment of the wait needs the next higher one of the service."""
+
+    def __init__(self, model: Model) -> None:
+        if model.servers == 1 and model.wait_tail_index <= 2:
+            self.wait_var = self.queue_var = math.inf
+            if model.wait_tail_index <= 1:
+                self.wait_mean = self.queue_mean = self.class_waits = math.inf
 
 
 class NoWait(SteadyState):
@@ -46,11 +59,16 @@ class NoWait(SteadyState):
     wait_zero = 1.0
 
     def __init__(self, model: Model) -> None:
+        self.model = model
         if model.servers == 1:
             self.queue_mean, self.queue_var, self.empty = 0.0, 0.0, 1.0
 
     def wait_tail(self, x: Floats) -> Floats:
         return np.zeros(x.shape)
+
+    def response_tail(self, x: Floats) -> Floats:
+        # A service that ends at x on paper must not outlast it by a rounding error.
+        return self.model.traffic.service.tail(x / self.model.service_scale * (1 + 1e-14))
 
     def queue_tail(self, sizes: Floats) -> Floats:
         return np.full(sizes.shape, 1 - self.empty)
@@ -62,8 +80,18 @@ class NoWait(SteadyState):
 class Geometric(SteadyState):
     """Exponential service: the number ahead of a customer who waits is geometric."""
 
-    def __init__(self, model: Model, sigma: float, idle: float, at_rate: float = math.nan) -> None:
-        """`idle` is 1 − σ, with its digits in heavy traffic, and `at_rate` is ψ(μ)."""
+    def __init__(
+        self,
+        model: Model,
+        sigma: float,
+        idle: float,
+        at_rate: float = math.nan,
+        waits: float | None = None,
+    ) -> None:
+        """`idle` is 1 − σ, with its digits in heavy traffic, and `at_rate` is ψ(μ).
+
+        Several servers need `waits`, the chance of waiting, unless the input is Poisson.
+        """
         self.model, self.sigma, self.idle, self.at_rate = model, sigma, idle, at_rate
         servers = model.servers
         self.rate = servers / self.model.mean_service
@@ -74,8 +102,10 @@ class Geometric(SteadyState):
         if servers == 1:
             self.waits, self.wait_zero, self.empty = sigma, self.idle, self.idle
             self.queue_mean, self.queue_var = sigma * ahead, sigma * ahead * ahead
-        else:
+        elif waits is None:
             self._erlang(ahead)
+        else:
+            self.waits = waits
         delay = ahead / self.rate
         self.wait_mean = self.waits * delay
         self.wait_var = self.waits * (2 - self.waits) * delay * delay
@@ -96,9 +126,16 @@ class Geometric(SteadyState):
     def wait_tail(self, x: Floats) -> Floats:
         return self.waits * np.exp(-self.decay * x)
 
+    def response_tail(self, x: Floats) -> Floats:
+        rate = 1 / self.model.mean_service
+        return np.exp(-rate * x) + self.waits * _outlasts_together(x, rate, self.decay)
+
+    def waiting_tail(self, sizes: Floats) -> Floats:
+        """P(W > 0, Q > size)."""
+        return self.waits * np.exp(self.log_sigma * np.maximum(sizes + 1 - self.model.servers, 0))
+
     def queue_tail(self, sizes: Floats) -> Floats:
-        servers = self.model.servers
-        tails = self.waits * np.exp(self.log_sigma * np.maximum(sizes + 1 - servers, 0))
+        servers, tails = self.model.servers, self.waiting_tail(sizes)
         if servers > 1:
             few = sizes < servers - 1
             beyond = special.pdtrc(servers - 1, self._offered)
@@ -140,8 +177,9 @@ class Hyperexponential(PollaczekKhinchine):
         shares = np.array([weight for weight, _ in service.parts])
         means = np.array([law.mean for _, law in service.parts]) * model.service_scale
         means, kinds = np.unique(means, return_inverse=True)
+        self.shares, self.rates = np.bincount(kinds, shares), 1 / means
         # The load that each phase brings
-        loads = np.bincount(kinds, shares) * means / model.mean_gap
+        loads = self.shares * means / model.mean_gap
         self.decays = _wait_decays(1 / means, loads, 1 - model.load)
         with np.errstate(divide="ignore", over="ignore"):
             slopes = (loads * means / (1 - np.outer(self.decays, means)) ** 2).sum(axis=1)
@@ -150,9 +188,18 @@ class Hyperexponential(PollaczekKhinchine):
     def wait_tail(self, x: Floats) -> Floats:
         return np.exp(-np.outer(x, self.decays)) @ self.weights
 
+    def response_tail(self, x: Floats) -> Floats:
+        waited = _outlasts_together(x[:, None, None], self.rates[:, None], self.decays)
+        return (np.exp(-np.outer(x, self.rates)) + waited @ self.weights) @ self.shares
+
     def queue_tail(self, sizes: Floats) -> Floats:
         # Q > k as often as k arrivals fall within one wait (Little's law for distributions).
         return np.exp(-np.outer(sizes, np.log1p(self.decays * self.model.mean_gap))) @ self.weights
+
+
+def _outlasts_together(x: Floats, rate: Floats | float, decay: Floats | float) -> Floats:
+    """P(S ≤ x < S + W) for exponential S and W, also where their rates are equal."""
+    return rate * x * np.exp(-np.minimum(rate, decay) * x) * special.exprel(-abs(rate - decay) * x)
 
 
 def _wait_decays(rates: Floats, loads: Floats, slack: float) -> Floats:
@@ -164,36 +211,3 @@ def _wait_decays(rates: Floats, loads: Floats, slack: float) -> Floats:
             low, high = (low, middle) if above else (middle, high)
         roots.append(high)
     return np.array(roots)
-
-
-def _single_server_poisson(model: Model) -> SteadyState:
-    service = model.traffic.service
-    if isinstance(service, Mixture) and all(law.is_exponential for _, law in service.parts):
-        return Hyperexponential(model, service)
-    return PollaczekKhinchine(model)
-
-
-def steady_states(models: Iterable[Model | None]) -> dict[Model | None, SteadyState]:
-    """The state of each model. Loads with the same gaps are solved together."""
-    states: dict[Model | None, SteadyState] = {}
-    by_gap: dict[Palm, list[Model]] = defaultdict(list)
-    for model in dict.fromkeys(models):
-        states[model] = SteadyState()
-        if model is None:
-            continue
-        traffic = model.traffic
-        is_poisson = not traffic.non_poisson
-        if model.never_waits:
-            states[model] = NoWait(model)
-        elif not traffic.service.is_exponential:
-            if is_poisson and model.servers == 1:
-                states[model] = _single_server_poisson(model)
-        elif model.servers == 1 and (is_poisson or traffic.is_renewal):
-            by_gap[traffic.gap].append(model)
-        elif is_poisson:
-            states[model] = Geometric(model, model.load, 1 - model.load)
-    for gap, group in by_gap.items():
-        roots = renewal.solve(gap, np.array([model.load for model in group]))
-        for model, *root in zip(group, *(column.tolist() for column in roots), strict=True):
-            states[model] = Geometric(model, *root)
-    return states
