@@ -9,12 +9,12 @@ from analysis.exact import renewal
 from analysis.exact.queues import Geometric
 from analysis.exact.solver import Solver, Values
 from kernels.laws.base import Floats
-from kernels.laws.quadrature import rule
+from kernels.laws.quadrature import log_cuts, rule
 from kernels.methods.randomized import step_chances
 
 # With more servers, the Poisson chances below leave the range of floats.
 _MOST_SERVERS = 1500
-_LARGEST_TRANSFORM = 2**23
+_LARGEST = 2**23
 
 
 def _poisson(counts: Floats, means: Floats | float) -> Floats:
@@ -29,11 +29,10 @@ class ExponentialServers(Solver):
     All terms are positive, unlike those of the closed form.
     """
 
-    accuracy = 1e-8
-
     def work(self, resolution: int) -> float:
         servers = self.model.servers
-        kinks = min(self.model.traffic.gap.breakpoints.size, 2000) * 10
+        kinks = self.model.traffic.gap.breakpoints.size
+        kinks = min(10 * kinks, 20_000 + 2 * kinks)
         nodes = (400 + 30 * math.sqrt(servers)) * 2**resolution + kinks
         terms = nodes * (2e-6 + 1e-7 * servers + 1e-10 * servers**2)
         return 0.002 + terms + 4e-8 * servers**2 if servers <= _MOST_SERVERS else math.inf
@@ -84,7 +83,10 @@ class ExponentialServers(Solver):
         given = _poisson(counts, scale)
         # times[j, k] / given[j + k]: how long j of j + k customers are left, within one gap
         times = (left * (weights * gap.tail(t))) @ gone.T
-        after_queue = step_chances(gap, rate * servers * idle, t)[0]
+        # The chance that a gap outlasts a wait by t. The grid must reach beyond the longest waits.
+        decay = rate * servers * idle
+        grid = np.append(t, log_cuts(t.max(), max(t.max(), 50 / decay)))
+        after_queue = step_chances(gap, decay, grid)[0][: t.size]
         queued = (left * gone[::-1]) @ (weights * after_queue) / given[-1]
         none_leaves = counts * (np.exp(-np.outer(counts, rate * t)) @ (weights * gap.cdf(t)))
 
@@ -108,7 +110,7 @@ class ConstantServices(Solver):
     wait's law follows as in Franx (Operations Research Letters 29, 2001).
     """
 
-    accuracy, noise = 1e-8, 0.0
+    accuracy = 1e-8
 
     def _size(self, resolution: int) -> int:
         least = 256 - 128 / math.log(self.model.load) + 40 * math.sqrt(self.model.servers)
@@ -116,8 +118,8 @@ class ConstantServices(Solver):
 
     def work(self, resolution: int) -> float:
         size, window = self._size(resolution), 20 * math.sqrt(self.model.servers) + 60
-        sums = 3e-8 * self.levels.size * window
-        return 5e-4 + 2e-7 * size + sums if size <= _LARGEST_TRANSFORM else math.inf
+        terms = self.levels.size * window
+        return 5e-4 + 2e-7 * size + 3e-8 * terms if max(size, terms / 4) <= _LARGEST else math.inf
 
     def solve(self, resolution: int) -> Values:
         model, servers, size = self.model, self.model.servers, self._size(resolution)

@@ -106,7 +106,7 @@ def _time_shares(law: Law) -> tuple[Floats, Floats]:
     shares = chances * np.exp(-log_rates)
     # What the rule misses is time at the slow end, and arrivals at the fast end.
     shares[rates.argmin()] += max(1 - shares.sum(), 0)
-    missed = max(1 - shares @ rates, 0)
+    missed = max(1 - float(shares @ rates), 0.0)
     rates, shares = np.append(rates, 1 / _SHORTEST), np.append(shares, missed * _SHORTEST)
     matters = shares * (1 + rates) > 1e-18
     return rates[matters], shares[matters] / shares.sum()
@@ -116,7 +116,7 @@ def _mixing_law(law: Law) -> tuple[Floats, Floats]:
     """The logs of the rates, for a mean of 1, and their chances, by the trapezoid rule."""
     if isinstance(law, Pareto):
         step = 0.2 / math.sqrt(law.alpha)
-        logs = np.arange(-60 / math.sqrt(law.alpha), 5 / math.sqrt(law.alpha), step)
+        logs = np.arange(-60 / math.sqrt(law.alpha), 9 / math.sqrt(law.alpha), step)
         rates = law.alpha * np.exp(logs)
         density = np.exp(law.alpha * np.log(rates) - rates - math.lgamma(law.alpha))
         return np.log(rates / (law.alpha - 1)), step * density

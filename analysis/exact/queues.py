@@ -199,7 +199,9 @@ class Hyperexponential(PollaczekKhinchine):
 
 def _outlasts_together(x: Floats, rate: Floats | float, decay: Floats | float) -> Floats:
     """P(S ≤ x < S + W) for exponential S and W, also where their rates are equal."""
-    return rate * x * np.exp(-np.minimum(rate, decay) * x) * special.exprel(-abs(rate - decay) * x)
+    return (
+        rate * x * np.exp(-np.minimum(rate, decay) * x) * special.exprel(-np.abs(rate - decay) * x)
+    )
 
 
 def _wait_decays(rates: Floats, loads: Floats, slack: float) -> Floats:

@@ -32,7 +32,7 @@ class Levels(NamedTuple):
 
     @property
     def size(self) -> int:
-        return sum(map(len, self))
+        return self.wait.size + self.response.size + self.queue.size + len(self.joint)
 
 
 class Solver(ABC):
@@ -96,6 +96,7 @@ class Numerical(SteadyState):
         value, error = self._values.get(name, math.nan), self._errors.get(name, math.nan)
         if name in _MOMENTS:
             floor = self.solver.noise * self.model.mean_service ** _MOMENTS[name]
+            floor *= 10 if name == "wait_var" else 1
             allowed, most = np.maximum(_MOMENT_ACCURACY * value, floor), math.inf
         else:
             allowed, most = self.solver.accuracy, 1

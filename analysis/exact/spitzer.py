@@ -29,6 +29,8 @@ _NODES, _WEIGHTS = legendre.leggauss(5)
 _MOST_KINKS = 5000
 # The lattice's period, in units of 1 / the frequency at which the two bands meet
 _PERIOD = 256
+# The bands overlap by this share of that frequency.
+_BLEND = 0.17
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Time:
 
     def lattice_tail(self, step: float, size: int) -> Floats:
         """P(X > k·step), once X is rounded up or down at random so as to keep its mean."""
-        return -np.diff(self.excess(step * np.arange(size + 1))) / step
+        return -np.diff(self.excess(step * np.arange(size + 1, dtype=float))) / step
 
     def excess_transform(self) -> Any:
         """∫ exp(−iωx)·E[(X − x)⁺] dx at the low frequencies."""
@@ -86,7 +88,7 @@ def _fourier(weights: Any, nodes: Floats, targets: Floats) -> Any:
     A smooth function adds nothing where the wave is fast, so the wave fades out there.
     """
     phases = nodes[0] * targets[0] * np.exp(_STEP * np.arange(nodes.size + targets.size - 1))
-    wave = np.exp(-1j * np.minimum(phases, 120)) * _fade(phases, 55, 10) * (phases < 120)
+    wave = np.exp(-1j * np.minimum(phases, 150)) * _fade(phases, 72, 12) * (phases < 150)
     return np.convolve(wave, weights[::-1], "valid")
 
 
@@ -107,18 +109,18 @@ class Jumps:
     def __init__(self, gap: Time, service: Time, low: Any, step: float, size: int) -> None:
         self.service, self.step, self.drift = service, step, gap.mean - service.mean
         cutoff = _PERIOD / (step * size)
-        lattice = step * np.arange(size // 2)
+        lattice = step * np.arange(size // 2, dtype=float)
         high = self._high_band(gap, size)
 
         half = _FREQUENCIES * step / 2
         band = (1j * half - half**2 / 6 - half**4 / 180 - low) * _fade(
-            _FREQUENCIES / cutoff, 1, 0.2
+            _FREQUENCIES / cutoff, 1, _BLEND
         )
         weights = np.conj(band) * _FREQUENCIES * _STEP / np.pi
         density = _fourier(weights, _FREQUENCIES, _PLACES).real
-        self._smooth = interpolate.make_interp_spline(np.log(_PLACES), density * _PLACES, k=5)
+        self._smooth = interpolate.make_interp_spline(np.log(_PLACES), density * _PLACES, k=9)
         # The low band is so smooth that a few of its values give all those on the lattice.
-        knots = np.linspace(0, lattice[-1], 2048)
+        knots = np.linspace(0, lattice[-1], 8192)
         x = np.maximum(knots, _PLACES[0])
         on_lattice = step * interpolate.CubicSpline(knots, self._smooth(np.log(x)) / x)(lattice)
         self.near = (high[: lattice.size] + on_lattice) * _fade(lattice * cutoff, 90, 7)
@@ -145,7 +147,7 @@ class Jumps:
         ratio = (1 - (1 - z) * of_service) * np.conj(of_gap) - z * of_service
         ratio[0] = self.drift / self.step
         logs = np.log(np.abs(ratio) * self.step / self.drift) + 1j * np.angle(ratio)
-        return fft.irfft(-logs * _fade(-angles * size / _PERIOD, -1, 0.2), size)
+        return fft.irfft(-logs * _fade(-angles * size / _PERIOD, -1, _BLEND), size)
 
     def cumulant(self, order: int) -> tuple[float, float, float]:
         """∫ x^order dν over x > 0, the error of its far part, and where ν takes its limit.

@@ -26,9 +26,11 @@ from kernels.laws.mixture import Mixture
 from kernels.laws.palm import Palm
 from kernels.model import Model
 
-DEFAULT_BUDGET = 10.0
+DEFAULT_BUDGET = 8.0
 _QUIET_SECONDS = 2.0
-# Up to this many pairs of phases, GI/G/1 is solved faster by phases than on a lattice.
+# Even the prediction of work is work, which tells on a large grid.
+_PREDICTION = 2e-4
+# Up to this many phases, GI/G/1 is solved faster by phases than on a lattice.
 _FEW_PHASES = 100
 
 
@@ -38,7 +40,7 @@ class BudgetWarning(UserWarning):
 
 def steady_states(
     models: Iterable[Model | None],
-    levels: Levels = Levels(),  # noqa: B008
+    levels: Levels,
     budget: float = DEFAULT_BUDGET,
     progress: bool = True,
 ) -> dict[Model | None, SteadyState]:
@@ -81,6 +83,8 @@ def _state(model: Model, levels: Levels) -> SteadyState:
             if isinstance(service, Mixture) and all(law.is_exponential for _, law in service.parts):
                 return Hyperexponential(model, service)
             exact = PollaczekKhinchine(model)
+            if not levels.size:
+                return exact
     solver = _solver(model)
     return Numerical(solver(model, levels), exact) if solver else exact
 
@@ -94,10 +98,11 @@ def _solver(model: Model) -> type[Solver] | None:
         return ExponentialServers if traffic.is_renewal and traffic.service.is_exponential else None
     if not has_renewal_input(model):
         return Superposed if Superposed.fits(model) else None
-    laws = (*traffic.arrivals, traffic.service)
-    if len(laws) == 2 and traffic.non_poisson and all(map(phases.is_finite, laws)):
-        size = sum(phases.count_phases(law, 0) for law in laws)
-        return Superposed if size <= _FEW_PHASES else General
+    gap, service = traffic.arrivals[0], traffic.service
+    if traffic.non_poisson and len(traffic.arrivals) == 1 and phases.has_phases(gap):
+        size = phases.count_phases(gap, 20) + phases.count_phases(service, 0)
+        if phases.is_finite(service) and size <= _FEW_PHASES:
+            return Superposed
     return General
 
 
@@ -108,12 +113,11 @@ def _spend(budget: float, states: list[Numerical], progress: bool) -> None:
     for means_only in (True, False):
         for number, state in enumerate(states, 1):
             while not state.is_settled and not (means_only and not math.isnan(state.wait_mean)):
-                # Even a prediction takes time, which tells on a large grid.
-                work = state.next_work if left > 0 else sys.float_info.min
+                work = state.next_work if left > 0 else _PREDICTION
                 if work == math.inf:
                     break
                 if work > left:
-                    left -= 2e-4
+                    left -= _PREDICTION
                     short.add(id(state))
                     break
                 now = time.monotonic()

@@ -48,9 +48,12 @@ class Superposed(Solver):
                 share = count * traffic.mean_gap / law.mean
                 open_gaps += share * law.equilibrium_tail(_TIMES * traffic.mean_gap / load)
             self._reach = _first_time(open_gaps < 1 - load)
-        slowest = traffic.mean_gap / gap.mean / self._reach / 1.5**resolution
-        long_services = service.equilibrium_tail(_TIMES * traffic.mean_service)
-        longest = max(_first_time(long_services < 1e-4 / 3**resolution), self._reach)
+        long_services = traffic.service.equilibrium_tail(_TIMES * traffic.mean_service)
+        longest = max(_first_time(long_services < 1e-4 / 10**resolution), self._reach)
+        # How a long service drains depends on equally long gaps, if there are enough of them.
+        both_heavy = gap.tail_index < 3 and traffic.service.tail_index < 4
+        reach = longest if both_heavy else self._reach * 1.5**resolution
+        slowest = traffic.mean_gap / gap.mean / reach
         fastest = 3 * 2**resolution * traffic.mean_service / min(s.mean for _, s in self.classes)
 
         def spread(low: float) -> Floats:
@@ -73,7 +76,7 @@ class Superposed(Solver):
         if falling + rising > _MOST_STATES:
             return math.inf
         drawing = 2e-9 * self.levels.size * (rising + 30) ** 2
-        return 0.005 + 3e-9 * (falling + rising) ** 3 + 4e-7 * (falling + rising) ** 2 + drawing
+        return 0.005 + 1.5e-9 * (falling + rising) ** 3 + 3e-7 * (falling + rising) ** 2 + drawing
 
     def solve(self, resolution: int) -> Values:
         model, traffic, unit = self.model, self.model.traffic, self.model.mean_service
