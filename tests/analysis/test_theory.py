@@ -51,8 +51,9 @@ def test_only_solved_models_have_values():
     grid = {"a": [0.5, 2], "rho": [0.5, 1], "servers": [1, 2], "input": ["superposed", "palm"]}
     exact = theory(planned(arrivals=["pareto(a)", "pareto(3)"], grid=grid))
     solved = {"a": 2, "rho": 0.5, "servers": 1, "input": "palm"}
-    assert exact.wait_mean.count() == exact.wait_mean.sel(solved).count() == 1
-    assert exact.wait_cdf.count() == exact.sizes["wait"]
+    assert exact.wait_mean.count() == exact.wait_mean.sel(a=2, rho=0.5).count() == 3
+    assert exact.wait_mean.sel(solved | {"servers": 2, "input": "superposed"}).isnull()
+    assert exact.wait_cdf.count() == 3 * exact.sizes["wait"]
     assert exact.regen_input.sel(solved | {"input": "superposed"}).item() == pytest.approx(
         2 / 3 * 0.5473, rel=1e-4
     )
