@@ -18,6 +18,11 @@ from kernels.spec.blueprint import Blueprint, Point
 from kernels.spec.study import Study
 
 _EAGER_BYTES = 2**27
+# For the settings that are not switches
+_EXAMPLES = {
+    "tails": "tails = [{ wait = 5 }] (--tail wait=5)",
+    "quantiles": "quantiles = [0.99] (--quantiles 0.99)",
+}
 
 
 def open_sweep(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -62,12 +67,23 @@ def require(ds: xr.Dataset, name: str) -> xr.DataArray:
     # An axis may have taken a variable's name.
     if name in (ds.data_vars if name in VARIABLES else ds):
         return ds[name]
-    if (kind := MEASURE_OF.get(name)) and (setting := measure_kinds()[kind]):
-        cure = kind.example or f"{setting} = true (--{setting})"
+    kind = MEASURE_OF.get(name)
+    if kind and (
+        settings := [key for key in (measure_kinds()[kind], VARIABLES[name].setting) if key]
+    ):
+        cure = " and ".join(
+            _EXAMPLES.get(key, f"{key} = true (--{key.replace('_', '-')})") for key in settings
+        )
         if "study" in ds.attrs and VARIABLES[name].is_hidden_by(study_of(ds).axes):
             cure += ", and rename the axis that has taken its place"
         raise SweepError(f"the dataset has no {name}; run the study with {cure}")
     raise SweepError(f"the dataset has no {name}; pass a sweep, or a selection that keeps it")
+
+
+def trusted(ds: xr.Dataset, of: str) -> xr.DataArray:
+    """Whether the intervals of a measure can be trusted. A store of format 1 tells only of all."""
+    name = f"{of}_trusted"
+    return ds[name] if name in ds.data_vars else require(ds, "warning") == ""
 
 
 def check_choice(of: str, choices: Collection[str]) -> None:

@@ -1,13 +1,17 @@
 """Distances, order and quantiles of the distributions in a sweep."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from analysis.datasets import check_choice, require
+from analysis.datasets import Grid, check_choice, require, study_of
+from analysis.estimation.atoms import Graph, Lattice
+from analysis.estimation.distributions import lattice_of
 from analysis.intervals import check_level, distribution_noise
 from kernels.errors import SweepError, quoted
+from kernels.laws.base import Floats
 from kernels.measures import quantities
 
 _MEASURES = quantities()
@@ -62,7 +66,8 @@ def stochastic_order(
 def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr.DataArray:
     """The least x with P(X ≤ x) ≥ q, or NaN beyond the last edge.
 
-    Times are interpolated between edges. A list of levels gives the dimension `quantile`.
+    Times are interpolated between edges, except at atoms. A list of levels gives the dimension
+    `quantile`.
     """
     cdf = _distribution(ds, of)
     try:
@@ -92,6 +97,22 @@ def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr
     found = xr.apply_ufunc(
         invert, cdf.compute(), input_core_dims=[[of]], output_core_dims=[["quantile"]]
     ).assign_coords(quantile=levels.ravel())
+    if (lattices := _lattices(ds, of)) is not None:
+
+        def at_atoms(values: np.ndarray, lattice: Lattice | None, plain: np.ndarray) -> np.ndarray:
+            if not (lattice and np.isfinite(values).all() and edges[0] == 0):
+                return plain
+            return Graph.of(edges, values, lattice).quantiles(levels.ravel())
+
+        found = xr.apply_ufunc(
+            at_atoms,
+            cdf,
+            lattices,
+            found,
+            input_core_dims=[[of], [], ["quantile"]],
+            output_core_dims=[["quantile"]],
+            vectorize=True,
+        )
     found = found if levels.ndim else found.squeeze("quantile")
     return _named(found, of, f"quantile of the {_MEASURES[of].noun}")
 
@@ -131,13 +152,58 @@ def _gaps(a: xr.Dataset, b: xr.Dataset, of: str) -> tuple[xr.DataArray, xr.DataA
     is_known = _is_whole(first, of) & _is_whole(second, of)
     above = (first_low - second_high).max(of).clip(min=0).where(is_known)
     below = (second_low - first_high).max(of).clip(min=0).where(is_known)
+    lattices = _lattices(a, of), _lattices(b, of)
+    if any(side is not None for side in lattices):
+        at_atoms = xr.apply_ufunc(
+            functools.partial(_gaps_at_atoms, first[of].values, second[of].values),
+            first.rename({of: "first"}),
+            second.rename({of: "second"}),
+            *(xr.DataArray(None) if side is None else side for side in lattices),
+            input_core_dims=[["first"], ["second"], [], []],
+            output_core_dims=[[], []],
+            vectorize=True,
+            join="inner",
+        )
+        above, below = above.clip(min=at_atoms[0]), below.clip(min=at_atoms[1])
     first_beyond, second_beyond = xr.align(1 - first.max(of), 1 - second.max(of))
     return above, below, first_beyond.where(first_beyond > second_beyond, second_beyond)
 
 
+def _lattices(ds: xr.Dataset, of: str) -> xr.DataArray | None:
+    """Where each point's time has atoms above 0, or None there. None if no point has any."""
+    quantity = _MEASURES[of]
+    if not (quantity.is_time and "study" in ds.attrs and _has_atoms(study_of(ds).service)):
+        return None
+    grid = Grid(ds)
+    found = grid.each(lambda point: lattice_of(quantity, grid.blueprint.model(point)))
+    return grid.array(np.array([one if one and one.step else None for one in found], object))
+
+
+def _has_atoms(laws: list[str]) -> bool:
+    """By their text, so that other studies need no model to be rebuilt."""
+    return any("deterministic(" in law or "empirical(" in law for law in laws)
+
+
+def _gaps_at_atoms(
+    first_edges: Floats,
+    second_edges: Floats,
+    first: Floats,
+    second: Floats,
+    *lattices: Lattice | None,
+) -> tuple[float, float]:
+    """The two suprema, just before and after the jumps that lie between edges."""
+    if not (any(lattices) and np.isfinite(first).all() and np.isfinite(second).all()):
+        return 0.0, 0.0
+    sides = zip((first_edges, second_edges), (first, second), lattices, strict=True)
+    ours, theirs = (Graph.of(edges, cdf, lattice or Lattice()) for edges, cdf, lattice in sides)
+    x = np.outer([1 - 1e-11, 1 + 1e-11], np.append(ours.jumps, theirs.jumps))
+    excess = (ours.at(x) - theirs.at(x))[ours.is_resolved(x) & theirs.is_resolved(x)]
+    return excess.max(initial=0), (-excess).max(initial=0)
+
+
 def _is_whole(cdf: xr.DataArray, of: str) -> xr.DataArray:
-    """A known P(X = 0) alone, as `theory` gives for some models, is not a distribution."""
-    return cdf.count(of) > 1
+    """Values at some edges only, as `theory` gives for some models, are not a distribution."""
+    return (cdf.count(of) > 1) & cdf.notnull().all(of)
 
 
 def _bracket(cdf: xr.DataArray, of: str, edges: np.ndarray) -> tuple[xr.DataArray, xr.DataArray]:

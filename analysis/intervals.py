@@ -3,6 +3,7 @@
 import math
 import numbers
 
+import numpy as np
 import xarray as xr
 from scipy import special
 
@@ -14,15 +15,20 @@ from kernels.measures import quantities
 from kernels.methods import METHODS
 
 _BANDS = {f"{name}_cdf": name for name in quantities()}
+_QUANTILES = [f"{name}_quantile" for name, quantity in quantities().items() if quantity.is_time]
+# A path's distribution has about this many independent errors, known to these degrees of freedom.
+_TESTS, _FREEDOM = 1.5, 60
 
 
 def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = None) -> xr.Dataset:
     """`estimate`, `low` and `high`, at the study's confidence unless `level` gives another.
 
-    `of` names a measure, such as wait, queue, class_wait or tail. With a distribution, such as
-    wait_cdf, the limits are a band that holds the whole function at once.
+    `of` names a measure, such as wait, queue, class_wait or tail, or wait_quantile. With a
+    distribution, such as wait_cdf, the limits are a band that holds the whole function at once.
     """
-    check_choice(of, [*MEASURES, *_BANDS])
+    check_choice(of, [*MEASURES, *_BANDS, *_QUANTILES])
+    if of in _QUANTILES:
+        return _quantile_interval(ds, of, level)
     estimate = require(ds, of if of in _BANDS else MEASURES[of].estimate_name())
     level = check_level(study_of(ds).confidence if level is None else level)
     if of in _BANDS:
@@ -40,6 +46,19 @@ def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = 
     return xr.Dataset(limits, attrs={"confidence": level})
 
 
+def _quantile_interval(ds: xr.Dataset, of: str, level: float | None) -> xr.Dataset:
+    """At another level than the stored one, both arms stretch as a normal interval's would."""
+    estimate, stored = require(ds, of), study_of(ds).confidence
+    level = check_level(stored if level is None else level)
+    stretch = special.ndtri((1 + level) / 2) / special.ndtri((1 + stored) / 2)
+    limits = {"estimate": estimate}
+    for side, name in [("low", "lower limit"), ("high", "upper limit")]:
+        limit = require(ds, f"{of}_{side}")
+        limit = limit + (stretch - 1) * (limit - estimate)
+        limits[side] = limit.clip(min=0).assign_attrs(long_name=name)
+    return xr.Dataset(limits, attrs={"confidence": level})
+
+
 def check_level(level: float) -> float:
     if not (isinstance(level, numbers.Real) and 0 < level < 1):
         raise SweepError(f"the level is {quoted(level)}; give one between 0 and 1, such as 0.95")
@@ -49,8 +68,9 @@ def check_level(level: float) -> float:
 def distribution_noise(ds: xr.Dataset, of: str, level: float) -> tuple[xr.DataArray, xr.DataArray]:
     """How far a distribution function may be off: by chance, and through unfinished draws.
 
-    For independent draws the first is the Dvoretzky–Kiefer–Wolfowitz bound. A path counts as
-    the number of independent draws that would give its mean the same standard error.
+    For independent draws the first is the Dvoretzky–Kiefer–Wolfowitz bound, and a path has measured
+    it. One in a store of format 1 has not, and counts as the number of independent draws that
+    would give its mean the same standard error, which errs on the wide side.
     """
     cdf = require(ds, f"{of}_cdf")
     if ds.attrs.get("exact"):
@@ -66,6 +86,9 @@ def distribution_noise(ds: xr.Dataset, of: str, level: float) -> tuple[xr.DataAr
     least = least.clip(min=0.5)
     variance = (least * (1 - least) + 1 / size).clip(max=0.25).where(~draws, 0.25)
     spread = (2 * math.log(2 / (1 - level)) * variance / size) ** 0.5
+    if f"{of}_cdf_error" in ds.data_vars:
+        wanted, stored = special.stdtrit(_FREEDOM, np.array([1 - level, 0.05]) / 2 / _TESTS)
+        spread = (ds[f"{of}_cdf_error"] * (wanted / stored)).fillna(spread)
     return spread.where(require(ds, f"{of}_mean").notnull()), _unfinished_share(ds)
 
 

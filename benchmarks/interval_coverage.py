@@ -1,105 +1,152 @@
-"""How often 95 % intervals cover the exact mean wait, and how often warnings fire.
+"""How often 95 % intervals cover the exact value, and how often they are trusted.
 
-    ./run python benchmarks/interval_coverage.py FOLDER [REPLICATES]
+    ./run python -m benchmarks.interval_coverage FOLDER [REPLICATES] [PATTERN]
 
-The stores stay in FOLDER, so an interrupted study resumes. It prints a Markdown table.
+It prints the full table and then a summary by family, as Markdown. Finished rows stay in FOLDER,
+so an interrupted study resumes. PATTERN picks rows by "family: name".
 """
 
+import hashlib
+import itertools
+import json
+import math
+import re
 import sys
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
+import analysis
 import sweep
-
-MM1 = {"arrivals": ["exponential"], "service": "exponential"}
-# The weight of the first phase, then the two rates
-STREAMS = [(0.5, 1.0, 3.0), (0.25, 0.5, 2.0)]
-SUPERPOSED = {"arrivals": [f"hyperexp{stream}" for stream in STREAMS]}
-ON_MM1 = ["classical", "randomized", "randomized_published", "batch_means"]
-# Short, just past the least length without a warning, and long
-CUSTOMERS = {0.5: [2e3, 2e4, 2e5], 0.9: [2e4, 3e5, 1e6], 0.98: [1e5, 8e6]}
-DRAWS = {0.5: [100, 5000], 0.9: [100, 600], 0.98: [20]}
-PRECISION = {0.5: 0.025, 0.9: 0.07, 0.98: 0.1}
+from analysis.variables import MEASURES
+from benchmarks.coverage_models import Row, rows
 
 
-def two_server_wait(rho: float) -> float:
-    """M/M/2 with arrival rate 1."""
-    return 2 * rho**3 / (1 - rho**2)
+class Result(NamedTuple):
+    """Of one interval, at one point."""
+
+    family: str
+    model: str
+    point: str
+    runs: int
+    trusted: int
+    # Among the trusted runs, and among all
+    covered: int
+    covered_in_all: int
+    # Whether the interval has no width, as that of a quantile inside an atom
+    is_sharp: bool
+
+    @property
+    def is_judged(self) -> bool:
+        return 5 * self.trusted >= self.runs
+
+    @property
+    def verdict(self) -> str:
+        """Within three standard errors of 93 to 97 %, or trusted and wrong in under 3 % of runs."""
+        if not self.is_judged:
+            wrong = (self.trusted - self.covered) / self.runs
+            return "" if wrong < 0.03 + 3 * math.sqrt(0.03 * 0.97 / self.runs) else "MISLEADS"
+        share = self.covered / self.trusted
+        if share < 0.93 - 3 * math.sqrt(0.93 * 0.07 / self.trusted):
+            return "MISLEADS"
+        is_wide = share > 0.97 + 3 * math.sqrt(0.97 * 0.03 / self.trusted)
+        return "wide" if is_wide and not self.is_sharp else ""
 
 
-def superposed_wait(rho: float) -> float:
-    """Two hyperexponential streams into one exponential server: a matrix-geometric solution."""
-    silent, arriving = np.zeros((1, 1)), np.zeros((1, 1))
-    for p, *rates in STREAMS:
-        before, own = np.eye(len(silent)), np.eye(2)
-        silent = np.kron(silent, own) - np.kron(before, np.diag(rates))
-        arriving = np.kron(arriving, own) + np.kron(before, np.outer(rates, [p, 1 - p]))
-    arrival_rate = sum(1 / (p / first + (1 - p) / second) for p, first, second in STREAMS)
-    service_rate, identity = arrival_rate / rho, np.eye(len(silent))
-    inverse, ratio = np.linalg.inv(service_rate * identity - silent), 0 * identity
-    for _ in range(20_000):
-        ratio = (arriving + service_rate * ratio @ ratio) @ inverse
-    empty = np.linalg.svd((silent + service_rate * ratio).T)[2][-1]
-    levels = np.linalg.inv(identity - ratio)
-    empty /= (empty @ levels).sum()
-    found = (empty @ ratio @ levels @ levels @ arriving).sum() / arrival_rate
-    return float(found / service_rate)
+def exact_values(ds: xr.Dataset, known: dict | str | None) -> dict[str, xr.DataArray]:
+    """By the name that `confidence_interval` takes."""
+    names = {
+        of: kind.estimate_name() for of, kind in MEASURES.items() if kind.estimate_name() in ds
+    }
+    if known == "pooled":
+        return {of: ds[name].mean("replicate") for of, name in names.items()}
+    if isinstance(known, dict):
+        return {of: xr.DataArray(known[name]) for of, name in names.items() if name in known}
+    unneeded = [] if "quantile" in ds.dims else ["wait", "queue", "response"]
+    first = ds.isel(replicate=0).drop_dims(unneeded, errors="ignore")
+    exact = analysis.theory(first, budget=100, progress=False).drop_vars("replicate")
+    values = {of: exact[name] for of, name in names.items() if name in exact}
+    for of in ("wait", "response"):
+        if f"{of}_quantile" in ds:
+            point = exact.assign_coords(replicate=0)
+            levels = ds["quantile"].values
+            values[f"{of}_quantile"] = analysis.quantile(point, levels, of).drop_vars("replicate")
+    return values
 
 
-def studies(rho: float):
-    """(store, model's name, run, study, exact mean). Runs on one store grow, and share work."""
-    models = [
-        ("M/M/1", MM1, {"estimator": ON_MM1}, rho**2 / (1 - rho)),
-        ("H2+H2/M/1", SUPERPOSED, {"estimator": ["splitting"]}, superposed_wait(rho)),
-    ]
-    for number, (name, model, grid, exact) in enumerate(models):
-        *shorter, longest = CUSTOMERS[rho]
-        for customers in shorter:
-            study = model | {"grid": grid, "customers": customers}
-            yield f"{number}-{rho}-short", name, f"{customers:.0e}", study, exact
-        study = model | {"grid": grid, "customers": longest}
-        precise = study | {"precision": PRECISION[rho]}
-        # At load 0.98 the long run's length is the cap, so that it can reuse these shards.
-        store, cap = (f"{number}-{rho}", longest) if rho > 0.95 else (f"{number}-{rho}-free", 1e9)
-        yield store, name, f"precision {PRECISION[rho]}", precise | {"customers": cap}, exact
-        yield f"{number}-{rho}", name, f"{longest:.0e}", study, exact
-    # A draw of Sigman's sampler at load 0.98 takes too long for so many replicates.
-    samplers = ["perfect", "perfect_sigman"][: 1 if rho > 0.95 else 2]
-    study = MM1 | {"grid": {"estimator": samplers, "servers": 2}, "draw_limit": 1e7}
-    for draws in DRAWS[rho]:
-        run = study | {"samples": draws}
-        yield f"draws-{rho}", "M/M/2", f"{draws} draws", run, two_server_wait(rho)
-    if rho == 0.5:
-        precise = study | {"precision": 0.08}
-        yield f"draws-{rho}-precise", "M/M/2", "precision 0.08", precise, two_server_wait(rho)
+def results(row: Row, replicates: int, workers: int | None = None) -> Iterator[Result]:
+    runs = round(replicates * row.share)
+    study = row.study | {"grid": row.study["grid"] | {"replicate": range(runs)}}
+    with tempfile.TemporaryDirectory() as folder:
+        ds = sweep.submit(study, Path(folder, "store"), progress=False, workers=workers).load()
+    length = (
+        f"precision {study['precision']}" if "precision" in study else f"{study['customers']:.0e}"
+    )
+    for of, exact in exact_values(ds, row.known).items():
+        interval, trusted = analysis.confidence_interval(ds, of), ds[f"{of}_trusted"]
+        if "precision" in study:
+            trusted = trusted & ~ds.warning.str.contains("precision")
+        covers = (interval.low <= exact * (1 + 1e-12)) & (exact <= interval.high * (1 + 1e-12))
+        counts = xr.Dataset(
+            {
+                "trusted": trusted,
+                "covered": trusted & covers,
+                "covered_in_all": covers,
+                "sharp": interval.low == interval.high,
+                "known": np.isfinite(exact) & (ds.status == "done"),
+            }
+        ).sum("replicate")
+        for place in itertools.product(*map(range, counts.trusted.shape)):
+            own = counts.isel(dict(zip(counts.trusted.dims, place, strict=True)))
+            if own.known:
+                axes = [name for name in ("rho", "estimator", *counts.dims) if name in own.coords]
+                labels = [str(own[name].item()) for name in dict.fromkeys(axes)]
+                found = (int(own[name]) for name in ("trusted", "covered", "covered_in_all"))
+                point = ", ".join([of, length, *labels])
+                yield Result(row.family, row.name, point, runs, *found, bool(2 * own.sharp > runs))
 
 
-def shares(ds, exact: float) -> tuple[float, float, float]:
-    """The share with a warning, the coverage without one, and the coverage of all."""
-    covers = (abs(ds.wait_mean - exact) <= ds.wait_halfwidth).values
-    quiet = (ds.warning == "").values
-    return 1 - quiet.mean(), covers[quiet].mean() if quiet.any() else np.nan, covers.mean()
+def percent(part: float, whole: float) -> str:
+    return f"{100 * part / whole:.1f}" if whole else "–"
 
 
-def main(folder: Path, replicates: int) -> None:
-    print("| model | load | run | method | warned | covered, no warning | covered, all |")
-    print("|---|---|---|---|---|---|---|")
-    for rho in CUSTOMERS:
-        for store, name, run, study, exact in studies(rho):
-            grid = study["grid"] | {"rho": rho, "replicate": range(replicates)}
-            # A grown store no longer shows the shorter run, so keep each run's rows beside it.
-            rows = folder / f"{store} {run}.md"
-            if not rows.exists():
-                ds = sweep.submit(study | {"grid": grid}, folder / f"{store}.zarr", progress=False)
-                lines = []
-                for method in grid["estimator"]:
-                    found = shares(ds.sel(estimator=method), exact)
-                    cells = ["–" if np.isnan(share) else f"{share:.1%}" for share in found]
-                    lines.append(f"| {' | '.join([name, str(rho), run, method, *cells])} |\n")
-                rows.write_text("".join(lines))
-            print(rows.read_text(), end="", flush=True)
+def print_summary(found: list[Result]) -> None:
+    print("\n| family | intervals | judged | trusted, % | of them covered, % | misleading | wide |")
+    print("|---" * 7 + "|")
+    for family, group in itertools.groupby(found, lambda result: result.family):
+        own = list(group)
+        runs, trusted = (sum(getattr(r, name) for r in own) for name in ("runs", "trusted"))
+        spread = [r for r in own if not r.is_sharp]
+        covered = percent(sum(r.covered for r in spread), sum(r.trusted for r in spread))
+        verdicts = [r.verdict for r in own]
+        cells = family, len(own), sum(r.is_judged for r in own), percent(trusted, runs), covered
+        counts = verdicts.count("MISLEADS"), verdicts.count("wide")
+        print(f"| {' | '.join(map(str, cells + counts))} |")
+
+
+def main(folder: Path, replicates: int = 1000, pattern: str = "") -> int:
+    folder.mkdir(exist_ok=True)
+    print("| model | interval | runs | trusted, % | of them covered, % | covered in all, % | |")
+    print("|---" * 7 + "|")
+    found = []
+    for row in rows():
+        if not re.search(pattern, f"{row.family}: {row.name}"):
+            continue
+        saved = folder / hashlib.sha256(repr((row, replicates)).encode()).hexdigest()[:16]
+        if not saved.exists():
+            saved.write_text(json.dumps(list(results(row, replicates))))
+        for r in map(Result._make, json.loads(saved.read_text())):
+            shares = [(r.trusted, r.runs), (r.covered, r.trusted), (r.covered_in_all, r.runs)]
+            cells = [r.model, r.point, str(r.runs), *itertools.starmap(percent, shares), r.verdict]
+            print(f"| {' | '.join(cells)} |", flush=True)
+            found.append(r)
+    print_summary(found)
+    return any(result.verdict == "MISLEADS" for result in found)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 1000)
+    sys.exit(main(Path(sys.argv[1]), *map(int, sys.argv[2:3]), *sys.argv[3:4]))

@@ -64,7 +64,7 @@ def profile(law: Law | Palm) -> Profile:
 
 @functools.lru_cache(maxsize=4096)
 def kinds_of_stream(traffic: Traffic) -> list[tuple[Law | Palm, float, int]]:
-    """Each law of gaps, with the share of the traffic that one stream of it has, and how many do."""
+    """Each law of gaps, the share of the traffic that one such stream has, and their number."""
     if traffic.palm:
         return [(traffic.gap, 1.0, 1)]
     counts = Counter(traffic.arrivals).items()

@@ -1,5 +1,6 @@
 """The graph of a distribution function between its edges, with its jumps at atoms."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from kernels.laws.base import Floats
 _ROUNDING = 1e-9
 
 
-class Lattice(NamedTuple):
+@dataclass(frozen=True)
+class Lattice:
     # Atoms may lie at the multiples of this, unless it is 0.
     step: float = 0.0
     # Whether there is no mass between them
@@ -76,6 +78,13 @@ class Graph(NamedTuple):
 
     def at(self, x: Floats) -> Floats:
         return np.interp(x, self.places, self.chances)
+
+    def is_resolved(self, x: Floats) -> np.ndarray:
+        """Whether `at` can be believed there: no atoms hide in the same stretch."""
+        upper = self.places.searchsorted(x).clip(1, self.places.size - 1)
+        is_inside = (self.places[0] <= x) & (x <= self.places[-1])
+        width = self.places[upper] - self.places[upper - 1]
+        return is_inside & (width <= (self.lattice.step or np.inf))
 
     @property
     def jumps(self) -> Floats:

@@ -28,7 +28,7 @@ _BATCH_CORRELATION_TIMES = 10
 # In standard errors
 _LARGEST_BIAS = 0.3
 # The work balance needs the tail indices of gaps and services to add up to this.
-_LEAST_JOINT_INDEX = 4.7
+_LEAST_JOINT_INDEX = 5
 
 
 class Doubt(NamedTuple):
@@ -38,7 +38,7 @@ class Doubt(NamedTuple):
 
 
 class Examination:
-    """The doubts about each of a point's intervals. Each has at most one that a longer run cures."""
+    """The doubts about each of a point's intervals, of which a longer run cures at most one."""
 
     def __init__(self, job: Job, tally: Tally, study: Study, found: Estimates) -> None:
         self._job, self._model, self._tally, self._study = job, job.model, tally, study

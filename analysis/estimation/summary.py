@@ -10,6 +10,7 @@ from analysis.estimation.interval import Estimate, allowance, estimate
 from analysis.estimation.regression import controlled
 from kernels.gauges.controls import CONTROLS
 from kernels.measures.base import Measure, Quantity
+from kernels.measures.wait import Wait
 from kernels.memory import relaxation
 from kernels.methods.base import Job
 from kernels.spec.study import Study
@@ -83,7 +84,7 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
         "wait_zero": tally.totals[zeros_of(WAIT)] / counted,
         "wait_gain": wait.gain,
         "plain_wait_mean": wait.plain.mean * unit,
-        "plain_wait_halfwidth": _halfwidth(job, tally, job.measures[0], wait.plain, confidence),
+        "plain_wait_halfwidth": _halfwidth(job, tally, Wait(), wait.plain, confidence),
     }
     for measure in job.measures:
         name, scale = measure.name, unit if measure.is_time else 1.0

@@ -22,6 +22,7 @@ from kernels.model import FULL_LOAD, Model
 
 # At this skewness, a 95 % interval covers about 94 %.
 SKEWNESS = 0.25
+_LARGEST_RELATIVE_ERROR = 0.03
 _MIDDLES = np.sqrt(SIZES[1:] * SIZES[:-1])
 
 
@@ -38,9 +39,12 @@ class Reach(NamedTuple):
     customers: Floats
     skewness: Floats
     deviations: Floats
+    # No shorter run will do, whatever its skewness.
+    least: float = 0.0
 
     def needed(self, customers: float, skewness: float = SKEWNESS) -> float:
         """`customers` if that is enough, and else the next length that is, or infinity."""
+        customers = max(customers, self.least)
         if np.interp(customers, self.customers, self.skewness) <= skewness:
             return customers
         enough = (self.customers > customers) & (self.skewness <= skewness)
@@ -144,7 +148,14 @@ def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool
     if gaps:
         events += queue.silences(queue.wait, model.offered * counts_service)
     variance = 2 * queue.relaxation * queue.wait**2 / queue.chance
-    return _reach(events, variance + counts_service * model.offered**2)
+    reach = _reach(events, variance + counts_service * model.offered**2)
+    if services and model.servers > 1 and not queue.service.is_light:
+        # These approximations are rough for many servers, so keep far from where a rule that
+        # looks at the result begins to pick the calm runs.
+        mean = queue.wait + counts_service * model.offered
+        enough = reach.deviations <= _LARGEST_RELATIVE_ERROR * reach.customers * mean
+        return reach._replace(least=reach.customers[enough.argmax()] if enough.any() else math.inf)
+    return reach
 
 
 @functools.lru_cache(maxsize=65536)

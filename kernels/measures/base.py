@@ -108,8 +108,6 @@ class Measure(ABC):
     # waits plus terms as light as the service times
     counts_service: ClassVar[bool] = False
     follows_wait: ClassVar[bool] = False
-    # How to ask for it, where that is not a switch
-    example: ClassVar[str] = ""
 
     @classmethod
     def of(cls, asked: Asked) -> Self:

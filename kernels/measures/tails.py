@@ -38,7 +38,6 @@ class Tails(Measure):
     name = "tail"
     title = "tail probability"
     is_share, dimension = True, "threshold"
-    example = "tails = [{ wait = 5 }] (--tail wait=5)"
     # For each tail, the names of its quantities with their levels
     events: tuple[tuple[tuple[str, float], ...], ...]
 

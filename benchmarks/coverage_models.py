@@ -1,0 +1,205 @@
+"""The models of the coverage study, by family."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Row(NamedTuple):
+    family: str
+    name: str
+    study: dict
+    # Means that `analysis.theory` lacks. "pooled" takes the mean of all runs, which shows a wrong
+    # width but no bias.
+    known: dict | str | None = None
+    # Its share of the replicates
+    share: float = 1.0
+
+
+POISSON = {"arrivals": ["exponential"]}
+PARETO = {"arrivals": ["pareto(2)", "pareto(3)"]}
+WEIBULL = {"arrivals": ["weibull(0.5, 1.5)", "weibull(2/3, 2)"]}
+H2_H2 = {"arrivals": ["hyperexp(0.5, 1, 3)", "hyperexp(0.25, 0.5, 2)"]}
+TENTHS = {
+    "arrivals": ["mixture(0.5, deterministic(0.1), deterministic(0.3))"],
+    "service": "mixture(0.5, deterministic(0.1), deterministic(0.2))",
+}
+EVERYTHING = {"queue": True, "response": True, "quantiles": [0.5, 0.9, 0.99]}
+BOTH = ["auto", "classical"]
+
+
+def study(model: dict, customers: float = 1e6, settings: dict | None = None, **grid) -> dict:
+    return model | {"customers": customers, "grid": grid} | (settings or {})
+
+
+def served_by(service: str) -> dict:
+    return POISSON | {"service": service}
+
+
+def periodic_wait(streams: int, load: float) -> float:
+    """N·D/D/1 with the period 1: the mean work that N − 1 streams leave (Eckberg, 1979)."""
+    service, term, total = load / streams, 1.0, 0.0
+    for k in range(1, streams):
+        term *= (streams - k) * service
+        total += term
+    return service * total / 2
+
+
+def _light() -> Iterator[Row]:
+    methods = ["auto", "classical", "randomized", "randomized_published", "batch_means"]
+    for rho, lengths in {0.5: [2e3, 2e4], 0.9: [2e4, 3e5]}.items():
+        for customers in lengths:
+            yield Row("light", "M/M/1", study(POISSON, customers, rho=rho, estimator=methods))
+    both = ["auto", "splitting"]
+    yield Row("light", "H2+H2/M/1", study(H2_H2, rho=[0.1, 0.5, 0.9, 0.95], estimator=both))
+    draws = study(POISSON, rho=[0.5, 0.8], servers=2, estimator="perfect")
+    yield Row("light", "M/M/2", draws | EVERYTHING | {"samples": 5000})
+
+
+def _papers() -> Iterator[Row]:
+    methods = ["auto", "splitting", "batch_means"]
+    for name, model in {"pareto(2) + pareto(3)": PARETO, "two Weibull streams": WEIBULL}.items():
+        yield Row("papers", name, study(model, rho=[0.1, 0.5, 0.75, 0.9], estimator=methods))
+        yield Row("papers", f"{name}, Palm", study(model, rho=[0.5, 0.9], input="palm"))
+    alone = {"arrivals": ["pareto(2.1)"]}
+    yield Row("papers", "pareto(2.1)/M/1", study(alone, rho=[0.5, 0.9], estimator=BOTH))
+    mixed = served_by("hyperexp(0.7, 2, 8)")
+    yield Row("papers", "M/H2/5", study(mixed, rho=[0.5, 0.9], servers=5), "pooled")
+    many = WEIBULL | {"service": "lognormal(0, 1)"}
+    yield Row("papers", "Weibull/lognormal/10", study(many, rho=0.9, servers=10), "pooled")
+
+
+def _heavy_service() -> Iterator[Row]:
+    laws = [f"pareto({alpha})" for alpha in (2.2, 2.5, 3.5, 4.5, 6)]
+    laws += [f"lognormal(0, {sigma})" for sigma in (1, 1.5, 2)]
+    for law in [*laws, "weibull(0.3)", "hyperexp(0.999999, 1, 0.001)"]:
+        model = study(served_by(law), rho=[0.5, 0.7], estimator=BOTH)
+        yield Row("heavy service", f"M/{law}/1", model)
+    longer = study(served_by("lognormal(0, 2)"), 1e7, rho=0.5, estimator=BOTH)
+    yield Row("heavy service", "M/lognormal(0, 2)/1", longer, share=0.2)
+    for arrivals in ("pareto(3)", "pareto(2.3)", "deterministic(1)"):
+        model = {"arrivals": [arrivals], "service": "pareto(2.7)"}
+        yield Row("heavy service", f"{arrivals}/pareto(2.7)/1", study(model, rho=0.7))
+    model = PARETO | {"service": "pareto(3)"}
+    yield Row("heavy service", "Pareto streams/pareto(3)/1", study(model, rho=0.7), "pooled")
+    model = WEIBULL | {"service": "pareto(2.2)"}
+    yield Row("heavy service", "Weibull streams/pareto(2.2)/1", study(model, rho=0.7), "pooled")
+    model = {"arrivals": ["erlang(2)", "erlang(3)"], "service": ["pareto(2.5)", "exponential"]}
+    yield Row("heavy service", "two Erlang classes", study(model, rho=0.7), "pooled")
+    for law, servers in [("pareto(2.5)", 4), ("lognormal(0, 1.5)", 2), ("lognormal(0, 2)", 10)]:
+        model = study(served_by(law), rho=[0.4, 0.8], servers=servers, estimator=BOTH)
+        yield Row("heavy service", f"M/{law}/{servers}", model, "pooled")
+
+
+def _heavy_streams() -> Iterator[Row]:
+    for alphas, rho in [((1.5, 3), 0.5), ((1.3, 3), 0.6), ((1.5, 1.5), 0.5), ((1.8, 1.8, 3), 0.5)]:
+        arrivals = [f"pareto({alpha})" for alpha in alphas]
+        yield Row("heavy streams", " + ".join(arrivals), study({"arrivals": arrivals}, rho=rho))
+    model = {"arrivals": ["pareto(1.5)", "erlang(2, 2)", "erlang(2)"]}
+    yield Row("heavy streams", "pareto(1.5) + two Erlang streams", study(model, rho=0.6))
+    model = study({"arrivals": ["pareto(1.5)"]}, rho=[0.2, 0.5], estimator=BOTH)
+    yield Row("heavy streams", "pareto(1.5) alone", model)
+
+
+def _slow_memory() -> Iterator[Row]:
+    both = ["auto", "batch_means"]
+    model = study({"arrivals": ["hyperexp(0.999, 2, 0.002)"] * 400}, 2e6, rho=0.3, estimator=both)
+    yield Row("slow memory", "400 × hyperexp", model, {"wait_mean": 3.229e-4}, share=0.2)
+    model = {"arrivals": ["uniform(0.9999, 1.0001)"] * 10, "service": "deterministic(1)"}
+    known = {"wait_mean": periodic_wait(10, 0.8)}
+    yield Row("slow memory", "10 × uniform", study(model, rho=0.8), known, share=0.3)
+    model = {"arrivals": ["mixture(0.5, deterministic(1), deterministic(2))"] * 2}
+    yield Row("slow memory", "two lattices", study(model, rho=0.3), "pooled", share=0.3)
+    model = study({"arrivals": ["pareto(3)"] * 50}, rho=0.7, estimator=both)
+    yield Row("slow memory", "50 × pareto(3)", model, "pooled", share=0.4)
+    model = study(served_by("pareto(2.1)"), 1e7, {"shard": 1e5}, rho=0.7, servers=100)
+    # Hardly anybody waits, so Little's law gives the number in the system.
+    yield Row("slow memory", "M/pareto(2.1)/100", model | {"queue": True}, {"queue_mean": 70}, 0.1)
+
+
+def _many_servers() -> Iterator[Row]:
+    both = ["auto", "batch_means"]
+    for servers, rho, customers in [(100, [0.7, 0.9], 1e6), (1000, [0.9, 0.96], 5e6)]:
+        model = study(POISSON, customers, {"queue": True}, rho=rho, servers=servers, estimator=both)
+        yield Row("many servers", f"M/M/{servers}", model, share=0.3 if servers == 100 else 0.1)
+
+
+def _measures() -> Iterator[Row]:
+    tails = {"tails": [{"wait": 2}, {"wait": 8}, {"queue": 5}, {"response": 3}]}
+    model = study(
+        POISSON, 3e5, EVERYTHING | tails, rho=[0.5, 0.8], estimator=["auto", "batch_means"]
+    )
+    yield Row("measures", "M/M/1", model)
+    classes = PARETO | {"service": ["exponential(2)", "hyperexp(0.5, 1, 5)"], "classes": True}
+    yield Row("measures", "Pareto classes", study(classes, 1e6, EVERYTHING, rho=0.7))
+    lattice = EVERYTHING | {"tails": [{"wait": 0.1}], "quantiles": [0.7, 0.9, 0.99]}
+    yield Row("measures", "tenths", study(TENTHS, 1e5, lattice, estimator=BOTH))
+    for law in ("pareto(1.5)", "pareto(2.5)", "pareto(3.5)", "lognormal(0, 1.5)"):
+        settings = {"tails": [{"wait": 1}, {"wait": 20}], "quantiles": [0.9, 0.99]}
+        yield Row("measures", f"M/{law}/1", study(served_by(law), 1e6, settings, rho=0.5))
+
+
+def _precision() -> Iterator[Row]:
+    def until(model: dict, precision: float, cap: float = 1e9, **grid) -> dict:
+        return study(model, cap, {"precision": precision}, **grid)
+
+    yield Row("precision", "M/M/1", until(POISSON, 0.025, rho=0.5, estimator=BOTH))
+    yield Row("precision", "M/M/1", until(POISSON, 0.07, rho=0.9, estimator=BOTH))
+    capped = until(H2_H2, 0.1, 8e6, rho=0.98, estimator="splitting")
+    yield Row("precision", "H2+H2/M/1, close to the cap", capped)
+    for name, model in {"pareto(2) + pareto(3)": PARETO, "two Weibull streams": WEIBULL}.items():
+        yield Row("precision", name, until(model, 0.01, rho=[0.5, 0.9]))
+    for law in ("pareto(2.2)", "lognormal(0, 2)"):
+        yield Row("precision", f"M/{law}/1", until(served_by(law), 0.01, rho=0.7))
+    heavy = {"arrivals": ["pareto(1.5)", "pareto(3)"]}
+    yield Row("precision", "pareto(1.5) + pareto(3)", until(heavy, 0.01, rho=0.5))
+    tail = until(POISSON, 0.05, rho=0.7) | {"tails": [{"wait": 8}], "precision_of": "tail"}
+    yield Row("precision", "M/M/1, a tail", tail)
+    level = until(POISSON, 0.02, rho=0.7) | {"quantiles": [0.99], "precision_of": "wait_quantile"}
+    yield Row("precision", "M/M/1, a quantile", level)
+
+
+def _phase_type(rng: np.random.Generator) -> str:
+    mean, kind = 10 ** rng.uniform(-1, 1), rng.choice(3, p=[0.2, 0.25, 0.55])
+    if kind == 0:
+        return f"exponential(mean={mean:.3g})"
+    if kind == 1:
+        phases = rng.choice([2, 3, 5, 10])
+        return f"erlang({phases}, {phases / mean:.3g})"
+    chance, ratio = 10 ** rng.uniform(-6, -0.3), 10 ** rng.uniform(0.3, 4)
+    return f"hyperexp({chance:.3g}, {1 / mean / ratio:.3g}, {1 / mean:.3g})"
+
+
+def _random(count: int = 200) -> Iterator[Row]:
+    rng = np.random.default_rng(1)
+    for number in range(count):
+        streams, servers = rng.choice([1, 2, 3]), 1
+        model = {"arrivals": [_phase_type(rng) for _ in range(streams)]}
+        model["service"] = [_phase_type(rng) for _ in range(rng.choice([1, streams]))]
+        if streams == 1 and rng.random() < 0.4:
+            model["service"], servers = "exponential", int(rng.choice([2, 10, 30]))
+        # Every second one has plain estimates.
+        settings = {"variance_reduction": number % 2 == 0, "seed": number}
+        rho = round(rng.uniform(0.05, 0.95), 2)
+        yield Row(
+            "random",
+            f"model {number}",
+            study(model, 1e6, settings, rho=rho, servers=servers),
+            share=0.1,
+        )
+
+
+def rows() -> Iterator[Row]:
+    for family in (
+        _light,
+        _papers,
+        _heavy_service,
+        _heavy_streams,
+        _slow_memory,
+        _many_servers,
+        _measures,
+        _precision,
+        _random,
+    ):
+        yield from family()
