@@ -6,6 +6,7 @@ The public names are those in `__all__`.
 
 from analysis.comparisons import approximation_error, sensitivity
 from analysis.datasets import open_sweep
+from analysis.differences import difference
 from analysis.distances import kolmogorov, kolmogorov_noise, quantile, stochastic_order
 from analysis.exact.dataset import theory
 from analysis.figures import plot
@@ -16,6 +17,7 @@ from analysis.surfaces import regeneration_surface
 __all__ = [
     "approximation_error",
     "confidence_interval",
+    "difference",
     "failure_rate",
     "failure_rate_order",
     "kolmogorov",

@@ -25,7 +25,7 @@ def approximation_error(ds: xr.Dataset) -> xr.Dataset:
             "grid (--input superposed,palm), and select neither"
         )
     real, palm = ds.sel(input="superposed"), ds.sel(input="palm")
-    exact = theory(palm)
+    exact = theory(palm.drop_dims(["queue"], errors="ignore"))
     mean, palm_mean = require(real, "wait_mean"), require(palm, "wait_mean")
     # Two means of 0 agree.
     relative = ((mean - palm_mean) / mean.where(mean > 0)).where((mean != 0) | (palm_mean != 0), 0)

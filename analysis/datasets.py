@@ -86,6 +86,16 @@ def trusted(ds: xr.Dataset, of: str) -> xr.DataArray:
     return ds[name] if name in ds.data_vars else require(ds, "warning") == ""
 
 
+def require_overlap(first: xr.DataArray, second: xr.DataArray, besides: Collection[str]) -> None:
+    for dim in set(first.indexes) & set(second.indexes) - set(besides):
+        labels = first.indexes[dim], second.indexes[dim]
+        if all(map(len, labels)) and labels[0].intersection(labels[1]).empty:
+            raise SweepError(
+                f"the two sides share no value of {dim}; select one value on either side, "
+                "or rename the dimension to compare every pair"
+            )
+
+
 def check_choice(of: str, choices: Collection[str]) -> None:
     if of not in choices:
         raise SweepError(f"of={quoted(of)} is not a measure here. {suggestion(str(of), choices)}")

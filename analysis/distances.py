@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from analysis.datasets import Grid, check_choice, require, study_of
+from analysis.datasets import Grid, check_choice, require, require_overlap, study_of
 from analysis.estimation.atoms import Graph, Lattice
 from analysis.estimation.distributions import lattice_of
 from analysis.intervals import check_level, distribution_noise
@@ -40,7 +40,7 @@ def kolmogorov_noise(
     (first, first_missing), (second, second_missing) = (
         distribution_noise(ds, of, level) for ds in (a, b)
     )
-    _require_overlap(first, second)
+    require_overlap(first, second, besides=_MEASURES)
     noise = (first**2 + second**2) ** 0.5 + (first_missing + second_missing)
     return _named(noise, "noise", "sampling noise of the distance")
 
@@ -131,20 +131,10 @@ def _distribution(ds: xr.Dataset, of: str) -> xr.DataArray:
     return cdf
 
 
-def _require_overlap(first: xr.DataArray, second: xr.DataArray) -> None:
-    for dim in set(first.indexes) & set(second.indexes) - set(_MEASURES):
-        labels = first.indexes[dim], second.indexes[dim]
-        if all(map(len, labels)) and labels[0].intersection(labels[1]).empty:
-            raise SweepError(
-                f"the two sides share no value of {dim}; select one value on either side, "
-                "or rename the dimension to compare every pair"
-            )
-
-
 def _gaps(a: xr.Dataset, b: xr.Dataset, of: str) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """sup(F_a − F_b), sup(F_b − F_a), and the largest mass beyond the edges."""
     first, second = _distribution(a, of), _distribution(b, of)
-    _require_overlap(first, second)
+    require_overlap(first, second, besides=_MEASURES)
     edges = np.union1d(first[of], second[of])
     (first_low, first_high), (second_low, second_high) = (
         _bracket(cdf, of, edges) for cdf in (first, second)

@@ -16,6 +16,7 @@ from kernels.methods import METHODS
 
 _BANDS = {f"{name}_cdf": name for name in quantities()}
 _QUANTILES = [f"{name}_quantile" for name, quantity in quantities().items() if quantity.is_time]
+ESTIMATED = [*MEASURES, *_QUANTILES]
 # A path's distribution has about this many independent errors, known to these degrees of freedom.
 _TESTS, _FREEDOM = 1.5, 60
 
@@ -26,7 +27,7 @@ def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = 
     `of` names a measure, such as wait, queue, class_wait or tail, or wait_quantile. With a
     distribution, such as wait_cdf, the limits are a band that holds the whole function at once.
     """
-    check_choice(of, [*MEASURES, *_BANDS, *_QUANTILES])
+    check_choice(of, [*ESTIMATED, *_BANDS])
     if of in _QUANTILES:
         return _quantile_interval(ds, of, level)
     estimate = require(ds, of if of in _BANDS else MEASURES[of].estimate_name())

@@ -26,17 +26,26 @@ class Traffic:
     # Replace the superposition by the renewal process with the same gaps.
     palm: bool = False
 
+    def __hash__(self) -> int:
+        # Many caches go by the traffic, and hashing a thousand laws for each would be slow.
+        return hash(self.identity)
+
     @cached_property
     def gap(self) -> Palm:
         """The law of the time between two arrivals."""
         return Palm(self.arrivals)
 
     @cached_property
+    def shares(self) -> list[float]:
+        """Each stream's share of the customers."""
+        return self.gap.weights
+
+    @cached_property
     def service(self) -> Law:
         """The law of the service time of an arbitrary customer."""
         if len(self.services) == 1:
             return self.services[0]
-        return mix(zip(self.gap.weights, self.services, strict=True))
+        return mix(zip(self.shares, self.services, strict=True))
 
     @cached_property
     def mean_gap(self) -> float:
@@ -82,7 +91,7 @@ class Traffic:
             x = self.mean_gap * np.exp(np.arange(-12, 200, 0.25))
             residual = 0.25 * float(x @ self.gap.equilibrium_tail(x))
             return max(2 * residual / self.mean_gap - 1, 0.0)
-        shares = zip(self.gap.weights, self.arrivals, strict=True)
+        shares = zip(self.shares, self.arrivals, strict=True)
         return sum(weight * law.variability for weight, law in shares)
 
 

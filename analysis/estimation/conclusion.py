@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.estimation.diagnostics import RELAXATIONS, Doubt, Examination
+from analysis.estimation.diagnostics import RELAXATIONS, Examination
 from analysis.estimation.interval import Estimate
 from analysis.estimation.summary import Estimates, estimates, summarise
-from kernels.measures.base import Measure
+from kernels.measures.base import Measure, Quantity
 from kernels.methods.base import Job
 from kernels.spec.study import Study
 from kernels.sums.tally import WAIT, Tally
@@ -26,24 +26,30 @@ class Prospect(NamedTuple):
 def prospect(job: Job, tally: Tally, study: Study) -> Prospect:
     """For a study with `precision`. It does not stop while a longer run would cure a doubt."""
     found = estimates(job, tally, study)
-    doubts = _doubts(job, tally, study, found)[f"{study.precision_of or WAIT}_trusted"]
+    doubts = Examination(job, tally, study, found).of_all()[f"{study.precision_of or WAIT}_trusted"]
     needed = max((doubt.needed or 0 for own in doubts for doubt in own), default=0)
     excess = _excess(job, study, found)
     is_steady = (
         job.controlled or study.precision_of or _is_steady(job, tally, found.means[WAIT].plain)
     )
-    factor = max(excess**2 if 1 < excess < math.inf else 1.5, needed / 2 / max(tally.customers, 1))
+    factor = max(
+        excess**2 if 1 < excess < math.inf else 1.5, min(needed, 1e15) / max(tally.customers, 1)
+    )
     return Prospect(bool(excess <= 1 and not needed and is_steady), factor)
 
 
 def conclude(job: Job, tally: Tally, study: Study, is_precise: bool) -> dict[str, Any]:
     """The values of the point's variables, apart from its distributions and what was planned."""
     found = estimates(job, tally, study)
-    values, doubts = (
-        summarise(job, tally, found, study.confidence),
-        _doubts(job, tally, study, found),
+    examination = Examination(job, tally, study, found)
+    values, doubts = summarise(job, tally, found, study.confidence), examination.of_all()
+    # Nobody asked for these, so they raise no warning.
+    for measure in job.measures:
+        if isinstance(measure, Quantity):
+            values[f"{measure.name}_cdf_trusted"] = examination.trusts_distribution(measure)
+    texts = list(
+        dict.fromkeys(d.text for each in doubts.values() for own in each for d in own if d.text)
     )
-    texts = list(dict.fromkeys(d.text for each in doubts.values() for own in each for d in own))
     if len(texts) > _MOST_WARNINGS:
         texts[_MOST_WARNINGS:] = [
             "further intervals cannot be trusted; see the `_trusted` variables"
@@ -60,18 +66,6 @@ def conclude(job: Job, tally: Tally, study: Study, is_precise: bool) -> dict[str
             _allow_for_luck(job, study, found, values)
     trust = {name: [not own for own in each] for name, each in doubts.items()}
     return values | trust | {"warning": " | ".join(texts)}
-
-
-def _doubts(job: Job, tally: Tally, study: Study, found: Estimates) -> dict[str, list[list[Doubt]]]:
-    """By the variable that tells whether there are none, for each of its elements."""
-    examination, doubts = Examination(job, tally, study, found), {}
-    for measure in job.measures:
-        numbers = range(len(measure.keys))
-        doubts[f"{measure.name}_trusted"] = [examination.of_series(measure, n) for n in numbers]
-        if measure.name in found.quantiles:
-            each = [examination.of_quantile(measure, n) for n in range(len(study.quantiles))]
-            doubts[f"{measure.name}_quantile_trusted"] = each
-    return doubts
 
 
 def _watched(job: Job, study: Study) -> Measure:

@@ -15,7 +15,7 @@ from kernels.memory import input_memory, relaxation, service_memory
 from kernels.methods.base import Job
 from kernels.methods.batch_means import warm_up_of
 from kernels.spec.study import Study
-from kernels.sums.tally import Tally, squares_of
+from kernels.sums.tally import WAIT, Tally, squares_of, zeros_of
 
 RELAXATIONS = 2000
 FEWEST_CYCLES = 200
@@ -25,6 +25,7 @@ _FEWEST_RESTARTS = 60
 _MEMORIES = 200
 _LARGEST_RELATIVE_ERROR = 0.1
 _BATCH_CORRELATION_TIMES = 10
+_LONGEST_RUN = 1e15
 # In standard errors
 _LARGEST_BIAS = 0.3
 # The work balance needs the tail indices of gaps and services to add up to this.
@@ -37,6 +38,14 @@ class Doubt(NamedTuple):
     needed: float | None = None
 
 
+def _rounded_up(needed: float) -> str:
+    """To 1, 2 or 5 times a power of ten, so that the advice works and neighbours share it."""
+    least = 1.1 * max(needed, 1)
+    power = math.floor(math.log10(least))
+    digit = next(k for k in (1, 2, 5, 10) if k * 10.0**power >= least)
+    return f"1e{power + 1}" if digit == 10 else f"{digit}e{power}"
+
+
 class Examination:
     """The doubts about each of a point's intervals, of which a longer run cures at most one."""
 
@@ -46,7 +55,17 @@ class Examination:
         self._lasting = [*map(Doubt, study.data_warnings), *self._cut_short()]
         self._short = max(self._too_short(), key=lambda doubt: doubt.needed or 0, default=None)
 
-    def of_series(self, measure: Measure, number: int) -> list[Doubt]:
+    def of_all(self) -> dict[str, list[list[Doubt]]]:
+        """By the variable that tells whether there are none, for each of its elements."""
+        doubts, levels = {}, range(len(self._study.quantiles))
+        for measure in self._job.measures:
+            name, numbers = measure.name, range(len(measure.keys))
+            doubts[f"{name}_trusted"] = [self._of_series(measure, n) for n in numbers]
+            if name in self._found.quantiles:
+                doubts[f"{name}_quantile_trusted"] = [self._of_quantile(measure, n) for n in levels]
+        return doubts
+
+    def _of_series(self, measure: Measure, number: int) -> list[Doubt]:
         mean, heading = self._found.means[measure.keys[number]], measure.headings[number]
         doubts = self._shared(measure)
         if self._is_certain(measure, mean):
@@ -57,13 +76,18 @@ class Examination:
             own = list(self._bounded(heading, mean.plain.mean, measure.level(number, self._model)))
         else:
             own = []
-        doubts += [doubt for doubt in own if doubt.needed is None]
+        lasting = [doubt for doubt in own if doubt.needed is None]
         curable = [doubt for doubt in [self._short, *own] if doubt and doubt.needed]
-        if curable:
-            return [*doubts, max(curable, key=lambda doubt: doubt.needed or 0)]
-        return [*doubts, *self._seen_too_little(measure, mean, heading)]
+        worst = sorted(curable, key=lambda doubt: doubt.needed or 0)[-1:]
+        worst = worst or list(self._seen_too_little(measure, mean, heading))
+        # Where a longer run would not help, `precision` still waits for it, but nobody advises it.
+        return [
+            *doubts,
+            *lasting,
+            *(doubt._replace(text="") if lasting else doubt for doubt in worst),
+        ]
 
-    def of_quantile(self, measure: Measure, number: int) -> list[Doubt]:
+    def _of_quantile(self, measure: Measure, number: int) -> list[Doubt]:
         level, found = self._study.quantiles[number], self._found.quantiles[measure.name]
         heading, error = (
             f"the {level:g} quantile of the {measure.name}",
@@ -76,10 +100,15 @@ class Examination:
             text = "a store of format 1 lacks the sums for intervals of quantiles; use a new store"
             return [*doubts, Doubt(text)]
         own = self._bounded(heading, 1 - level, found.values[number] / self._model.mean_gap)
-        doubts += [self._short] if self._short else own
+        curable = filter(None, [self._short, *own])
+        doubts += sorted(curable, key=lambda doubt: doubt.needed or 0)[-1:]
         if not doubts and not error <= _LARGEST_RELATIVE_ERROR:
             doubts.append(self._longer(f"{heading} rests on too few customers", error))
         return doubts
+
+    def trusts_distribution(self, measure: Measure) -> bool:
+        share = min(max(1 - self._tally.totals[zeros_of(WAIT)] / (self._customers or 1), 1e-9), 0.5)
+        return not (self._shared(measure) or self._short or any(self._bounded("", share, 0.0)))
 
     def _shared(self, measure: Measure) -> list[Doubt]:
         return [*self._lasting, *map(Doubt, self._job.method.warnings(self._model, measure))]
@@ -90,13 +119,10 @@ class Examination:
 
     def _needing(self, problem: str, needed: float, otherwise: str = "") -> Doubt:
         key = "samples" if self._job.method.draws else "customers"
-        if needed > 1e15:
-            return Doubt(f"{problem}, at any length within reach{otherwise.replace(', or', ';')}")
-        # Rounded up to 1, 2 or 5, so that the advice works and neighbours share it
-        power = 10.0 ** math.floor(math.log10(max(needed, 1) * 1.1))
-        rounded = next(k * power for k in (1, 2, 5, 10, 20) if k * power >= needed * 1.1)
-        advice = f"{rounded:.0e}".replace("+0", "").replace("+", "")
-        return Doubt(f"{problem}; raise `{key}` to about {advice}{otherwise}", rounded)
+        if needed > _LONGEST_RUN:
+            size = f"about {_rounded_up(needed)} {key}" if needed < math.inf else "an endless run"
+            return Doubt(f"{problem}, which takes {size}{otherwise.replace(', or', ';')}", needed)
+        return Doubt(f"{problem}; raise `{key}` to about {_rounded_up(needed)}{otherwise}", needed)
 
     def _longer(self, problem: str, error: float) -> Doubt:
         """For a relative error that is too large."""

@@ -40,7 +40,9 @@ def distance(
     y = layout.axis(y, besides=[x])
     panels = layout.panels([x, y], coloured=False)
     values = layout.column(error[of])
-    doubtful = layout.column(warned(ds).any("input") if "warning" in ds else warned(ds))
+    doubtful = layout.column(
+        warned(ds, "wait_mean" if of == "relative_error" else "wait_cdf").any("input")
+    )
     is_noise = (values <= layout.column(error["distance_noise"])) & (of == "distance")
     (columns, x_labels), (lines, y_labels) = _cells(layout, x), _cells(layout, y)
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from analysis.datasets import require, study_of
-from analysis.exact.dataset import theory
 from analysis.figures import style
 from analysis.figures.canvas import Canvas
+from analysis.figures.exact import exact_values
 from analysis.figures.layout import Layout, chosen, warned
 from analysis.intervals import confidence_interval
 from kernels.errors import SweepError
@@ -30,9 +30,9 @@ def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
     if of not in cdf.dims:
         raise SweepError(f"the selection keeps one value of {of}; keep that dimension whole")
     edges, band = ds[of].values, confidence_interval(ds, name)
-    arrays = cdf, theory(ds).get(name, cdf * np.nan), band["low"], band["high"]
+    arrays = cdf, exact_values(ds, name).get(name, cdf * np.nan), band["low"], band["high"]
     simulated, exact, low, high = (layout.column(array, of) for array in arrays)
-    doubtful, steps = layout.column(warned(ds)), not quantity.is_time
+    doubtful, steps = layout.column(warned(ds, name)), not quantity.is_time
 
     def shown(values: Floats) -> Floats:
         return np.where(values < 1, 1 - values, np.nan) if log else values

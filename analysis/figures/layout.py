@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from analysis.datasets import study_of
+from analysis.datasets import study_of, trusted
+from analysis.estimation.diagnostics import FEWEST_CYCLES
 from analysis.figures.labels import axis_title, point_text, symbol
 from analysis.figures.style import palette
+from analysis.variables import MEASURE_OF
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.measures import quantities
 from kernels.text.spelling import plain_name
@@ -18,7 +20,7 @@ from kernels.text.spelling import plain_name
 MOST_COLOURS = 20
 MOST_PANELS = 64
 # Values of these axes are there to be compared, so they share a panel if they can.
-_COMPARED = ("input", "estimator", "stream", "threshold")
+_COMPARED = ("input", "estimator", "stream", "threshold", "quantile")
 
 Rows = NDArray[np.intp]
 
@@ -97,7 +99,12 @@ class Layout:
             return name
 
         def merit(name: str) -> tuple[bool, bool, bool, int]:
-            is_quantity = self.is_numeric(name) and name not in ("replicate", "stream", "i0")
+            is_quantity = self.is_numeric(name) and name not in (
+                "replicate",
+                "stream",
+                "i0",
+                "quantile",
+            )
             return name in self.varying, is_quantity, name in prefer, self._counts[name]
 
         return max(names, key=merit, default=None)
@@ -182,6 +189,17 @@ def chosen(of: str, choices: Collection[str]) -> str:
     return name
 
 
-def warned(ds: xr.Dataset) -> xr.DataArray:
-    """Which points carry a warning."""
-    return ds["warning"] != "" if "warning" in ds else xr.DataArray(False)
+def warned(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Where this variable cannot be trusted. Other variables' warnings do not count."""
+    if "warning" not in ds:
+        return xr.DataArray(False)
+    if name in ("regen_input", "regen_system"):
+        return (ds["cycles"] < FEWEST_CYCLES) | (ds["cut_short"] > 0)
+    if name not in MEASURE_OF and not name.startswith("tavc"):
+        return xr.DataArray(False)
+    of = MEASURE_OF[name].name if name in MEASURE_OF else "wait"
+    if name.startswith(f"{of}_quantile"):
+        of += "_quantile"
+    elif name.startswith((f"{of}_cdf", f"{of}_zero")):
+        of += "_cdf"
+    return ~trusted(ds, of) & (ds["status"] == "done")

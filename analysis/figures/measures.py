@@ -6,16 +6,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from analysis.datasets import require, study_of
-from analysis.exact.dataset import theory
 from analysis.figures import style
 from analysis.figures.canvas import Abscissa, Canvas
+from analysis.figures.exact import exact_values
 from analysis.figures.labels import literal
 from analysis.figures.layout import Layout, chosen, warned
-from analysis.intervals import confidence_interval
+from analysis.intervals import ESTIMATED, confidence_interval
 from analysis.variables import MEASURES, VARIABLES
 from kernels.errors import SweepError
 
-_ESTIMATES = {kind.estimate_name(): name for name, kind in MEASURES.items()}
+_ESTIMATES = {MEASURES[of].estimate_name() if of in MEASURES else of: of for of in ESTIMATED}
 _NUMBERS = [name for name, variable in VARIABLES.items() if variable.kind is float]
 _TITLES = {
     "regen_input": "input regeneration frequency",
@@ -29,21 +29,19 @@ _EXACT_FREQUENCIES = {"randomized": "regen_randomized", "randomized_published": 
 
 
 def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = False) -> Figure:
-    of = chosen(of, [*MEASURES, *_NUMBERS])
+    of = chosen("wait_quantile" if of in ("quantile", "quantiles") else of, [*MEASURES, *_NUMBERS])
     name = MEASURES[of].estimate_name() if of in MEASURES else of
     if name.endswith("_cdf"):
         raise SweepError(f"{name} is a distribution; draw it with the kind `distribution`")
     layout = Layout(ds, require(ds, name))
     x = layout.axis(x, prefer=["rho"])
     panels, abscissa = layout.panels([x]), Abscissa(layout, x)
-    values, doubtful = layout.column(ds[name]).astype(float), layout.column(warned(ds))
-    # The load and the mean service time are computed, so no warning bears on them.
-    doubtful = doubtful & (name not in ("utilization", "mean_service"))
+    values, doubtful = layout.column(ds[name]).astype(float), layout.column(warned(ds, name))
     low = high = exact = np.full(values.shape, np.nan)
     if name in _ESTIMATES:
         interval = confidence_interval(ds, _ESTIMATES[name])
         low, high = layout.column(interval["low"]), layout.column(interval["high"])
-    if name not in _NEVER_EXACT and name in (known := theory(ds)):
+    if name not in _NEVER_EXACT and name in (known := exact_values(ds, name)):
         exact = layout.column(known[name])
     values, low, high, exact = (
         np.where(np.isinf(a), np.nan, a) for a in (values, low, high, exact)
@@ -90,13 +88,13 @@ def gain(ds: xr.Dataset, of: str | None = None, x: str | None = None, log: bool 
     layout = Layout(ds, keep=keep)
     x = layout.axis(x, prefer=[name for name in layout.varying if name != "rho"])
     panels = layout.panels([x], colour="rho")
-    abscissa, known = Abscissa(layout, x), theory(ds)
+    abscissa, known = Abscissa(layout, x), exact_values(ds, "regen_classical")
     classical, method = layout.column(known["regen_classical"]), layout.column(asked)
     frequencies = [layout.column(known[name]) for name in _EXACT_FREQUENCIES.values()]
     exact = np.where(method == "randomized", *frequencies) / classical
     simulated = layout.column(require(ds, "regen_system")) / classical
     simulated[layout.column(used) != method] = np.nan
-    doubtful = layout.column(warned(ds))
+    doubtful = layout.column(warned(ds, "regen_system"))
 
     canvas = Canvas.of(panels, share_y=True)
     for ax, panel in zip(canvas.axes, panels, strict=True):

@@ -40,7 +40,7 @@ def sensitivity(
     laws, queues, noise = (
         layout.column(found[name]) for name in ("service_distance", "distance", "distance_noise")
     )
-    doubtful = layout.column(warned(ds))
+    doubtful = layout.column(warned(ds, f"{of}_cdf"))
     levels, rank = np.unique(abscissa.places, return_inverse=True)
     widths = 3 + 4 * rank / (levels.size - 1) if levels.size > 1 else np.full(rank.shape, 5)
 

@@ -89,7 +89,7 @@ class ControlGauge(Gauge):
         self.after_source = [Part.of(surprises.add_block, shared)]
         gaps = None
         if self._silences:
-            gaps = LongGaps.of(traffic, self._silences.streams, scene.customers)
+            gaps = LongGaps.of(self._silences, scene.customers)
             self.after_source.append(Part.of(long_gaps.add_block, gaps))
         shape = _LOAD_SUMS + 2 * len(series), padded(len(scene.models))
         # Batch means may run one batch past the quota.

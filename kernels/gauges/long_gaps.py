@@ -34,6 +34,10 @@ class Silences(NamedTuple):
     streams: list[int]
     # The time average of each level
     means: np.ndarray
+    # For each stream: the gap beyond which it is silent, and what it then adds to the two flags
+    # and to z
+    thresholds: np.ndarray
+    effects: np.ndarray
 
 
 @functools.lru_cache(maxsize=1024)
@@ -41,7 +45,7 @@ def silences(traffic: Traffic) -> Silences | None:
     if traffic.is_renewal:
         return None
     tails = {law: float(law.equilibrium_tail(SILENCE * law.mean)) for law in set(traffic.arrivals)}
-    chances, shares = [tails[law] for law in traffic.arrivals], traffic.gap.weights
+    chances, shares = [tails[law] for law in traffic.arrivals], traffic.shares
     streams = [j for j, chance in enumerate(chances) if chance > _LEAST_SHARE]
     if not streams:
         return None
@@ -50,14 +54,17 @@ def silences(traffic: Traffic) -> Silences | None:
     # The cumulants of a sum of independent terms add up.
     mean, variance, third = p @ size, (p * (1 - p)) @ size**2, (p * (1 - p) * (1 - 2 * p)) @ size**3
     powers = mean, variance + mean**2, third + 3 * variance * mean + mean**3
-    return Silences(streams, np.array([*np.append(p, 0)[:2], *powers]))
+    thresholds, effects = np.full(len(shares), math.inf), np.zeros((len(shares), 3))
+    for rank, j in enumerate(streams):
+        thresholds[j] = SILENCE * traffic.arrivals[j].mean
+        effects[j] = rank == 0, rank == 1, shares[j]
+    return Silences(streams, np.array([*np.append(p, 0)[:2], *powers]), thresholds, effects)
 
 
 @dataclass(eq=False)
 class LongGaps(State):
     customers: Customers
-    # For each stream: the gap beyond which it is silent, and what it then adds to the two flags
-    # and to z
+    # As in `Silences`
     thresholds: np.ndarray
     effects: np.ndarray
     least_threshold: float
@@ -77,12 +84,8 @@ class LongGaps(State):
     within: np.ndarray
 
     @classmethod
-    def of(cls, traffic: Traffic, streams: list[int], customers: Customers) -> "LongGaps":
-        size, shares = len(traffic.arrivals), traffic.gap.weights
-        thresholds, effects = np.full(size, math.inf), np.zeros((size, 3))
-        for rank, j in enumerate(streams):
-            thresholds[j] = SILENCE * traffic.arrivals[j].mean
-            effects[j] = rank == 0, rank == 1, shares[j]
+    def of(cls, silences: Silences, customers: Customers) -> "LongGaps":
+        thresholds, effects, size = silences.thresholds, silences.effects, len(silences.thresholds)
         return cls(
             customers,
             thresholds,

@@ -6,6 +6,7 @@ Time is counted in mean gaps, and service in mean service times. With a stream's
 its own mean, the four lanes hold u = min(g, limit), for the four `LIMITS`.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -71,32 +72,34 @@ class Surprises(State):
 
     @classmethod
     def of(cls, traffic: Traffic, customers: Customers) -> "Surprises":
-        size, mean = len(traffic.arrivals), traffic.mean_service
-        laws: Sequence[Law | Palm] = [traffic.gap] * size if traffic.palm else traffic.arrivals
-        is_shared = traffic.palm or len(traffic.services) == 1
-        services = [traffic.service] * size if is_shared else traffic.services
-        streams = np.zeros(size, _STREAM)
-        # The last lane's square is of no use, since its mean may be infinite.
-        means, squares = np.ones((2, size, LANES))
-        for j, (law, service) in enumerate(zip(laws, services, strict=True)):
-            weight, spread = service.mean / mean, service.variability
-            streams[j] = 1 / law.mean, weight, weight**2 * (1 + spread) if spread < np.inf else 0
-            means[j, :-1], squares[j, :-1] = limited_moments(law, LIMITS[:-1])
         return cls(
             customers,
             traffic.mean_gap,
-            mean,
-            streams,
-            means,
-            squares,
+            traffic.mean_service,
+            *_means(traffic),
             aligned_zeros(ROW, LANES),
             np.zeros(ROW),
             np.zeros(ROW),
             np.zeros(SUMS),
             np.zeros(SUMS),
             np.zeros(1, bool),
-            1 if traffic.palm else size,
+            1 if traffic.palm else len(traffic.arrivals),
         )
+
+
+@functools.lru_cache(maxsize=64)
+def _means(traffic: Traffic) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    size = len(traffic.arrivals)
+    laws: Sequence[Law | Palm] = [traffic.gap] * size if traffic.palm else traffic.arrivals
+    is_shared = traffic.palm or len(traffic.services) == 1
+    services = [traffic.service] * size if is_shared else traffic.services
+    # The last lane's square is of no use, since its mean may be infinite.
+    streams, (means, squares) = np.zeros(size, _STREAM), np.ones((2, size, LANES))
+    for j, (law, service) in enumerate(zip(laws, services, strict=True)):
+        weight, spread = service.mean / traffic.mean_service, service.variability
+        streams[j] = 1 / law.mean, weight, weight**2 * (1 + spread) if spread < np.inf else 0
+        means[j, :-1], squares[j, :-1] = limited_moments(law, LIMITS[:-1])
+    return streams, means, squares
 
 
 def add_block(surprises: Surprises, _: int) -> None:

@@ -33,9 +33,6 @@ class _StateType(types.Type):
         super().__init__(name=f"{name}#{hashlib.sha256(str(fields).encode()).hexdigest()[:16]}")
 
 
-_state_type = functools.cache(_StateType)
-
-
 @register_model(_StateType)
 class _StateModel(models.PrimitiveModel):
     def __init__(self, manager: Any, state: _StateType) -> None:
@@ -67,11 +64,23 @@ def _load_field(context: Any, builder: Any, state: _StateType, address: Any, nam
     return read(context.get_value_type(kind))
 
 
+# Numba's types are slow to hash, so a field's kind is told by a plain key: a Python type, a
+# state's type by its name, or an array's element and its number of dimensions.
+_KINDS: dict[Any, Any] = {int: types.int64, float: types.float64, type(None): types.none}
+
+
+def _jit_type(key: Any) -> Any:
+    if isinstance(key, tuple):
+        element, dimensions = key
+        return types.Array(_jit_type(element), dimensions, "C")
+    return from_dtype(key) if isinstance(key, np.dtype) else _KINDS[key]
+
+
 @functools.cache
-def _array_type(element: Any, dimensions: int) -> Any:
-    return types.Array(
-        element if isinstance(element, types.Type) else from_dtype(element), dimensions, "C"
-    )
+def _state_type(name: str, fields: tuple[tuple[str, Any, int], ...]) -> _StateType:
+    state = _StateType(name, tuple((field, _jit_type(key), at) for field, key, at in fields))
+    _KINDS[state.name] = state
+    return state
 
 
 def _array_words(array: np.ndarray) -> list[int]:
@@ -113,16 +122,16 @@ class State:
 
     def _lay_out(self, value: Any) -> tuple[Any, list[int]]:
         if isinstance(value, np.ndarray):
-            return _array_type(value.dtype, value.ndim), _array_words(value)
+            return (value.dtype, value.ndim), _array_words(value)
         if isinstance(value, State):
-            return value.jit_type, [value.address]
+            return value.jit_type.name, [value.address]
         if isinstance(value, tuple):
-            (kind,) = {state.jit_type for state in value}
+            (kind,) = {state.jit_type.name for state in value}
             self._owned.append(addresses := np.array([state.address for state in value]))
-            return _array_type(kind, 1), _array_words(addresses)
+            return (kind, 1), _array_words(addresses)
         if isinstance(value, float):
-            return types.float64, [*struct.unpack("q", struct.pack("d", value))]
-        return (types.none, [0]) if value is None else (types.int64, [int(value)])
+            return float, [*struct.unpack("q", struct.pack("d", value))]
+        return (type(None), [0]) if value is None else (int, [int(value)])
 
     def make_room(self) -> None:
         """Called between blocks once a part has asked for it, since kernels cannot allocate."""

@@ -198,6 +198,9 @@ class Quantity(Measure):
             Variable(f"{cls.name}_var", f"variance of the {cls.noun}"),
             Variable(f"{cls.name}_cdf", f"P({cls.symbol} ≤ {cls.name})", cls.name),
             Variable(f"{cls.name}_cdf_error", f"sampling noise of {cls.name}_cdf at 95 %"),
+            Variable(
+                f"{cls.name}_cdf_trusted", f"whether {cls.name}_cdf can be trusted", kind=bool
+            ),
             *(cls._quantile_variables() if cls.is_time else ()),
         ]
 

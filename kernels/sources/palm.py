@@ -24,7 +24,7 @@ from kernels.jit.simd import (
 )
 from kernels.laws.sampler import Sampler, draw
 from kernels.model import Shard, Traffic
-from kernels.sources import roles
+from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, Source, Split
 from kernels.sources.services import Services, draw_services
 
@@ -53,10 +53,10 @@ def palm_source(traffic: Traffic, splits: Sequence[Split], shard: Shard) -> Sour
     state = _Palm(
         customers,
         Services.of(traffic, shard),
-        Sampler.of([law.components() for law in traffic.arrivals]),
-        Sampler.of([law.equilibrium_components() for law in traffic.arrivals]),
+        samplers.of_gaps(traffic),
+        samplers.of_residual_gaps(traffic),
         roles.stream_generators(shard, len(traffic.arrivals)),
-        np.array(traffic.gap.weights).cumsum(),
+        np.array(traffic.shares).cumsum(),
         roles.generator(shard, roles.PALM_CHOICE),
         roles.generator(shard, roles.PALM_CLASS),
         np.zeros(ROW),

@@ -9,7 +9,7 @@ from kernels.jit.parts import State
 from kernels.jit.simd import BLOCK, ROW, lane, pointer, scratch, splat, where
 from kernels.laws.sampler import Sampler, draw
 from kernels.model import Shard, Traffic
-from kernels.sources import roles
+from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, stream_of
 
 
@@ -21,7 +21,7 @@ class Services(State):
 
     @classmethod
     def of(cls, traffic: Traffic, shard: Shard) -> "Services":
-        laws = Sampler.of([law.components() for law in traffic.services])
+        laws = samplers.of_services(traffic)
         return cls(laws, len(traffic.services), roles.generator(shard, roles.SERVICE))
 
 

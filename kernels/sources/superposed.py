@@ -24,7 +24,7 @@ from kernels.jit.simd import (
 from kernels.laws.sampler import Sampler, draw, draw_with_log_density, sample
 from kernels.laws.uniform import Uniform
 from kernels.model import Shard, Traffic
-from kernels.sources import roles
+from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, Source, Split, Start
 from kernels.sources.merge import DONE, Tree, refilled, work_on
 from kernels.sources.phases import Phases, mark_phases, mark_regenerations, plain_tag
@@ -53,7 +53,7 @@ class _Superposed(State):
 def superposed_source(
     traffic: Traffic, splits: Sequence[Split], shard: Shard, start: Start, looks_ahead: bool
 ) -> Source:
-    laws, size = traffic.arrivals, len(traffic.arrivals)
+    size = len(traffic.arrivals)
     tree, phases = Tree.of(size, looks_ahead), Phases.of(splits, size)
     customers = Customers(
         tree.gaps[-1],
@@ -66,14 +66,16 @@ def superposed_source(
     first_gap = np.full(size, _WHOLE if start is Start.FRESH else _RESIDUAL)
     if start is Start.AT_AN_ARRIVAL:
         (choice,) = sample(Uniform(0, 1).components(), roles.starting_generator(shard, "stream"), 1)
-        first_gap[np.cumsum(traffic.gap.weights[:-1]).searchsorted(choice)] = _NONE
+        first_gap[np.cumsum(traffic.shares[:-1]).searchsorted(choice)] = _NONE
+    gap_laws = samplers.of_gaps(traffic, tuple(phases.splits.nonzero()[0].tolist()))
     state = _Superposed(
         customers,
         Services.of(traffic, shard),
         tree,
         phases,
-        Sampler.of([law.components() for law in laws], phases.splits.nonzero()[0].tolist()),
-        Sampler.of([] if start is Start.FRESH else [law.equilibrium_components() for law in laws]),
+        gap_laws,
+        # A fresh start draws no residual gap, so it need not compile their laws.
+        gap_laws if start is Start.FRESH else samplers.of_residual_gaps(traffic),
         roles.stream_generators(shard, size),
         first_gap,
         aligned_zeros(size * looks_ahead, 2 * ROW),

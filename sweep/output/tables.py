@@ -4,6 +4,7 @@ import collections
 import csv
 import json
 import math
+from collections.abc import Callable
 from typing import Any, TextIO
 
 import numpy as np
@@ -17,6 +18,8 @@ from kernels.spec.blueprint import measures_of
 from sweep.output.wording import counts_text, label, plural, table_text
 
 _LISTED_REMARKS = 10
+_UNTRUSTED = " *"
+_QUANTILE_PARTS = "", "_low", "_high", "_trusted"
 
 
 def columns_of(ds: xr.Dataset) -> dict[str, list[Any]]:
@@ -80,8 +83,12 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
         for row in rows:
             marks[row] += f" [{number}]"
 
-    def interval(mean: str, halfwidth: str) -> list[str]:
-        return list(map(with_interval, columns[mean][:shown], columns[halfwidth]))
+    def marked(text: Callable[..., str], *names: str) -> list[str]:
+        """`text` of these columns, of which the last tells whether to trust the others."""
+        # A store of format 1 tells only of all its measures together.
+        flags = columns.get(names[-1]) or [not warning for warning in columns["warning"]]
+        rows = zip(*(columns[name][:shown] for name in names[:-1]), flags, strict=False)
+        return [(cell := text(*row)) + _UNTRUSTED * bool(cell and not row[-1]) for row in rows]
 
     def figures(name: str, form: str = ".4g") -> list[str]:
         return ["" if value != value else format(value, form) for value in columns[name][:shown]]
@@ -90,10 +97,17 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     table = {name: list(map(label, columns[name][:shown])) for name in varying}
     if "rho" not in varying:
         table["load"] = figures("utilization")
-    estimates = {heading: interval(*names) for heading, names in _estimate_columns(ds).items()}
+    estimates = {
+        heading: marked(_estimate_text, *names) for heading, names in _estimate_columns(ds).items()
+    }
     table[f"mean wait ({100 * study.confidence:g} %)"] = estimates.pop("mean wait")
     table["P(W=0)"] = figures("wait_zero", ".4f")
     table |= estimates
+    for name in quantities():
+        for level in ds["quantile"].values.tolist() if f"{name}_quantile" in ds.data_vars else ():
+            names = [f"{name}_quantile{part}_{level}" for part in _QUANTILE_PARTS]
+            if set(names) <= columns.keys():
+                table[f"p{100 * level:.10g}({name})"] = marked(_quantile_text, *names)
     table |= {name: figures(name) for name in ("regen_input", "regen_system")}
     table |= {"customers": figures("customers", ".3g"), "method": columns["estimator_used"][:shown]}
     table["status"] = [columns["status"][row] + marks[row] for row in range(shown)]
@@ -106,6 +120,8 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     lines += ["", counts_text({status: counts[status] for status in STATUSES})]
     if warned := sum(map(bool, columns["warning"])):
         lines[-1] += f"; {warned:,} with a warning"
+    if any(cell.endswith(_UNTRUSTED) for cells in table.values() for cell in cells):
+        lines.append("* This interval cannot be trusted.")
     lines += [
         f"[{n}] {text} ({plural(len(rows), 'point')})" for n, (text, rows) in enumerate(listed, 1)
     ]
@@ -114,21 +130,37 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     return "\n".join(lines)
 
 
-def _estimate_columns(ds: xr.Dataset) -> dict[str, tuple[str, str]]:
-    """Under each heading, the columns of an estimate and of its half-width."""
-    found = {}
+def _estimate_columns(ds: xr.Dataset) -> dict[str, tuple[str, ...]]:
+    """Under each heading, the columns of an estimate, its half-width and its trust."""
+    found: dict[str, tuple[str, ...]] = {}
     # Perfect sampling gives the queue size unasked.
     for measure in measures_of(study_of(ds), also=Queue):
-        estimate, halfwidth = measure.estimate_name(), f"{measure.name}_halfwidth"
-        if estimate not in ds.data_vars or halfwidth not in ds.data_vars:
+        names = measure.estimate_name(), f"{measure.name}_halfwidth", f"{measure.name}_trusted"
+        if not set(names[:2]) <= set(ds.data_vars):
             continue
         if measure.dimension is None:
-            found[measure.headings[0]] = estimate, halfwidth
+            found[measure.headings[0]] = names
             continue
         for number in ds[measure.dimension].values:
             heading = measure.headings[number - measure.first_label]
-            found[heading] = f"{estimate}_{number}", f"{halfwidth}_{number}"
+            found[heading] = tuple(f"{name}_{number}" for name in names)
     return found
+
+
+def _estimate_text(mean: float, halfwidth: float, is_trusted: bool) -> str:
+    """Only a value that is certain has no width."""
+    if halfwidth == 0 and (mean or is_trusted):
+        return f"{mean:.6g}"
+    return "not seen" if mean == 0 else with_interval(mean, halfwidth)
+
+
+def _quantile_text(value: float, low: float, high: float, _: bool) -> str:
+    if math.isnan(value) or low == high:
+        return "" if math.isnan(value) else f"{value:.6g}"
+    # To the place of the second digit of the interval's width
+    digits = 2 + math.ceil(math.log10(high / (high - low))) if high > low else 4
+    limits = ("?" if math.isnan(limit) else f"{limit:.{digits}g}" for limit in (low, high))
+    return f"{value:.{digits}g} [{', '.join(limits)}]"
 
 
 def with_interval(mean: float, halfwidth: float) -> str:

@@ -1,0 +1,68 @@
+"""An interval for the difference between two selections."""
+
+import xarray as xr
+from scipy import special
+
+from analysis.datasets import check_choice, require_overlap, trusted
+from analysis.intervals import ESTIMATED, confidence_interval
+
+_PAIRED = "paired over the replicates, which share their random numbers"
+_CONSERVATIVE = (
+    "conservative: the two half-widths are added, which holds however the errors are correlated; "
+    "give both sides the same `replicate` axis for a sharper interval"
+)
+
+
+def difference(
+    a: xr.Dataset, b: xr.Dataset, of: str = "wait", level: float | None = None
+) -> xr.Dataset:
+    """`estimate`, `low` and `high` of a − b, and whether both sides can be `trusted`.
+
+    Sides with the same `replicate` axis are paired, and so profit from their common random
+    numbers. Otherwise the interval is conservative. The attribute `method` says which.
+    """
+    check_choice(of, ESTIMATED)
+    first = confidence_interval(a, of, level)
+    level = first.attrs["confidence"]
+    second = confidence_interval(b, of, level)
+    require_overlap(first.estimate, second.estimate, besides=["replicate"])
+    labels = [set(side.indexes.get("replicate", ())) for side in (first, second)]
+    is_paired = labels[0] == labels[1] and len(labels[0]) > 1
+    if is_paired:
+        each, count = first.estimate - second.estimate, len(labels[0])
+        estimate = each.mean("replicate", skipna=False)
+        error = each.std("replicate", ddof=1, skipna=False) / count**0.5
+        below = above = error * special.stdtrit(count - 1, (1 + level) / 2)
+    else:
+        (own, own_below, own_above), (other, other_below, other_above) = map(
+            _pooled, (first, second)
+        )
+        estimate, below, above = own - other, own_below + other_above, own_above + other_below
+    sides = (trusted(side, of) for side in (a, b))
+    first_trust, second_trust = (t.all("replicate") if "replicate" in t.dims else t for t in sides)
+    found = {
+        "estimate": (estimate, f"difference in {first.estimate.name}"),
+        "low": (estimate - below, "lower limit"),
+        "high": (estimate + above, "upper limit"),
+        "trusted": (first_trust & second_trust, "whether both sides can be trusted"),
+    }
+    return xr.Dataset(
+        {
+            name: array.drop_attrs().assign_attrs(long_name=text)
+            for name, (array, text) in found.items()
+        },
+        attrs={"confidence": level, "method": _PAIRED if is_paired else _CONSERVATIVE},
+    )
+
+
+def _pooled(interval: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """The estimate and the two arms of its interval, over any replicates, which are independent."""
+    estimate = interval.estimate
+    below, above = estimate - interval.low, interval.high - estimate
+    if "replicate" not in estimate.dims:
+        return estimate, below, above
+    count = estimate.sizes["replicate"]
+    below, above = (
+        (arm**2).sum("replicate", skipna=False) ** 0.5 / count for arm in (below, above)
+    )
+    return estimate.mean("replicate", skipna=False), below, above
