@@ -96,8 +96,8 @@ def _heavy_streams() -> Iterator[Row]:
     for alphas, rho in [((1.5, 3), 0.5), ((1.3, 3), 0.6), ((1.5, 1.5), 0.5), ((1.8, 1.8, 3), 0.5)]:
         arrivals = [f"pareto({alpha})" for alpha in alphas]
         yield Row("heavy streams", " + ".join(arrivals), study({"arrivals": arrivals}, rho=rho))
-    model = {"arrivals": ["pareto(1.5)", "erlang(2, 2)", "erlang(2)"]}
-    yield Row("heavy streams", "pareto(1.5) + two Erlang streams", study(model, rho=0.6))
+    model = {"arrivals": ["pareto(1.3)", "erlang(2, 2)", "erlang(2)"]}
+    yield Row("heavy streams", "pareto(1.3) + two Erlang streams", study(model, rho=0.6))
     model = study({"arrivals": ["pareto(1.5)"]}, rho=[0.2, 0.5], estimator=BOTH)
     yield Row("heavy streams", "pareto(1.5) alone", model)
 

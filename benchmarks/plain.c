@@ -2,7 +2,7 @@
  * keep a histogram of waits, the regeneration counts and the sums behind the interval.
  *
  *   cc -O3 -march=native plain.c -o plain -lm
- *   ./plain weibull|palm|mm1|many|mmc CUSTOMERS
+ *   ./plain weibull|ten|palm|mm1|many|mmc CUSTOMERS [LOAD]
  */
 #include <math.h>
 #include <stdint.h>
@@ -45,15 +45,17 @@ static inline void observe(Tally *t, double wait, int regenerates) {
     histogram[wait < BINS / 64 ? (int)(wait * 64) : BINS]++;
 }
 
-/* The two streams of the Weibull paper's Table 4, at load 0.5. Not const, so that the compiler
+/* The two streams of the Weibull paper's Table 4. Not const, so that the compiler
  * treats them as it would a program's arguments. */
 double shape[2] = {0.5, 2.0 / 3}, scale[2] = {1.5, 2}, delta = 1.0 / 3, eta = 0.63, alpha = 3;
+/* Of the models with those two streams */
+double load = 0.5;
 
 static double weibull_rate(int k) { return 1 / (scale[k] * tgamma(1 + 1 / shape[k])); }
 
 static Tally weibull(long customers) {
     Tally t = {0};
-    double residual[2] = {0.1, 0.2}, work = 0, mu = 2 * (weibull_rate(0) + weibull_rate(1));
+    double residual[2] = {0.1, 0.2}, work = 0, mu = (weibull_rate(0) + weibull_rate(1)) / load;
     int exponential_phase = 0;
     for (long i = 0; i < customers; i++) {
         int k = residual[1] < residual[0];
@@ -107,7 +109,7 @@ static Tally palm(long customers) {
         double residual = scale[other] * pow(gamma_variate(d[other], c[other]), 1 / shape[other]);
         work = fmax(work - fmin(own, residual), 0);
         observe(&t, work, work == 0);
-        work -= log(uniform()) / (2 * rate);
+        work -= log(uniform()) * load / rate;
     }
     return t;
 }
@@ -145,26 +147,52 @@ static Tally many(long customers) {
     return t;
 }
 
-/* M/M/10 with arrival rate 7.5 and service rate 1.5, by the Kiefer-Wolfowitz recursion. */
+/* The two halves of the Kiefer-Wolfowitz recursion, on sorted workloads. */
+static inline void pass_time(double *work, double gap) {
+    for (int k = 0; k < SERVERS; k++) work[k] = work[k] > gap ? work[k] - gap : 0;
+}
+
+static inline void add_work(double *work, double service) {
+    double moved = work[0] + service;
+    int k = 0;
+    for (; k + 1 < SERVERS && work[k + 1] < moved; k++) work[k] = work[k + 1];
+    work[k] = moved;
+}
+
+/* M/M/10 with arrival rate 7.5 and service rate 1.5. */
 static Tally mmc(long customers) {
     Tally t = {0};
     double work[SERVERS] = {0};
     for (long i = 0; i < customers; i++) {
-        double gap = -log(uniform()) / 7.5;
-        for (int k = 0; k < SERVERS; k++) work[k] = work[k] > gap ? work[k] - gap : 0;
+        pass_time(work, -log(uniform()) / 7.5);
         observe(&t, work[0], work[SERVERS - 1] == 0);
-        double moved = work[0] - log(uniform()) / 1.5;
-        int k = 0;
-        for (; k + 1 < SERVERS && work[k + 1] < moved; k++) work[k] = work[k + 1];
-        work[k] = moved;
+        add_work(work, -log(uniform()) / 1.5);
+    }
+    return t;
+}
+
+/* The two Weibull streams into 10 servers with lognormal(0, 1) service, by batch means. */
+static Tally ten(long customers) {
+    Tally t = {0};
+    double residual[2] = {0.1, 0.2}, work[SERVERS] = {0};
+    double median = load * SERVERS / (weibull_rate(0) + weibull_rate(1)) / exp(0.5);
+    for (long i = 0; i < customers; i++) {
+        int stream = residual[1] < residual[0];
+        double gap = residual[stream];
+        residual[1 - stream] -= gap;
+        residual[stream] = scale[stream] * pow(-log(uniform()), 1 / shape[stream]);
+        pass_time(work, gap);
+        observe(&t, work[0], i % BATCH == 0);
+        add_work(work, median * exp(normal()));
     }
     return t;
 }
 
 int main(int argc, char **argv) {
-    const char *names[] = {"weibull", "palm", "mm1", "many", "mmc"};
-    Tally (*models[])(long) = {weibull, palm, mm1, many, mmc};
-    for (int m = 0; argc == 3 && m < 5; m++) {
+    const char *names[] = {"weibull", "ten", "palm", "mm1", "many", "mmc"};
+    Tally (*models[])(long) = {weibull, ten, palm, mm1, many, mmc};
+    if (argc == 4) load = atof(argv[3]);
+    for (int m = 0; argc >= 3 && m < 6; m++) {
         if (strcmp(argv[1], names[m])) continue;
         long customers = atof(argv[2]);
         for (int i = 0; i < 32; i++) uniform();
@@ -177,6 +205,6 @@ int main(int argc, char **argv) {
                t.cycles, histogram[0], 1e9 * seconds / customers);
         return 0;
     }
-    fprintf(stderr, "usage: %s weibull|palm|mm1|many|mmc CUSTOMERS\n", argv[0]);
+    fprintf(stderr, "usage: %s weibull|ten|palm|mm1|many|mmc CUSTOMERS [LOAD]\n", argv[0]);
     return 2;
 }

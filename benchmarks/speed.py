@@ -1,4 +1,4 @@
-"""The product against plain C, on one core, through `sweep.submit` with all default outputs.
+"""The product against plain C, on one core, through `sweep.submit` with plain estimates.
 
     ./run python benchmarks/speed.py
 
@@ -39,58 +39,63 @@ def baseline(rho: float, i0: int, delta: float, eta: float) -> list:
     return ["baseline", *((2, 3) if i0 == 1 else (3, 2)), 3 / rho, delta, eta]
 
 
-# Name, target, customers, study, and the C call for each point
+# Name, customers, study, and the C call for each point
 WORK = [
     (
         "one point, Pareto(2) + Pareto(3), splitting",
-        4,
         1e9,
         PARETO | {"grid": {"rho": 0.75} | PAPER_SPLIT},
         [baseline(0.75, **PAPER_SPLIT)],
     ),
     (
         "16 loads of that model",
-        25,
         4e8,
         PARETO | {"grid": {"rho": LOADS} | PAPER_SPLIT},
         [baseline(rho, **PAPER_SPLIT) for rho in LOADS],
     ),
     (
         "the 30 points of the Pareto paper's Tables 5 to 8",
-        20,
         1e8,
         PARETO | {"grid": {"rho": [0.75, 0.5]}, "cases": CASES},
         [baseline(rho, **case) for rho in (0.75, 0.5) for case in CASES],
     ),
     (
         "one point, two Weibull streams",
-        4,
         4e8,
         WEIBULL | {"grid": {"rho": 0.5, "i0": 1, "delta": "1/3", "eta": 0.63}},
         [["plain", "weibull"]],
     ),
     (
         "one point, its Palm approximation",
-        3,
         2e8,
         WEIBULL | {"grid": {"rho": 0.5, "input": "palm"}},
         [["plain", "palm"]],
     ),
-    ("one point, M/M/1, classical", 2.5, 8e8, MM1, [["plain", "mm1"]]),
+    ("one point, M/M/1, classical", 8e8, MM1, [["plain", "mm1"]]),
     (
         "one point, 64 Pareto streams",
-        2,
         2e8,
         {"arrivals": ["pareto(3)"] * 64, "grid": {"rho": 0.75}},
         [["plain", "many"]],
     ),
-    ("one point, M/M/10", 1.5, 2e8, MM10 | {"grid": {"servers": 10}}, [["plain", "mmc"]]),
+    ("one point, M/M/10", 2e8, MM10 | {"grid": {"servers": 10}}, [["plain", "mmc"]]),
 ]
 
 
-def run_c(folder: str, call: list, customers: float) -> dict:
+def compile_c(folder: str | Path) -> None:
+    for name in ("baseline", "plain"):
+        source = Path(__file__).with_name(f"{name}.c")
+        flags = ["-O3", "-march=native", "-o", os.path.join(folder, name), "-lm"]
+        subprocess.run(["cc", source, *flags], check=True)
+
+
+def run_c(folder: str | Path, call: list, customers: float) -> dict:
     program, *arguments = call
-    words = [customers, *arguments] if program == "baseline" else [*arguments, customers]
+    words = (
+        [customers, *arguments]
+        if program == "baseline"
+        else [arguments[0], customers, *arguments[1:]]
+    )
     command = [os.path.join(folder, program), *map(str, words)]
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
@@ -127,6 +132,7 @@ def floor(study: dict, ds) -> float:
 
 def product(study: dict, **size: float):
     """Nanoseconds for each customer or draw and each point, and the dataset."""
+    study = study | {"variance_reduction": False}
     warm_up(study, workers=1)
     seconds, ds = timed_submit(study | size, workers=1)
     return 1e9 * seconds / float(ds.customers.sum()), ds
@@ -134,11 +140,9 @@ def product(study: dict, **size: float):
 
 def against_c(folder: str) -> float:
     """Returns the first row's time."""
-    print_header(
-        "work", "C, ns", "ours, ns", "times as fast", "target", "floor, ns", "ours / floor"
-    )
+    print_header("work", "C, ns", "ours, ns", "times as fast", "floor, ns", "ours / floor")
     times = []
-    for name, target, customers, study, calls in WORK:
+    for name, customers, study, calls in WORK:
         ours, ds = product(study, customers=customers)
         runs = [run_c(folder, call, max(3e7 / len(calls), 2e6)) for call in calls]
         means = np.array([run["wait_mean"] for run in runs])
@@ -147,7 +151,7 @@ def against_c(folder: str) -> float:
             raise RuntimeError(f"{name}: C and the product disagree")
         theirs = float(np.mean([run["ns_per_customer"] for run in runs]))
         least = floor(study, ds) / len(calls)
-        print_row(name, theirs, ours, theirs / ours, target, least, ours / least)
+        print_row(name, theirs, ours, theirs / ours, least, ours / least)
         times.append(ours)
     return times[0]
 
@@ -170,10 +174,7 @@ def between_methods() -> None:
 def main() -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with tempfile.TemporaryDirectory() as folder:
-        for name in ("baseline", "plain"):
-            source = Path(__file__).with_name(f"{name}.c")
-            flags = ["-O3", "-march=native", "-o", os.path.join(folder, name), "-lm"]
-            subprocess.run(["cc", source, *flags], check=True)
+        compile_c(folder)
         first_row = against_c(folder)
     between_methods()
     # In a fresh process, since cimba must extend Numba before anything is compiled.

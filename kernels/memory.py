@@ -19,6 +19,9 @@ _LOG_SIZES = np.log(SIZES)
 _LEAST_CUT = 8.0
 # Times that are rarer than this are too rare to count as memory: they count as a tail.
 _RAREST = 1e-6
+# A stream counts as silent while its next arrival is over this many of its mean gaps away. If its
+# gaps have no variance, such spells count as a tail too.
+SILENCE = 32.0
 # Offsets between streams matter down to this share of the mean gap.
 _FINEST_OFFSET = 1 / 30
 
@@ -42,9 +45,10 @@ class Profile(NamedTuple):
         mean = 1 - self.at(self.equilibrium_tail, cuts)
         return np.maximum(self.at(self.squares, cuts) / mean**2 - 1, 0)
 
-    def excess(self, sizes: Floats) -> Floats:
+    def excess(self, sizes: Floats, longest: float = math.inf) -> Floats:
         """E[(X − size)²; X > size], without the rarest times."""
-        common = self.equilibrium_tail - self.equilibrium_tail[np.argmax(self.tail < _RAREST)]
+        last = np.argmax((self.tail < _RAREST) | (longest <= SIZES))
+        common = self.equilibrium_tail - self.equilibrium_tail[last]
         cells = np.maximum(common, 0) * SIZES * (2 * (_LOG_SIZES[1] - _LOG_SIZES[0]))
         return self.at(cells[::-1].cumsum()[::-1] - cells / 2, sizes)
 
@@ -115,7 +119,8 @@ def input_memory(traffic: Traffic) -> float:
     excess, offsets = np.zeros(SIZES.size), [0.0, 0.0]
     for law, share, count in kinds:
         assert isinstance(law, Law)
-        excess += count * share * profile(law).excess(SIZES * share)
+        longest = SILENCE if law.tail_index < 2 else math.inf
+        excess += count * share * profile(law).excess(SIZES * share, longest)
         offsets += [_phase_memory(law, share) / share] * min(count, 2)
     # One regular stream alone has nothing to be offset from.
     return max(float(SIZES[np.argmax(excess <= max(excess[0], 2) / 4)]), sorted(offsets)[-2])

@@ -12,10 +12,10 @@ import numpy as np
 
 from analysis.estimation import tails
 from kernels.gauges import controls as names
-from kernels.gauges.long_gaps import LEVELS, SILENCE, silences
+from kernels.gauges.long_gaps import LEVELS, silences
 from kernels.gauges.surprises import LIMITS
 from kernels.laws.base import Law
-from kernels.memory import kinds_of_stream, profile
+from kernels.memory import SILENCE, kinds_of_stream, profile
 from kernels.model import Model, Traffic
 
 # A part of a law counts as met when the run expects this many times from it.

@@ -16,11 +16,10 @@ from kernels.jit.elementary import lane_sum
 from kernels.jit.heap import push, replace_least
 from kernels.jit.parts import State
 from kernels.jit.simd import BLOCK, LANES, ROW, Pointer, lane_bits, load, pointer, splat
+from kernels.memory import SILENCE
 from kernels.model import Traffic
 from kernels.sources.base import Customers, stream_of
 
-# A stream counts as silent while its next arrival is over this many of its mean gaps away.
-SILENCE = 32.0
 # Streams that are silent less of the time than this are left out.
 _LEAST_SHARE = 1e-9
 # The levels whose time averages are known: whether each of the two most silent streams is, and

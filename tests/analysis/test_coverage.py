@@ -1,37 +1,49 @@
 """A small version of benchmarks/interval_coverage.py."""
 
-import numpy as np
 import pytest
 
-from benchmarks.interval_coverage import SUPERPOSED, shares, superposed_wait, two_server_wait
+from benchmarks.coverage_models import H2_H2, POISSON, Row, served_by, study
+from benchmarks.interval_coverage import Result, results
 
-REPLICATES = 400
-# Three standard errors
-MARGIN = 3 * np.sqrt(0.95 * 0.05 / REPLICATES)
+MEASURES = {"queue": True, "tails": [{"wait": 2}], "quantiles": [0.9]}
 
 
 @pytest.mark.parametrize(
-    ("study", "axes", "exact"),
+    "model",
     [
-        ({}, {"estimator": "classical"}, 0.5),
-        ({}, {"estimator": "randomized"}, 0.5),
-        ({}, {"estimator": "batch_means"}, 0.5),
-        ({"precision": 0.03, "customers": 1e7}, {}, 0.5),
-        (SUPERPOSED, {"estimator": "splitting"}, superposed_wait(0.5)),
-        ({"samples": 2000}, {"estimator": "perfect", "servers": 2}, two_server_wait(0.5)),
+        study(POISSON, 5e4, MEASURES, rho=0.5, estimator=["auto", "randomized"]),
+        study(POISSON, 1e5, rho=0.5, estimator="batch_means"),
+        study(POISSON, 1e7, {"precision": 0.03}, rho=0.5, estimator="classical"),
+        study(H2_H2, 1e5, rho=0.5),
+        study(served_by("pareto(2.5)"), 1e5, rho=0.5),
+        study(POISSON, rho=0.5, servers=2, estimator="perfect") | {"samples": 2000},
     ],
 )
-def test_ordinary_runs_cover_and_do_not_warn(run, study, axes, exact):
-    grid = {"rho": 0.5, "replicate": range(REPLICATES)} | axes
-    ds = run(**{"arrivals": ["exponential"], "customers": 1e5, "grid": grid} | study)
-    warned, covered, _ = shares(ds, exact)
-    assert warned < 0.02
-    assert covered == pytest.approx(0.95, abs=MARGIN)
+def test_ordinary_runs_are_trusted_and_cover(model):
+    found = list(results(Row("", "", model), 300, workers=1))
+    assert found
+    for result in found:
+        assert result.trusted > 0.98 * result.runs, result
+        # Three standard errors
+        assert result.covered / result.trusted == pytest.approx(0.95, abs=0.038), result
 
 
-def test_runs_too_short_to_cover_all_warn(run):
-    grid = {"rho": 0.98, "replicate": range(REPLICATES), "estimator": "batch_means"}
-    ds = run(arrivals=["exponential"], customers=1e4, grid=grid)
-    warned, _, covered = shares(ds, 0.98**2 / 0.02)
-    assert covered < 0.95 - MARGIN
-    assert warned == 1
+def test_runs_too_short_to_cover_are_not_trusted():
+    model = study(POISSON, 1e4, rho=0.98, estimator="batch_means")
+    (result,) = results(Row("", "", model), 200, workers=1)
+    assert result.covered_in_all < 0.88 * result.runs
+    assert result.trusted == 0
+
+
+@pytest.mark.parametrize(
+    ("trusted", "covered", "verdict"),
+    [
+        (1000, 950, ""),
+        (1000, 900, "MISLEADS"),
+        (1000, 995, "wide"),
+        (100, 10, "MISLEADS"),
+        (20, 0, ""),
+    ],
+)
+def test_the_study_can_fail(trusted, covered, verdict):
+    assert Result("", "", "", 1000, trusted, covered, covered, False).verdict == verdict

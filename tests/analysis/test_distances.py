@@ -50,7 +50,9 @@ def test_mass_beyond_the_edges_gives_no_distance_and_no_quantile():
 
 
 def test_an_unknown_exact_distribution_gives_no_distance(mm1):
-    exact = theory(planned(arrivals=["exponential"], service="pareto(3)", queue=True))
+    exact = theory(
+        planned(arrivals=["exponential"], service="pareto(3)", queue=True, grid={"servers": 2})
+    )
     for of in ("wait", "queue"):
         assert kolmogorov(mm1, exact, of).isnull().all()
 

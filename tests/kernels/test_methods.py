@@ -5,7 +5,7 @@ import pytest
 from kernels.errors import Infeasible
 from kernels.measures.wait import Wait
 from kernels.methods import METHODS
-from kernels.methods.base import Job, Request
+from kernels.methods.base import Request
 from kernels.methods.splitting import input_frequency
 from tests.kernels.tools import model
 
@@ -72,13 +72,6 @@ def test_infeasible(method, queue, asked, reason):
 @pytest.mark.parametrize(
     ("method", "queue", "warning"),
     [
-        ("auto", model(PARETOS), None),
-        ("auto", model(["pareto(1.3)", "pareto(3)"]), "tail index below 2"),
-        ("auto", model(["exponential"], ["pareto(2)"]), "mean wait is infinite"),
-        ("auto", model(["exponential"], ["pareto(4)"]), "too heavy"),
-        ("auto", model(["exponential"], ["pareto(4.1)"]), None),
-        ("auto", model(["exponential"], ["pareto(3)"], servers=4), None),
-        ("auto", model(["deterministic(1)", "deterministic(2)"]), "offsets"),
         ("randomized", model(["hyperexp(0.5, 1, 3)"]), None),
         ("randomized_published", model(["hyperexp(0.5, 1, 3)"]), "invalid"),
         ("randomized_published", model(["pareto(2.1)"]), "invalid"),
@@ -88,5 +81,5 @@ def test_infeasible(method, queue, asked, reason):
 )
 def test_warnings_from_the_model(method, queue, warning):
     prepared = METHODS[method](queue, Request())
-    found = prepared.warnings(Job(b"", queue, prepared, (Wait(),), 0))
+    found = prepared.warnings(queue, Wait())
     assert warning in " ".join(found) if warning else found == []

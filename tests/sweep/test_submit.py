@@ -95,6 +95,7 @@ def test_plain_xarray_opens_the_store_without_a_warning(tmp_path):
         "queue": True,
         "classes": True,
         "response": True,
+        "quantiles": [0.9],
         "tails": [{"wait": 1}],
         "grid": {"rho": "0.1:1:0.1", "estimator": ["auto", "classical"], "i0": 1},
         "cases": [{"delta": "1/3", "eta": 6}, {"delta": 0.9, "eta": 4}],

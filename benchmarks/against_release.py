@@ -1,0 +1,113 @@
+"""The working tree against release 1.0.0, on one core, through `sweep.submit`.
+
+    ./run python benchmarks/against_release.py [plain] [precision] [loads]
+
+plain      The rows of speed.py with plain estimates, and the first compilation.
+precision  The CPU time to reach the same half-width: by default, in 1.0.0, and in plain C.
+loads      The same for every load of a 16-load sweep, against this release's plain estimates.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from speed import LOADS, WEIBULL, WORK, baseline, compile_c, run_c
+from timing import PAPER_SPLIT, PARETO, print_header, print_row, timed_command
+
+sys.path.append(str(Path(__file__).parents[1]))
+from compatibility.releases import environment, install
+
+_ROUNDS = 3
+# Runs under either release. The first submit only compiles.
+_MEASURE = """
+import json, sys, tempfile, time, sweep
+study = json.loads(sys.argv[1])
+for own in (study | {"customers": 1000}, study):
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.process_time()
+        ds = sweep.submit(own, folder + "/store", workers=1, progress=False)
+        seconds = time.process_time() - began
+found = {name: ds[name].values.tolist() for name in ("customers", "wait_halfwidth")}
+print(json.dumps(found | {"seconds": seconds}))
+"""
+
+
+def measure(study: dict, variables: dict) -> tuple[float, np.ndarray]:
+    """Nanoseconds for each customer and point, and each point's half-width² × customers."""
+    command = [sys.executable, "-c", _MEASURE, json.dumps(study)]
+    found = json.loads(subprocess.check_output(command, env=variables))
+    customers, halfwidths = np.array(found["customers"]), np.array(found["wait_halfwidth"])
+    return 1e9 * found["seconds"] / customers.sum(), halfwidths**2 * customers
+
+
+def plain(release: dict, folder: Path) -> None:
+    print_header("work", "1.0.0, ns", "now, ns", "ratio")
+    for name, customers, study, _ in WORK:
+        study = study | {"customers": customers / 2}
+        sides = (study, release), (study | {"variance_reduction": False}, environment())
+        old, new = np.min([[measure(*side)[0] for side in sides] for _ in range(_ROUNDS)], axis=0)
+        print_row(name, old, new, new / old)
+
+    def compiling(variables: dict, *more: str) -> float:
+        with tempfile.TemporaryDirectory() as own:
+            flags = ["--store", f"{own}/store", "--alpha1", 2, "--alpha2", 3, "--rho", 0.75, *more]
+            cold = variables | {"NUMBA_CACHE_DIR": own}
+            return timed_command("-m", "sweep", "submit", *flags, "--customers", 1e4, **cold)[0]
+
+    sides = [release], [environment(), "--no-variance-reduction"], [environment()]
+    old, *new = np.min([[compiling(*side) for side in sides] for _ in range(_ROUNDS)], axis=0)
+    print_header("a tiny sweep that has to compile", "1.0.0, s", "now, s", "ratio")
+    for name, seconds in zip(("plain", "with variance reduction"), new, strict=True):
+        print_row(name, old, seconds, seconds / old)
+
+
+def precision(release: dict, folder: Path) -> None:
+    compile_c(folder)
+    many = WEIBULL | {"service": "lognormal(0, 1)"}
+    print_header("model", "ρ", "1.0.0, ns", "now, ns", "C, ns", "gain", "sooner", "than C")
+    for name, model, grid, call in [
+        *[
+            ("pareto(2) + pareto(3)", PARETO, {"rho": rho}, baseline(rho, **PAPER_SPLIT))
+            for rho in (0.75, 0.9)
+        ],
+        *[
+            ("two Weibull streams", WEIBULL, {"rho": rho}, ["plain", "weibull", rho])
+            for rho in (0.75, 0.95)
+        ],
+        (
+            "the same, 10 lognormal servers",
+            many,
+            {"rho": 0.9, "servers": 10},
+            ["plain", "ten", 0.9],
+        ),
+    ]:
+        # A half-width is noisy, so take several.
+        study = model | {"grid": grid | {"replicate": "1:8"}, "customers": 3e7}
+        (old, plain_width), (new, width) = measure(study, release), measure(study, environment())
+        in_c, gain = run_c(folder, call, 3e7)["ns_per_customer"], plain_width.mean() / width.mean()
+        print_row(name, grid["rho"], old, new, in_c, gain, gain * old / new, gain * in_c / new)
+
+
+def loads(release: dict, folder: Path) -> None:
+    print_header("model", "customers", "plain, ns", "default, ns", "least sooner", "at ρ", "most")
+    for name, model in {"pareto(2) + pareto(3)": PARETO, "two Weibull streams": WEIBULL}.items():
+        for customers in (1e6, 3e7):
+            study = model | {"grid": {"rho": LOADS, "replicate": "1:4"}, "customers": customers}
+            old, plain_width = measure(study | {"variance_reduction": False}, environment())
+            new, width = measure(study, environment())
+            sooner = plain_width.mean(axis=1) / width.mean(axis=1) * old / new
+            least = LOADS[sooner.argmin()]
+            print_row(name, f"{customers:.0e}", old, new, sooner.min(), least, sooner.max())
+
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    parts = {part.__name__: part for part in (plain, precision, loads)}
+    with tempfile.TemporaryDirectory() as scratch:
+        installed = install("1.0.0", Path(scratch, "release"))
+        for chosen in sys.argv[1:] or parts:
+            parts[chosen](installed, Path(scratch))
