@@ -12,9 +12,10 @@ from sweep._version import __version__
 from sweep.errors import RunError
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
 
-__all__ = ["RunError", "SweepError", "__version__", "submit"]
+__all__ = ["RunError", "SweepError", "__version__", "fit", "submit"]
 
 
 def submit(
@@ -44,5 +45,21 @@ def submit(
     from sweep.study.reader import read_study
 
     where, storage = Where(workers=workers, client=client, detach=detach), open_storage(store)
-    launch(read_study(study), storage, where, Reporter(progress))
+    reporter = Reporter(progress)
+    launch(read_study(study, listener=reporter), storage, where, reporter)
     return open_sweep(storage.location)
+
+
+def fit(values_or_path: Any, **options: Any) -> "pandas.DataFrame":
+    """Fit laws to the times in a file, an array, a Series or a DataFrame, as `sweep fit` does.
+
+    `options` are those of `empirical`, such as `column` and `timestamps`. The table has a row for
+    each law, the best first. Its `attrs` hold `read`, `warnings`, `empirical`, `periodic`, `mmpp`.
+    """
+    from sweep.data.fit import examine
+    from sweep.output.reporting import Reporter
+
+    found = examine(values_or_path, options)
+    for warning in found.warnings:
+        Reporter().warn(warning)
+    return found.table()

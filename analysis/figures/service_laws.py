@@ -123,7 +123,7 @@ def law_distance(ds: xr.Dataset, x: str | None = None, log: bool = False) -> Fig
 def _mixture(recipes: list[Recipe]) -> tuple[Recipe, Any, Any]:
     """The first mixture, with its two laws."""
     for recipe in recipes:
-        if recipe.name in ("mixture", "hyperexp"):
+        if recipe.name in ("mixture", "hyperexp") and "p" in dict(recipe.arguments):
             _, *laws = (value for _, value in recipe.arguments)
             if recipe.name == "hyperexp":
                 laws = [Recipe("exponential", (("rate", rate),)) for rate in laws]

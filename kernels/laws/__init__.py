@@ -2,29 +2,30 @@
 
 from collections.abc import Callable
 
+from kernels.laws import moments
 from kernels.laws.base import Law
 from kernels.laws.deterministic import Deterministic
 from kernels.laws.exponential import exponential as _exponential
-from kernels.laws.gamma import Gamma, erlang
-from kernels.laws.lognormal import Lognormal
-from kernels.laws.mixture import hyperexp
+from kernels.laws.gamma import erlang
 from kernels.laws.mixture import mixture as _mixture
-from kernels.laws.pareto import Pareto
+from kernels.laws.normal import normal as _normal
+from kernels.laws.triangular import Triangular
 from kernels.laws.uniform import Uniform
-from kernels.laws.weibull import Weibull
 
 # The parser reads each law's parameters from the signature. `empirical` is not listed, because
 # its arguments describe a file.
 LAWS: dict[str, Callable[..., Law]] = {
     "exponential": _exponential,
-    "pareto": Pareto,
-    "weibull": Weibull,
-    "hyperexp": hyperexp,
+    "pareto": moments.pareto,
+    "weibull": moments.weibull,
+    "hyperexp": moments.hyperexp,
     "mixture": _mixture,
-    "gamma": Gamma,
+    "gamma": moments.gamma,
     "erlang": erlang,
-    "lognormal": Lognormal,
+    "lognormal": moments.lognormal,
+    "normal": _normal,
+    "triangular": Triangular,
     "uniform": Uniform,
     "deterministic": Deterministic,
 }
-ALIASES = {"lomax": "pareto"}
+ALIASES = {"lomax": "pareto", "gaussian": "normal"}

@@ -15,8 +15,12 @@ from kernels.text.spelling import number_text, parse_number, plain_name, plain_t
 MAX_LENGTH = 10_000
 MAX_NESTING = 16
 
-# How to read the file of `empirical`. All are text; `timestamps` is "true" or "false".
-FILE_OPTIONS = ("file", "column", "timestamps", "encoding", "decimal", "date_format")
+# Laws whose arguments say how to read a file. All are text, and a switch is "true" or "false".
+FILE_LAWS = ("empirical",)
+FILE_OPTIONS = (
+    *("file", "column", "timestamps", "encoding", "decimal", "date_format"),
+    *("until", "where", "skip_missing", "unit", "separator", "sheet"),
+)
 
 _TOKEN = re.compile(r"""\s*("[^"]*"|'[^']*'|“[^”]*”|[(),=]|[^(),="'“]+)\s*""")
 _QUOTES = "\"'“"
@@ -37,13 +41,13 @@ class Recipe:
 
     @functools.cached_property
     def axes(self) -> tuple[str, ...]:
-        recipes = (recipe for recipe in self.walk() if recipe.name != "empirical")
+        recipes = (recipe for recipe in self.walk() if recipe.name not in FILE_LAWS)
         values = (value for recipe in recipes for _, value in recipe.arguments)
         return tuple(dict.fromkeys(value for value in values if isinstance(value, str)))
 
     def build(self, point: Mapping[str, Any], measured: Mapping[str, Law]) -> Law:
-        """The law at a grid point. `measured` maps each empirical recipe's text to its law."""
-        if self.name == "empirical":
+        """The law at a grid point. `measured` maps the text of each file law to its law."""
+        if self.name in FILE_LAWS:
             return measured[str(self)]
         arguments: dict[str, float | Law] = {}
         for name, value in self.arguments:
@@ -57,11 +61,22 @@ class Recipe:
         """One spelling for each recipe, which parses back to it."""
 
         def show(value: "float | str | Recipe") -> str:
-            if self.name == "empirical":
-                return f"'{value}'" if '"' in str(value) else f'"{value}"'
+            if self.name in FILE_LAWS:
+                return _in_quotes(str(value))
             return number_text(value) if isinstance(value, float) else str(value)
 
         return f"{self.name}({', '.join(f'{k}={show(value)}' for k, value in self.arguments)})"
+
+
+def _in_quotes(text: str) -> str:
+    return f"'{text}'" if '"' in text else f'"{text}"'
+
+
+def file_law_text(name: str, options: Mapping[str, object]) -> str:
+    """The text of a law that reads a file with those of the options that are set."""
+    texts = {key: "true" if value is True else value for key, value in options.items() if value}
+    shown = (f"{key}={_in_quotes(str(texts[key]))}" for key in FILE_OPTIONS if key in texts)
+    return f"{name}({', '.join(shown)})"
 
 
 def parse_law(text: str) -> Recipe:
@@ -104,8 +119,8 @@ class _Parser:
             self.fail(f"mixtures nest deeper than the limit of {MAX_NESTING}; flatten them")
         name = plain_name(self.word("a law"))
         name = ALIASES.get(name, name)
-        if name not in LAWS and name != "empirical":
-            self.fail(f"{quoted(name)} is not a law. {suggestion(name, [*LAWS, 'empirical'])}")
+        if name not in LAWS and name not in FILE_LAWS:
+            self.fail(f"{quoted(name)} is not a law. {suggestion(name, [*LAWS, *FILE_LAWS])}")
         parameters = _parameters(name)
         given: dict[str, float | str | Recipe] = {}
         if self.peek() == "(":
@@ -120,7 +135,7 @@ class _Parser:
             self.tokens.pop()
         for key, parameter in parameters.items():
             if key not in given and parameter.default is parameter.empty:
-                self.fail(f"{name} lacks {key}; write {name}({', '.join(parameters)})")
+                self.fail(f"{name} lacks {key}; write {name}({', '.join(_positional(name))})")
         return Recipe(name, tuple((key, given[key]) for key in parameters if key in given))
 
     def key(self, law: str, given: Mapping[str, object]) -> str:
@@ -128,11 +143,11 @@ class _Parser:
         if self.peek(1) != "=":
             if not self.peek():
                 self.fail("a ')' is missing at the end; add it")
-            for key in parameters:
+            for key in _positional(law):
                 if key not in given:
                     return key
             self.fail(
-                f"{law} has too many arguments; write {law}({', '.join(parameters)}), "
+                f"{law} has too many arguments; write {law}({', '.join(_positional(law))}), "
                 "with a point in decimal numbers"
             )
         key = plain_name(self.word("a parameter's name"))
@@ -147,7 +162,7 @@ class _Parser:
         if _parameters(law)[key].annotation is Law:
             return self.law(depth + 1)
         word = self.word(f"a value for {key}")
-        if law == "empirical":
+        if law in FILE_LAWS:
             text = word[1:-1] if word[0] in _QUOTES else word
             if '"' in text and "'" in text:
                 self.fail(f"{key} holds both kinds of quote; rename it")
@@ -163,9 +178,13 @@ class _Parser:
             self.fail(f"{key}: {error}")
 
 
+def _positional(law: str) -> list[str]:
+    return [key for key, one in _parameters(law).items() if one.kind is not one.KEYWORD_ONLY]
+
+
 @functools.cache
 def _parameters(law: str) -> Mapping[str, inspect.Parameter]:
-    if law != "empirical":
+    if law not in FILE_LAWS:
         return inspect.signature(LAWS[law]).parameters
     kind, required = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.empty
     return {

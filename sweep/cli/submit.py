@@ -6,6 +6,7 @@ import click
 
 from kernels.errors import SweepError
 from kernels.measures import SWITCHES
+from sweep.cli.lists import WithListAdvice
 from sweep.cli.shared import Command, assignments, run_and_summarise, say, where_options
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def _switch_options(command: Command) -> Command:
     return command
 
 
-@click.command(short_help="Run a study, or resume or grow it.")
+@click.command(short_help="Run a study, or resume or grow it.", cls=WithListAdvice)
 @click.argument("study", type=click.Path(), required=False)
 @click.option("--store", type=click.Path(), help="A folder or an s3:// address for the results.")
 @click.option("--arrival", "arrivals", multiple=True, metavar="LAW", help="One stream. Repeats.")
@@ -92,9 +93,9 @@ def submit(
 
     Submitting to the same store again resumes the study, or grows it. VALUES is one value, a list
     such as 2,3,5, a range START:STOP:STEP with both ends, or log:START:STOP:COUNT. A LAW is
-    exponential, pareto, weibull, hyperexp, mixture, gamma, erlang, lognormal, uniform,
-    deterministic or empirical, and its arguments are numbers or names of axes. Without --arrival
-    there is a Pareto stream for each axis alphaN.
+    exponential, pareto, weibull, hyperexp, mixture, gamma, erlang, lognormal, normal, triangular,
+    uniform, deterministic or empirical, and its arguments are numbers or names of axes. Without
+    --arrival there is a Pareto stream for each axis alphaN.
 
     \b
     Examples:
@@ -102,18 +103,18 @@ def submit(
       sweep submit --store mgc.zarr --arrival exponential --service 'gamma(k)' \\
           -g k=0.5,1,2 --servers 4 --rho 0.8 --precision 0.01
     """
+    from sweep.output.reporting import Reporter
     from sweep.store.storage import open_storage
     from sweep.study.reader import read_study
 
     if store is None and not dry_run:
         raise SweepError("the results need a place; add --store out.zarr")
-    checked = read_study(study, _as_study(given))
+    checked = read_study(study, _as_study(given), Reporter())
     storage = None if store is None else open_storage(store)
     if storage and not dry_run:
         run_and_summarise(checked, storage, where)
         return
 
-    from sweep.output.reporting import Reporter
     from sweep.plan.jobs import Plan
     from sweep.run.forecast import forecast
     from sweep.run.launch import resulting_study

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kernels.errors import SweepError, quoted, suggestion
+from sweep.cli.lists import WithListAdvice
 from sweep.cli.shared import assignments, say
 
 if TYPE_CHECKING:
@@ -19,10 +20,10 @@ _select_option = click.option(
 def _open(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
     from kernels.text.spelling import plain_name
-    from sweep.output.wording import label
+    from sweep.output.wording import label, printable
     from sweep.store.storage import open_storage
     from sweep.study.settings import field
-    from sweep.study.values import parse_values
+    from sweep.study.values import labels_as_typed, parse_values
 
     storage = open_storage(store)
     ds = open_sweep(storage.name if "://" in store or "~" not in store else storage.location)
@@ -32,7 +33,10 @@ def _open(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
             raise SweepError(f"--select: {quoted(name)} is not an axis. {suggestion(name, axes)}")
         labels = ds[name].values.ravel().tolist()
         with field(f"--select {name}"):
-            wanted = parse_values(text, words=isinstance(labels[0], str)).listed()
+            values, known = parse_values(text, isinstance(labels[0], str)), labels_as_typed(labels)
+            if values.doubt:
+                click.echo(f"Warning: {printable(values.doubt)}.", err=True)
+            wanted = [known.get(value, value) for value in values.listed()]
             for value in wanted:
                 if value not in labels:
                     choices = ", ".join(map(label, list(dict.fromkeys(labels))[:30]))
@@ -44,7 +48,7 @@ def _open(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     return ds
 
 
-@click.command(short_help="Print the results.")
+@click.command(short_help="Print the results.", cls=WithListAdvice)
 @click.argument("store", type=click.Path())
 @click.option(
     "--format",
@@ -71,7 +75,7 @@ def show(store: str, form: str, select: tuple[str, ...]) -> None:
         (tables.write_csv if form == "csv" else tables.write_json)(ds, sys.stdout)
 
 
-@click.command(short_help="Draw a standard figure.")
+@click.command(short_help="Draw a standard figure.", cls=WithListAdvice)
 @click.argument("store", type=click.Path())
 @click.argument("kind")
 @click.option("-o", "--output", type=click.Path(), required=True, help="A .png, .pdf or .svg file.")

@@ -1,9 +1,11 @@
 """Text files as people save them: the one place that decides their encoding."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 
 from kernels.errors import SweepError, quoted
+from sweep import limits
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,8 +51,22 @@ def detect_encoding(path: Path) -> str:
     return "utf-8-sig"
 
 
+def read_lines(path: Path, name: str, encoding: str) -> Iterator[str]:
+    try:
+        with path.open(encoding=encoding, errors="surrogateescape") as file:
+            while line := file.readline(limits.LINE_LENGTH):
+                if len(line) == limits.LINE_LENGTH:
+                    raise SweepError(
+                        f"{name} has a line above the limit of {len(line):,} characters; "
+                        "put one time on each line"
+                    )
+                yield line
+    except (UnicodeError, LookupError) as error:
+        raise SweepError(f"{name} cannot be decoded: {error}; save it as UTF-8") from None
+
+
 def has_legacy_bytes(text: str) -> bool:
-    return any("\udc80" <= letter <= "\udcff" for letter in text)
+    return not text.isascii() and any("\udc80" <= letter <= "\udcff" for letter in text)
 
 
 def legacy_readings(text: str) -> list[str]:

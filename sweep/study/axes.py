@@ -7,6 +7,7 @@ from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
 from sweep import limits
+from sweep.study.listener import Listener
 from sweep.study.settings import SETTINGS, field, table, whole
 from sweep.study.values import Values, first_repeat, parse_values, too_many
 
@@ -20,7 +21,7 @@ _XARRAY_OPTIONS = ("method", "tolerance", "drop", "indexers")
 
 
 def read_axes(
-    grid: Mapping[str, Any], cases: object
+    grid: Mapping[str, Any], cases: object, listener: Listener
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Each axis as one value or a list, and the cases as rows."""
     if not isinstance(cases, list | tuple):
@@ -29,6 +30,8 @@ def read_axes(
     for name, given in grid.items():
         with field(name):
             counted[name] = parse_values(given, words=name in _WORD_AXES)
+        if doubt := counted[name].doubt:
+            listener.warn(f"{name}: {doubt}")
     with field("grid"):
         if len(grid) > limits.AXES:
             raise SweepError(

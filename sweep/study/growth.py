@@ -10,7 +10,7 @@ from kernels.measures import SWITCHES
 from kernels.spec.study import Study
 from sweep import limits
 from sweep.study.axes import DEFAULTS, all_labels
-from sweep.study.values import too_many
+from sweep.study.values import labels_as_typed, too_many
 
 # A change in any of these would mix results that do not belong together.
 _FIXED = ("seed", "confidence", *SWITCHES, "tails", "rho_scales", "shard")
@@ -24,6 +24,7 @@ def grow(old: Study, new: Study) -> Study:
             + "\n  ".join(differences)
             + "\nNothing was changed. Submit to a new store, or make the study match."
         )
+    new = _with_labels_of(old, new)
     rows = [[tuple(sorted(row.items())) for row in study.cases] for study in (old, new)]
     cases = [{name: dict(row)[name] for name in old.case_axes} for row in _union(*rows)]
     names = _union(list(old.grid), list(new.grid))
@@ -35,6 +36,8 @@ def grow(old: Study, new: Study) -> Study:
         old,
         grid=grid,
         cases=cases,
+        # The values are the same, but a later release may warn of more.
+        data={text: new.data.get(text, data) for text, data in old.data.items()},
         customers=max(old.customers, new.customers),
         samples=max(old.samples, new.samples),
         draw_limit=max(old.draw_limit, new.draw_limit),
@@ -42,6 +45,25 @@ def grow(old: Study, new: Study) -> Study:
         precision_of=new.precision_of,
         # They come from sums that are always kept.
         quantiles=_union(old.quantiles, new.quantiles),
+    )
+
+
+def _with_labels_of(old: Study, new: Study) -> Study:
+    """A typed 0.3 means the store's 0.30000000000000004, and must not become its twin."""
+    stored, given = (all_labels(study.grid, study.cases) for study in (old, new))
+    known = {name: labels_as_typed(stored.get(name, [])) for name in given}
+    typed = {name: set(labels) for name, labels in given.items()}
+
+    def label(name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [label(name, one) for one in value]
+        meant = known[name].get(value, value)
+        return value if meant in typed[name] else meant
+
+    return dataclasses.replace(
+        new,
+        grid={name: label(name, values) for name, values in new.grid.items()},
+        cases=[{name: label(name, value) for name, value in row.items()} for row in new.cases],
     )
 
 

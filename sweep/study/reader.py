@@ -5,26 +5,24 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from kernels.errors import SweepError, quoted
-from kernels.spec.study import DataFile, Study
-from sweep import limits
+from kernels.spec.study import Study
 from sweep.study.axes import BUILT_IN, all_labels, check_axes, read_axes
+from sweep.study.listener import Listener, Remarks
 from sweep.study.settings import SETTINGS, field, read_settings, table
 from sweep.study.toml_file import read_study_file
 
-if TYPE_CHECKING:
-    from kernels.laws.empirical import Empirical
-    from kernels.text.parse import Recipe
-
-_KEYS = ("arrivals", "service", "grid", "cases", *SETTINGS)
+_KEYS = ("arrivals", "service", "grid", "cases", "data", *SETTINGS)
 StudySource = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
-def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> Study:
+def read_study(
+    source: StudySource, flags: Mapping[str, Any] | None = None, listener: Listener | None = None
+) -> Study:
     """`flags` has the study file's keys, and overrides it."""
-    folder = Path()
+    folder, listener = Path(), listener or Remarks()
     if isinstance(source, str | os.PathLike):
         folder, source = Path(source).parent, read_study_file(Path(source))
     with field("study"):
@@ -33,19 +31,19 @@ def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> S
         grid = table(written.get("grid", {})) | table(flags.get("grid", {}))
     given = written | flags
     settings = read_settings(given)
-    grid, cases = read_axes(grid, _cases_without(given, flags.get("grid", {})))
+    grid, cases = read_axes(grid, _cases_without(given, flags.get("grid", {})), listener)
     labels = all_labels(grid, cases)
 
     # Numba and SciPy load only now, so that a mistyped grid is refused at once.
-    from sweep.data.measurements import measure
+    from sweep.study.laws import check_constants, read_data, read_laws, surprises
 
     if "arrivals" not in given:
         given["arrivals"] = _pareto_streams(labels)
     given.setdefault("service", "exponential")
-    recipes = {}
+    recipes, arrays = {}, _named_arrays(given.get("data", {}))
     for key in ("arrivals", "service"):
         with field(key):
-            recipes[key] = _read_laws(given[key])
+            recipes[key] = read_laws(given[key], key, arrays)
     streams, services = len(recipes["arrivals"]), len(recipes["service"])
     if services not in (1, streams):
         raise SweepError(
@@ -55,15 +53,11 @@ def read_study(source: StudySource, flags: Mapping[str, Any] | None = None) -> S
     law_axes = [axis for side in recipes.values() for recipe in side for axis in recipe.axes]
     check_axes(labels, dict.fromkeys(law_axes), streams)
 
-    measured, data = {}, {}
-    for key, side in recipes.items():
-        with field(key):
-            for part in (part for recipe in side for part in recipe.walk()):
-                if part.name == "empirical" and str(part) not in measured:
-                    law, warning = measure(part, Path() if key in flags else folder)
-                    measured[str(part)], data[str(part)] = law, DataFile(law.digest, warning)
-            for recipe in side:
-                _check_constants(recipe, measured)
+    folders = {key: Path() if key in flags else folder for key in recipes}
+    measured, data = read_data(recipes, folders, arrays, listener)
+    check_constants(recipes, measured)
+    for note in surprises(recipes, all_labels(grid, []), cases):
+        listener.warn(note)
     laws = {key: list(map(str, side)) for key, side in recipes.items()}
     study = Study.from_json({**settings, **laws, "grid": grid, "cases": cases, "data": {}})
     return dataclasses.replace(study, data=data, measured=measured)
@@ -74,6 +68,17 @@ def _top_level(given: object) -> dict[str, Any]:
         if name in BUILT_IN or re.fullmatch(r"alpha\d+", name):
             raise SweepError(f"{quoted(name)} is an axis; move it under [grid]")
     return table(given, _KEYS)
+
+
+def _named_arrays(given: object) -> dict[str, object]:
+    if not isinstance(given, Mapping) or not all(
+        getattr(values, "ndim", 0) or isinstance(values, list) for values in given.values()
+    ):
+        raise SweepError(
+            'data: this names arrays for laws to read; write it like {"gaps": array}, '
+            'and the law like empirical("gaps")'
+        )
+    return {str(name): values for name, values in given.items()}
 
 
 def _cases_without(given: Mapping[str, Any], flagged: Mapping[str, Any]) -> object:
@@ -97,29 +102,3 @@ def _pareto_streams(labels: Mapping[str, Any]) -> list[str]:
             'Pareto stream, or arrivals = ["…"] in the study file'
         )
     return [f"pareto(alpha={name})" for name in sorted(alphas, key=lambda name: int(name[5:]))]
-
-
-def _read_laws(given: object) -> list["Recipe"]:
-    from kernels.text.parse import parse_law
-
-    texts: Any = given if isinstance(given, list | tuple) else [given]
-    if not texts or not all(isinstance(text, str) for text in texts):
-        raise SweepError('give a law as text, or a list of them, like ["pareto(alpha=2)"]')
-    if len(texts) > limits.STREAMS:
-        raise SweepError(
-            f"there are {len(texts):,} laws, and the limit is {limits.STREAMS:,} streams; "
-            "join small streams into one Poisson stream"
-        )
-    return [parse_law(text) for text in texts]
-
-
-def _check_constants(recipe: "Recipe", measured: Mapping[str, "Empirical"]) -> None:
-    """A wrong constant spoils every point, so it is a mistake in the study."""
-    from kernels.errors import Infeasible
-
-    for part in recipe.walk():
-        try:
-            part.build(dict.fromkeys(part.axes, 1.0), measured)
-        except Infeasible:
-            if not part.axes:
-                raise

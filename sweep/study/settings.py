@@ -6,7 +6,7 @@ from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.measures import SWITCHES, measure_kinds, quantities
-from kernels.text.spelling import plain_name
+from kernels.text.spelling import plain_count, plain_name
 from sweep import limits
 from sweep.study.values import first_repeat, to_number
 
@@ -34,7 +34,7 @@ def table(given: object, known: Iterable[str] | None = None) -> dict[str, Any]:
 
 
 def whole(value: object, least: int, most: int) -> int:
-    number = to_number(value)
+    number = to_number(plain_count(value) if isinstance(value, str) else value)
     if number.denominator != 1 or not least <= number <= most:
         found = "negative" if number < 0 else "not allowed"
         raise SweepError(
@@ -44,8 +44,7 @@ def whole(value: object, least: int, most: int) -> int:
 
 
 def _share(value: object) -> float:
-    is_percent = isinstance(value, str) and value.strip().endswith("%")
-    number = to_number(str(value).strip()[:-1]) / 100 if is_percent else to_number(value)
+    number = to_number(value)
     if not 0 < float(number) < 1:
         raise SweepError(f"{float(number):g} is not between 0 and 1; write 95 % as 0.95")
     return float(number)

@@ -15,6 +15,8 @@ _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|#.*""")
 _FOREIGN_KEY = re.compile(r"^(\s*)(\w*[^\W\x00-\x7f][\w₀-₉]*)(\s*=)")
 # Fractions, ranges and the words True and False, as a whole value without quotes
 _BARE_VALUE = re.compile(r"^(\s*[\w\"]+\s*=\s*)([\d.e+-]+(?:\s*[:/]\s*[\d.e+-]+)+)\s*$")
+# The same for 90%, 10M and 1,000,000
+_BARE_AMOUNT = re.compile(r"^(\s*[\w\"]+\s*=\s*)([\d.]+ ?[%kKMGB]|[1-9]\d{0,2}(?:,\d{3})*,000)\s*$")
 _BOOLEAN = re.compile(r"(?<==)\s*(true|false)\s*$", re.IGNORECASE)
 
 
@@ -58,4 +60,5 @@ def _tidy(line: str) -> str:
     if len(line) > 1000:
         return line
     line = _BOOLEAN.sub(lambda match: f" {match[1].lower()}", line)
-    return _BARE_VALUE.sub(r'\1"\2"', _FOREIGN_KEY.sub(r'\1"\2"\3', line))
+    line = _FOREIGN_KEY.sub(r'\1"\2"\3', line)
+    return _BARE_VALUE.sub(r'\1"\2"', _BARE_AMOUNT.sub(r'\1"\2"', line))

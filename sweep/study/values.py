@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ class Values(NamedTuple):
     size: int
     listed: Callable[[], list[Any]]
     is_scalar: bool = False
+    # What was probably meant, where that differs from what was written
+    doubt: str = ""
 
 
 def to_number(value: object) -> Fraction:
@@ -45,9 +48,11 @@ def parse_values(given: object, words: bool = False) -> Values:
     if count > limits.POINTS:
         raise too_many(count)
     pieces: list[object] = []
+    doubts = []
     for item in items:
         if isinstance(item, str):
             text = plain_text(item)
+            doubts.append("" if words else _doubt_about_commas(text))
             is_list = is_list or "," in text or text.startswith("[")
             if text.startswith("[") and text.endswith("]"):
                 text = text[1:-1]
@@ -64,6 +69,7 @@ def parse_values(given: object, words: bool = False) -> Values:
         size,
         lambda: [value for part in parts for value in part.listed()],
         not is_list and parts[0].is_scalar,
+        next(filter(None, [*doubts, *(part.doubt for part in parts)]), ""),
     )
 
 
@@ -114,7 +120,36 @@ def _number_or_range(piece: object) -> Values:
     # Whole numbers over one denominator: each value is the float nearest to the decimal.
     unit = start.denominator * step.denominator
     first, stride = int(start * unit), int(step * unit)
-    return Values(size, lambda: [(first + k * stride) / unit for k in range(size)])
+    doubt = _doubt_about_range(piece) if size == 1 and len(parts) == 3 else ""
+    return Values(size, lambda: [(first + k * stride) / unit for k in range(size)], doubt=doubt)
+
+
+def _doubt_about_range(piece: str) -> str:
+    """For three numbers that give one value: MATLAB's order, or the count of `linspace`."""
+    texts = [part.strip() for part in piece.split(":")]
+    (start, second, third), forms = map(parse_number, texts), []
+    if 0 < second <= third - start:
+        forms.append(f"{texts[0]}:{texts[2]}:{texts[1]} for steps of {texts[1]} up to {texts[2]}")
+    if third.denominator == 1 and third > 1 and second != start:
+        step = abs(second - start) / (third - 1)
+        shown = short if Fraction(short := f"{float(step):.6g}") == step else step
+        forms.append(f"{texts[0]}:{texts[1]}:{shown} for {third} values")
+    doubt = f"{quoted(piece)} is START:STOP:STEP, and gives only {texts[0]}"
+    return f"{doubt}; write {', or '.join(forms)}" if forms else ""
+
+
+def _doubt_about_commas(text: str) -> str:
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})*,0\d\d(,\d{3})*", text):
+        return f"{quoted(text)} is a list; write {text.replace(',', '')} for one number"
+    if re.fullmatch(r"0,\d+", text) and text != "0,1":
+        return f"{quoted(text)} is two values; write {text.replace(',', '.')} for one"
+    return ""
+
+
+def labels_as_typed(labels: Iterable[Any]) -> dict[Any, Any]:
+    """Each label under its own value, and under what one would type: 0.3 for 0.1 + 0.2."""
+    exact = {label: label for label in labels}
+    return {float(f"{x:.13g}"): x for x in exact if isinstance(x, float)} | exact
 
 
 def _logarithmic(start: Fraction, stop: Fraction, count: Fraction) -> Values:

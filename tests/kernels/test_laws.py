@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from kernels.errors import Infeasible
@@ -29,6 +31,11 @@ CONTINUOUS = {
     "lognormal(-0.5, 1.2)": [(1, stats.lognorm(1.2, scale=math.exp(-0.5)))],
     "uniform(0, 2)": [(1, stats.uniform(0, 2))],
     "uniform(1, 4)": [(1, stats.uniform(1, 3))],
+    "normal(30, 10)": [(1, stats.truncnorm(-3, 40, 30, 10))],
+    "normal(0.5, 2)": [(1, stats.truncnorm(-0.25, 40, 0.5, 2))],
+    "triangular(1, 2, 5)": [(1, stats.triang(0.25, 1, 4))],
+    "triangular(0, 0, 3)": [(1, stats.triang(0, 0, 3))],
+    "triangular(1, 3, 3)": [(1, stats.triang(1, 1, 2))],
     "hyperexp(0.3, 1, 5)": [(0.3, stats.expon()), (0.7, stats.expon(scale=0.2))],
     "mixture(0.4, pareto(3), mixture(0.25, uniform(1, 2), weibull(2)))": [
         (0.4, stats.lomax(3)),
@@ -53,7 +60,11 @@ def integrated_tail(text, x):
     total = mean = 0
     for weight, part in CONTINUOUS[text]:
         low, high = part.support()
-        inner = integrate.tanhsinh(part.sf, np.clip(x, low, high), high, rtol=1e-11).integral
+        kink = low + part.args[0] * (high - low) if part.dist.name == "triang" else low
+        inner = sum(
+            integrate.tanhsinh(part.sf, np.clip(x, start, end), end, rtol=1e-11).integral
+            for start, end in [(low, kink), (kink, high)]
+        )
         total, mean = total + weight * (inner + np.maximum(low - x, 0)), mean + weight * part.mean()
     return total / mean
 
@@ -75,7 +86,13 @@ def test_functions(text):
     ours, x = law(text), quantiles(text)
     for function, method in [(ours.tail, "sf"), (ours.cdf, "cdf"), (ours.density, "pdf")]:
         np.testing.assert_allclose(function(x), reference(text, method, x), rtol=1e-10)
-    np.testing.assert_allclose(ours.cdf(1e-14), reference(text, "cdf", 1e-14), rtol=1e-10)
+    # SciPy's truncated normal law loses its digits there.
+    least = (
+        reference(text, "pdf", 0) * 1e-14
+        if text.startswith("normal")
+        else reference(text, "cdf", 1e-14)
+    )
+    np.testing.assert_allclose(ours.cdf(1e-14), least, rtol=1e-10)
     np.testing.assert_allclose(ours.equilibrium_tail(x), integrated_tail(text, x), atol=1e-9)
     assert (ours.tail(0.0), ours.equilibrium_tail(0.0)) == pytest.approx((1, 1))
 
@@ -154,9 +171,34 @@ def test_an_atom_in_a_mixture_has_infinite_density(atom_first):
         ("weibull(2, 0)", "scale of weibull is zero"),
         ("erlang(2.5)", "whole number"),
         ("uniform(2, 1)", "above low"),
+        ("normal(-1, 1)", "negative"),
+        ("triangular(1, 5, 3)", "out of order"),
+        ("hyperexp(mean=1, cv=0.5)", "1 or more"),
+        ("gamma(mean=1, sd=0)", "sd of gamma is zero"),
+        ("pareto(1, mean=2)", "exceed 1"),
         ("hyperexp(1.5, 1, 2)", "probability"),
     ],
 )
 def test_impossible_parameters(text, cause):
     with pytest.raises(Infeasible, match=cause):
         law(text)
+
+
+@given(
+    st.sampled_from(["lognormal", "gamma", "weibull", "hyperexp"]),
+    st.floats(1e-6, 1e6),
+    st.floats(0.01, 100),
+)
+def test_a_law_by_its_moments_has_them(name, mean, cv):
+    cv += name == "hyperexp"
+    for spread in (f"cv={cv}", f"sd={cv * mean}"):
+        ours = law(f"{name}(mean={mean}, {spread})")
+        assert ours.mean == pytest.approx(mean, rel=1e-11)
+        assert ours.variability == pytest.approx(cv**2, rel=1e-6)
+
+
+def test_balanced_phases_and_a_fixed_pareto_mean():
+    shares = [weight * phase.mean for weight, phase in law("hyperexp(mean=6, cv=3)").parts]
+    assert shares == pytest.approx([3, 3])
+    assert law("hyperexp(mean=2, cv=1)") == law("exponential(mean=2)")
+    assert [law(f"pareto({a}, mean=7)").mean for a in (1.1, 2, 9)] == pytest.approx([7] * 3)

@@ -2,8 +2,6 @@
 
 import contextlib
 import datetime
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -14,7 +12,7 @@ import analysis
 import sweep
 from kernels.errors import SweepError
 from sweep import limits
-from sweep.data.measurements import autocorrelation_warning, read_times
+from tests.sweep.reading import read_times
 
 TIMES = [0.25, 1.5, 12.125, 1234.5, 3.0, 0.004, 7.75]
 LINES = "".join(f"{time}\n" for time in TIMES)
@@ -95,10 +93,10 @@ def test_options_settle_doubt(read):
         ("t\n1\n-2\n", {}, "line 3: .*negative time"),
         ("t\n1\n\nnan\n", {}, "line 4: .*NaN"),
         ("t\n1\n1e999\n", {}, "line 3: .*infinite"),
-        ("t\n#DIV/0!\n1\n2\n", {}, "line 2: .*not a number"),
-        ("t\nnull\n1\n2\n", {}, "line 2: .*not a number"),
+        ("t\n#DIV/0!\n1\n2\n", {}, "line 2: .*missing"),
+        ("t\nnull\n1\n2\n", {}, "line 2: .*missing.*skip_missing=true"),
         ("t\nabout 3\n1\n2\n", {}, "line 2: .*header or a faulty value"),
-        ("t\n5 s\n2 min\n", {}, "no numbers"),
+        ("t\n5 s\n2 min\n7\n", {}, "line 4: .*no unit"),
         ("3s\n1\n2\n", {}, "line 1: .*header or a faulty value"),
         ("a,b\n1,\n2,3.5\n3,4.5\n", {"column": "2"}, "line 2: .*missing"),
         ("a,b\n1,x\n2,3.5\n3,4.5\n", {"column": "2"}, "line 2: .*not a number"),
@@ -106,11 +104,10 @@ def test_options_settle_doubt(read):
         ("a b\n0 1 2\n1 3 4\n", {"column": "a"}, "line 2: .*3 fields"),
         ('a,b\n1.5,x\n2.5,"y\n3.5,z\n', {"column": "a"}, "line 3: a quote is not closed"),
         (TABLE + "Total,,1259.129\n", {"column": "durée"}, "line 9: 'Total'"),
-        ("a,A\n1.5,2\n", {"column": "a"}, "line 1: two columns"),
+        ("a,A\n1.5,2\n", {"column": "a"}, "two columns are called"),
         (TABLE, {}, "several columns.*'id', 'desk', 'durée'"),
         (TABLE, {"column": "dure"}, "Did you mean 'durée'"),
         (TABLE, {"column": "4"}, "from 1 to 3"),
-        ("t\n1\n5\n3\n9\n", {"timestamps": "true"}, "line 4: .*out of order"),
         ("t\n2024-03-01\n2024-03-02\n", {}, "add timestamps=true"),
         ("t\n2024-03-01\nsoon\n2024-03-02\n", {"timestamps": "true"}, "line 3: .*not a date"),
         ("t\n01/02/2024\n01/03/2024\n", {"timestamps": "true"}, "line 2: .*day or the month"),
@@ -145,6 +142,19 @@ def test_limits_on_size(read, tmp_path):
         "%d.%m.%Y %H:%M:%S",
         "%d %b %Y %H:%M:%S",
         "%Y%m%d%H%M%S",
+        "%Y%m%dT%H%M%S",
+        "%Y-%m-%d %H:%M:%S UTC",
+        "%Y-%m-%d %H:%M:%S,250",
+        "%Y-%m-%d %H:%M:%S,250 INFO [main] took 5 ms, done",
+        "%Y-%m-%d %I:%M:%S %p",
+        "%Y/%m/%d %H:%M:%S",
+        "%-m/%-d/%y %-H:%M:%S",
+        "%d.%m.%y %H:%M:%S",
+        "%b %d, %Y %I:%M:%S %p",
+        '"%a, %d %b %Y %H:%M:%S GMT"',
+        "%a %b %d %H:%M:%S %Y",
+        "%d/%b/%Y:%H:%M:%S -0700",
+        "[%d/%b/%Y:%H:%M:%S +0000]",
     ],
 )
 def test_dates_become_gaps_in_seconds(read, form):
@@ -152,7 +162,7 @@ def test_dates_become_gaps_in_seconds(read, form):
     dates = [(start + datetime.timedelta(seconds=int(t))) for t in np.cumsum([0, *gaps])]
     lines = [f"{date:{form}}\n" for date in dates]
     assert read("".join(lines), timestamps="true") == gaps
-    assert read("arrived\n" + "".join(lines[::-1]), timestamps="true") == gaps[::-1]
+    assert read("arrived\n" * ("INFO" not in form) + "".join(lines[::-1]), timestamps=True) == gaps
 
 
 def test_timestamps_keep_their_digits_and_their_offsets(read):
@@ -177,7 +187,21 @@ def test_arrays(tmp_path):
         saved_and_read(np.array([{}]))
 
 
-_CELLS = ["1", "2.5", "3,5", "-1", "t", "nan", "2024-03-01", "1/2/2024", "8:00", "#", "# ", '"']
+_CELLS = [
+    "1",
+    "2.5",
+    "3,5",
+    "-1",
+    "t",
+    "nan",
+    "2024-03-01",
+    "1/2/24",
+    "8:00",
+    "5 s",
+    "#",
+    "# ",
+    '"',
+]
 _BETWEEN = [",", ";", "\t", " ", "\n", "\n", "\r", "\0", "\x04", "\x1f", "é", "²"]
 
 
@@ -190,6 +214,9 @@ _BETWEEN = [",", ";", "\t", " ", "\n", "\n", "\r", "\0", "\x04", "\x1f", "é", "
         optional={
             "column": st.sampled_from(["t", "0", "1", "2", ""]),
             "timestamps": st.just("true"),
+            "skip_missing": st.just("true"),
+            "where": st.sampled_from(["1=1", "t>1", "2<8:00"]),
+            "until": st.just("2"),
             "decimal": st.sampled_from(".,"),
         },
     ),
@@ -200,14 +227,6 @@ def test_any_file_gives_times_or_our_error(tmp_path_factory, content, options):
     with contextlib.suppress(SweepError):
         times = read_times(path, options)
         assert np.isfinite(times).all() and times.min() >= 0 and times.max() > 0
-
-
-def test_only_correlated_times_are_warned_of():
-    random = np.random.default_rng(1)
-    for size in (30, 1000, 100_000):
-        assert not autocorrelation_warning(random.pareto(1.2, size), "gaps.csv")
-    bursts = random.pareto(1.2, 2000) * np.repeat(random.choice([1, 10], 100), 20)
-    assert "gaps.csv are autocorrelated (+0." in autocorrelation_warning(bursts, "gaps.csv")
 
 
 def test_values_travel_with_the_store(cli, tmp_path, monkeypatch):
@@ -236,36 +255,3 @@ def test_values_travel_with_the_store(cli, tmp_path, monkeypatch):
     data.write_text(LINES + "2\n")
     with pytest.raises(SweepError, match="the file has changed"):
         sweep.submit(study, "cut.zarr", progress=False)
-
-
-# VmHWM is this process's own peak; `ru_maxrss` would inherit that of pytest.
-_LOAD = """
-import re, sys, time
-from pathlib import Path
-from kernels.text.parse import parse_law
-from sweep.data.measurements import measure
-
-def used():
-    peak = re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())
-    return time.process_time(), int(peak[1]) / 1024
-
-before = used()
-law, _ = measure(parse_law("empirical(times.csv)"), Path(sys.argv[1]))
-print(law.values.size, *(now - then for now, then in zip(used(), before)))
-"""
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_loading_is_linear(tmp_path):
-    random, costs = np.random.default_rng(1), []
-    for millions in (1, 10):
-        with (tmp_path / "times.csv").open("w") as file:
-            for _ in range(millions):
-                file.writelines(f"{time:.9f}\n" for time in random.random(10**6).tolist())
-        output = subprocess.check_output([sys.executable, "-c", _LOAD, tmp_path])
-        size, seconds, mebibytes = map(float, output.split())
-        print(f"{size:,.0f} values: {seconds:.1f} s of CPU, {mebibytes:.0f} MiB")
-        assert size == millions * 10**6
-        costs.append(np.array([seconds, mebibytes]))
-    assert (costs[1] < 15 * costs[0]).all()

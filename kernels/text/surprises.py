@@ -1,0 +1,33 @@
+"""Laws that are valid as written, but probably not what was meant."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kernels.errors import Infeasible
+from kernels.text.parse import Recipe
+
+SURPRISING = ("normal", "lognormal")
+
+
+def surprise(recipe: Recipe, point: Mapping[str, Any]) -> str:
+    """A note on one of the `SURPRISING` laws at a grid point, or ''."""
+    try:
+        law = recipe.build(point, {})
+    except Infeasible:
+        return ""
+    given: dict[str, Any] = {
+        key: point[value] if isinstance(value, str) else value for key, value in recipe.arguments
+    }
+    if recipe.name == "normal" and law.mean > 1.01 * given["mean"]:
+        cure = f"gamma(mean={given['mean']:g}, sd={given['sd']:g})"
+        return (
+            f"{law} is cut off at 0, which raises its mean to {law.mean:.4g}"
+            + f"; {cure} keeps both figures" * (given["mean"] > 0)
+        )
+    # Few real times have a mean of 10⁵ units and more, or 400 times their median.
+    if given.get("mu", 0) > 0 and (given["mu"] >= 12 or given["sigma"] >= 3.5):
+        return (
+            f"{law} has the mean {law.mean:.3g}, since mu and sigma describe the logarithm; if "
+            f"they are the time's own, write lognormal(mean={given['mu']:g}, sd={given['sigma']:g})"
+        )
+    return ""

@@ -1,0 +1,77 @@
+"""Everything that `sweep fit` and `sweep.fit` find in one column."""
+
+import contextlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analysis.fitting import Fit, cautions, fit_laws
+from analysis.order import clock_tick
+from analysis.stream_fitting import FEWEST_ARRIVALS, Mmpp, Periodic, fit_mmpp, fit_periodic
+from kernels.text.parse import file_law_text
+from sweep.data.log import Log, read_times
+from sweep.data.measurements import dependence_warning, order_warning
+from sweep.data.options import Options
+from sweep.data.sources import Source, holds_dates, opened
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True)
+class Findings:
+    times: np.ndarray
+    log: Log
+    fits: list[Fit]
+    empirical: str
+    periodic: Periodic | None
+    mmpp: Mmpp | None
+    warnings: list[str]
+
+    def table(self) -> "pandas.DataFrame":
+        import pandas
+
+        rows = [
+            (fit.text, fit.bic - self.fits[0].bic, fit.distance, fit.law.mean) for fit in self.fits
+        ]
+        table = pandas.DataFrame(rows, columns=["law", "bic_excess", "distance", "mean"])
+        table.attrs = {
+            "read": self.log.account,
+            "warnings": self.warnings,
+            "empirical": self.empirical,
+            "periodic": self.periodic and str(self.periodic),
+            "mmpp": self.mmpp and str(self.mmpp),
+        }
+        return table
+
+
+def examine(data: object, keywords: Mapping[str, object], as_flags: bool = False) -> Findings:
+    """`data` is a path, or an array, a Series or a DataFrame."""
+    with contextlib.ExitStack() as stack:
+        if isinstance(data, str | os.PathLike):
+            name = os.fspath(data)
+            source = stack.enter_context(opened(Path(os.path.expanduser(name))))
+        else:
+            name, source = "data", Source("data", data)
+            keywords = {"timestamps": holds_dates(data), **keywords}
+        options = Options.of(keywords, as_flags)
+        given = {**keywords, "file": name}
+        times, log = read_times(source, options)
+        fits = fit_laws(times)
+        warnings = [*log.warnings, order_warning(times, log, given, role="")]
+        # Durations beside dates are most likely the service of those arrivals.
+        starts = [options.column] if options.until else log.date_columns[:1]
+        for start in starts * (not options.timestamps):
+            unit = options.unit if options.until else None
+            stream = given | {"column": start, "timestamps": True, "until": None, "unit": unit}
+            warnings.append(dependence_warning(source, stream, given))
+    periodic = mmpp = None
+    if log.arrivals.size >= FEWEST_ARRIVALS:
+        periodic = fit_periodic(log.arrivals, log.arrivals_in_seconds)
+        mmpp = fit_mmpp(log.arrivals, clock_tick(times))
+    warnings = list(filter(None, [*warnings, *cautions(times, fits)]))
+    return Findings(times, log, fits, file_law_text("empirical", given), periodic, mmpp, warnings)

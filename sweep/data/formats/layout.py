@@ -1,0 +1,152 @@
+"""Where the header and the data of a table begin, whatever stands above them."""
+
+import itertools
+import re
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from kernels.errors import SweepError, quoted
+from kernels.text.spelling import plain_text
+from sweep.data.table import MISSING, SAMPLE_ROWS, Block, Table, gather, places_called
+from sweep.data.units import duration_parts
+
+_NUMBER_OR_DATE = r"[-+('\[]?(\d|[.,]\d)[-+\d.,:/'’ _eTZ)\]]*( ?[ap]\.?m\.?)?( ?utc| ?gmt)?"
+_WORDED_DATE = r"\[?([a-z]{3,9},? +){0,2}\d{1,2}[- ,/][-\w ,/]{0,20}[ :]?\d{1,2}:\d\d.{0,20}"
+_ZONED_DATE = r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+ [a-z]{2,4}"
+_VALUE = re.compile(
+    f"{_NUMBER_OR_DATE}|{_WORDED_DATE}|{_ZONED_DATE}|{MISSING}|[-+]?inf(inity)?", re.I
+)
+_NUMBER_IN_WORDS = re.compile(r"(?<![\w.,])\d+([.,]\d+)?[a-zµ]{0,3}(?![\w.,])")
+SUMMARY = r"(grand )?(total|sum|summe|gesamt|mean|average|avg)s?:?"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_comment: bool
+
+    def cell(self, place: int) -> str:
+        return self.cells[place].strip() if place < len(self.cells) else ""
+
+
+def is_value(cell: str) -> bool:
+    """Whether it looks like a number, a date or a missing value, though it may be faulty."""
+    return bool(_VALUE.fullmatch(plain_text(cell.replace("\udca0", " "))))
+
+
+def is_time(cell: str) -> bool:
+    """The same, or a duration with its unit."""
+    return is_value(cell) or bool(duration_parts(plain_text(cell)))
+
+
+class LooseTable(Table):
+    """Text or a worksheet: rows of cells, among which may be titles, comments and totals."""
+
+    first_line: int
+
+    @abstractmethod
+    def rows(self) -> Iterator[tuple[int, list[str], bool]]:
+        """The fields of each `Row` that holds anything. A comment may be a header."""
+
+    def find_layout(self, column: str | None) -> None:
+        rows = list(itertools.starmap(Row, itertools.islice(self.rows(), SAMPLE_ROWS)))
+        # Plain values go first, so that a column of sizes like "5m" beside them raises no doubt.
+        for test in (is_value, is_time):
+            patterns = [
+                tuple(k for k, cell in enumerate(row.cells) if not row.is_comment and test(cell))
+                for row in rows
+            ]
+            if 2 * sum(map(bool, patterns[len(rows) // 2 :])) > len(rows) - len(rows) // 2:
+                break
+        if not any(patterns):
+            raise SweepError(
+                f"{self.name} holds no numbers; put one time on each line, or name the separator, "
+                f"like {self.options.spelt('separator', ';')}"
+            )
+        # The columns that hold values in the most rows. Later rows win a tie.
+        usual = max(filter(None, reversed(patterns)), key=patterns.count)
+        self.value_places, start = usual, patterns.index(usual)
+        above = _row_called(rows, column) if column and not column.isdecimal() else None
+        if above is None:
+            width = max(len(rows[start].cells), len(rows[-1].cells) * (self.separator != " "))
+            number = (column or "").partition("+")[0]
+            place = int(number[:9]) - 1 if number.isdecimal() else self.value_places[0]
+            start = self._first_of_data(rows, patterns, start, max(place, 0), width)
+            self.first_line = rows[start].line
+            is_headed = start and (len(rows[start - 1].cells) == width or width > 1)
+            header = rows[start - 1].cells[:width] if is_headed else []
+        else:
+            start, header = above + 1, rows[above].cells
+            self.first_line, width = rows[above].line + 1, len(header)
+        self.header = [cell.strip() for cell in header]
+        data = [row for row in rows[start:] if not row.is_comment] or [Row(0, [], False)]
+        self.sample = [[row.cell(place) for place in range(width)] for row in data]
+        self.starts_by_counting = above is None and self.sample[0] == list(map(str, range(width)))
+        self.is_one_column_of_text = width == 1
+
+    def _first_of_data(
+        self, rows: list[Row], patterns: list[tuple[int, ...]], start: int, place: int, width: int
+    ) -> int:
+        if len(rows) > 1 and rows[0].cells == ["", *map(str, range(width - 1))]:
+            return 1  # pandas heads unnamed columns with numbers
+        # A faulty first value must not pass for a header.
+        while start and not rows[start - 1].is_comment:
+            above = rows[start - 1]
+            follows_header = start > 1 and rows[start - 2].line == above.line - 1
+            number_inside = _NUMBER_IN_WORDS.search(above.cell(place))
+            is_data = set(patterns[start - 1]) & set(self.value_places) or (
+                follows_header and (not above.cell(place) or is_time(above.cell(place)))
+            )
+            if len(above.cells) == width and is_data:
+                start -= 1
+            elif number_inside and (
+                follows_header or number_inside[1] or not number_inside.start()
+            ):
+                raise self.error(
+                    above.line,
+                    f"{quoted(above.cell(place))} may be a header or a faulty value; mend it, "
+                    "remove it, or give it as the column's name",
+                )
+            else:
+                break
+        return start
+
+    def read(self, places: Sequence[int]) -> Block:
+        return gather(self._data_rows(), places)
+
+    def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
+        width, is_summary, last = self.width, re.compile(SUMMARY, re.I).fullmatch, 0
+        for line, cells, is_comment in self.rows():
+            if line < self.first_line:
+                continue
+            if width == 1 and last:
+                yield from ((empty, [""]) for empty in range(last + 1, line))
+            last = line
+            if is_comment:
+                continue
+            if width > 1 and is_summary(cells[0].strip()):
+                raise self.error(line, f"{quoted(cells[0])} is no measurement; remove the row")
+            # Between blanks, a missing field would shift the others.
+            is_ragged = len(cells) != width and self.separator is not None
+            if is_ragged and (self.separator == " " or "".join(cells[width:]).strip()):
+                raise self.error(
+                    line,
+                    f"it has {len(cells)} fields, not {width}; mend the row, or put quotes "
+                    "around fields that hold the separator",
+                )
+            yield line, cells
+
+
+def _row_called(rows: list[Row], column: str) -> int | None:
+    """The header that holds this name. A title may repeat it, so the last above the data counts."""
+    for name in dict.fromkeys([column, column.partition("+")[0]]):
+        found = None
+        for number, row in enumerate(rows):
+            if places := places_called(name, row.cells):
+                found = number, places[0]
+            elif found and is_time(row.cell(found[1])):
+                break
+        if found and not name.isdecimal():
+            return found[0]
+    return None

@@ -1,0 +1,100 @@
+"""Text in which each line is a record of named fields: JSON Lines, and the logs of servers."""
+
+import itertools
+import json
+import re
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sweep.data.formats.layout import is_time
+from sweep.data.options import Options
+from sweep.data.sources import Source
+from sweep.data.table import SAMPLE_ROWS, Block, Table, gather
+from sweep.data.text import read_lines
+
+_QUOTED = r'"((?:[^"\\]|\\.)*)"'
+_ACCESS = re.compile(
+    rf"(\S+) (\S+) (\S+) \[(\d\d?/\w{{3}}/\d{{4}}:[^\]]+)\] {_QUOTED} (\S+) (\S+)"
+    rf"(?: {_QUOTED} {_QUOTED})?(.*)"
+)
+_ACCESS_FIELDS = ("host", "ident", "user", "time", "request", "status", "bytes", "referer", "agent")
+# A date and a time, and then free text that is neither a zone nor a further column
+_STAMPED = re.compile(
+    r"\[?(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:[.,]\d+)?(?: ?[-+]\d\d:?\d\d| UTC)?)\]? +"
+    r"(?![-+]\d|[,;|\s]|[aApP]\.?[mM]\b|(?:UTC|Z|[A-Z]{1,3}T)\b)(.*)"
+)
+
+
+class _Records(Table):
+    def __init__(self, source: Source, options: Options, encoding: str) -> None:
+        super().__init__(source.name, options)
+        self._path, self._encoding = source.content, encoding
+        records = [record for _, record in itertools.islice(self._records(), SAMPLE_ROWS)]
+        self.header = list(dict.fromkeys(key for record in records for key in record))
+        self.sample = [[record.get(key, "") for key in self.header] for record in records]
+        self.value_places = [
+            place
+            for place, cells in enumerate(zip(*self.sample, strict=True))
+            if 2 * sum(map(is_time, cells)) > len(cells)
+        ]
+
+    @abstractmethod
+    def _fields(self, number: int, line: str) -> dict[str, str]: ...
+
+    def _records(self) -> Iterator[tuple[int, dict[str, str]]]:
+        for number, line in enumerate(read_lines(self._path, self.name, self._encoding), 1):
+            if text := line.strip(" \t\n\x1a\0\ufeff"):
+                yield number, self._fields(number, text)
+
+    def read(self, places: Sequence[int]) -> Block:
+        keys = [self.header[place] for place in places]
+        rows = ((line, [record.get(key, "") for key in keys]) for line, record in self._records())
+        return gather(rows, range(len(keys)))._replace(ends_unlabelled=False)
+
+
+class JsonLines(_Records):
+    # Numbers stay text, so that a timestamp keeps all its digits.
+    _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+
+    @staticmethod
+    def recognises(lines: list[str]) -> bool:
+        return bool(re.match(r'\[?\s*\{\s*("|$)|\[$', lines[0]))
+
+    def _fields(self, number: int, line: str) -> dict[str, str]:
+        try:
+            if isinstance(record := self._decode(line), dict):
+                return dict(_flattened(record))
+        except (ValueError, RecursionError):
+            pass
+        raise self.error(number, "this is not one whole JSON object; write one on each line")
+
+
+def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            # JSON can spell half a character, which is no text.
+            text = "" if value is None else str(value).encode(errors="replace").decode()
+            yield prefix + key, text
+
+
+class ServerLog(_Records):
+    """The common and combined formats of web servers, and lines that begin with their time."""
+
+    def __init__(self, source: Source, options: Options, encoding: str) -> None:
+        super().__init__(source, options, encoding)
+        self.value_places = [self.header.index("time")]
+
+    @staticmethod
+    def recognises(lines: list[str]) -> bool:
+        return 2 * sum(bool(_ACCESS.match(x) or _STAMPED.match(x)) for x in lines) > len(lines)
+
+    def _fields(self, number: int, line: str) -> dict[str, str]:
+        if access := _ACCESS.match(line):
+            *fields, rest = access.groups("")
+            further = {f"extra{k}": word.strip('"') for k, word in enumerate(rest.split(), 1)}
+            return dict(zip(_ACCESS_FIELDS, fields, strict=True)) | further
+        stamped = _STAMPED.match(line)
+        return {"time": stamped[1], "message": stamped[2]} if stamped else {}

@@ -1,0 +1,102 @@
+"""The laws of a study: parsed, checked, and with their data read."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from kernels.errors import Infeasible, SweepError
+from kernels.laws.empirical import Empirical
+from kernels.spec.study import DataFile
+from kernels.text.parse import Recipe, file_law_text, parse_law
+from kernels.text.surprises import SURPRISING, surprise
+from sweep import limits
+from sweep.data.sources import holds_dates
+from sweep.study.listener import Listener
+from sweep.study.settings import field
+
+# The recipes of the arrivals and of the service
+Sides = Mapping[str, list[Recipe]]
+_POINTS_LOOKED_AT = 2000
+
+
+def read_laws(given: object, role: str, arrays: dict[str, object]) -> list[Recipe]:
+    """An array stands for its empirical law, and is added to `arrays`."""
+    entries = given if isinstance(given, list | tuple) else [given]
+    if not entries or not all(isinstance(one, str) or getattr(one, "ndim", 0) for one in entries):
+        raise SweepError(
+            'give a law as text, or a list of them, like ["pareto(alpha=2)"], or give measured '
+            "times as a NumPy array or a pandas Series"
+        )
+    if len(entries) > limits.STREAMS:
+        raise SweepError(
+            f"there are {len(entries):,} laws, and the limit is {limits.STREAMS:,} streams; "
+            "join small streams into one Poisson stream"
+        )
+    recipes = []
+    for number, entry in enumerate(entries, 1):
+        if not isinstance(entry, str):
+            arrays[name := f"<{role} {number}>"] = entry
+            entry = file_law_text("empirical", {"file": name, "timestamps": holds_dates(entry)})
+        recipes.append(parse_law(entry))
+    return recipes
+
+
+def read_data(
+    sides: Sides, folders: Mapping[str, Path], arrays: Mapping[str, object], listener: Listener
+) -> tuple[dict[str, Empirical], dict[str, DataFile]]:
+    """Both go by the text of each empirical law."""
+    wanted = [(role, part) for role, part in _parts(sides) if part.name == "empirical"]
+    if not wanted:
+        return {}, {}
+    # Arrow loads only for studies that have data.
+    from sweep.data.measurements import Measurements, dependence_warning
+
+    measured, warnings = {}, {}
+    with Measurements(arrays) as files:
+        for role, part in wanted:
+            if str(part) not in measured:
+                with field(role):
+                    measured[str(part)], log, warning = files.measure(part, folders[role], role)
+                warnings[str(part)] = [warning]
+                listener.note(log.account)
+                for doubt in log.warnings:
+                    listener.warn(doubt)
+        streams, services = (
+            {part: files.source(part, folders[role]) for role, part in wanted if role == side}
+            for side in ("arrivals", "service")
+        )
+        for stream, service in itertools.product(streams, services):
+            if streams[stream].content is services[service].content:
+                arguments = dict(stream.arguments), dict(service.arguments)
+                warnings[str(service)].append(dependence_warning(streams[stream], *arguments))
+    return measured, {
+        text: DataFile(law.digest, "; ".join(filter(None, warnings[text])))
+        for text, law in measured.items()
+    }
+
+
+def check_constants(sides: Sides, measured: Mapping[str, Empirical]) -> None:
+    """A wrong constant spoils every point, so it is a mistake in the study."""
+    for role, part in _parts(sides):
+        with field(role):
+            try:
+                part.build(dict.fromkeys(part.axes, 1.0), measured)
+            except Infeasible:
+                if not part.axes:
+                    raise
+
+
+def surprises(sides: Sides, grid: Mapping[str, Any], cases: list[dict[str, Any]]) -> Iterator[str]:
+    """At most one note for each law. `grid` has a list for each axis."""
+    for part in dict.fromkeys(part for _, part in _parts(sides) if part.name in SURPRISING):
+        axes = [axis for axis in part.axes if axis in grid]
+        # Every surprise grows with or against each argument, so the ends of the axes show it.
+        ends = itertools.product(cases or [{}], *((min(grid[a]), max(grid[a])) for a in axes))
+        points = (case | dict(zip(axes, values, strict=True)) for case, *values in ends)
+        notes = (surprise(part, point) for point in itertools.islice(points, _POINTS_LOOKED_AT))
+        yield from itertools.islice(filter(None, notes), 1)
+
+
+def _parts(sides: Sides) -> Iterator[tuple[str, Recipe]]:
+    return ((role, part) for role in sides for recipe in sides[role] for part in recipe.walk())
