@@ -64,7 +64,7 @@ class Condition(NamedTuple):
 
 
 def _meaning(text: str) -> str:
-    plain = plain_text(text).casefold()
+    plain = " ".join(plain_text(text).strip("\0").casefold().split())
     if re.fullmatch(r"-?(0|[1-9]\d*)\.\d+", plain):
         return plain.rstrip("0").removesuffix(".")
     return plain

@@ -137,7 +137,7 @@ def _leave_out_total(rows: Selection, field: Field) -> None:
     cells = rows[field.column]
     times = read_durations(cells, field.unit)
     values = times.scaled(times.values)
-    if values.size > 2 and abs(values[:-1].sum() - values[-1]) < 0.01 * values[-1]:
+    if values.size > 3 and abs(values[:-1].sum() - values[-1]) < 0.002 * values[-1]:
         reason = f"that holds the total of the others ({rows.table.row_word} {cells.lines[-1]})"
         rows.leave_out(np.arange(values.size) == values.size - 1, reason)
     else:
@@ -161,7 +161,8 @@ def _time_order(cells: Cells, moments: Times) -> tuple[slice | np.ndarray, list[
         cells.refuse(
             (behind > moments.longest_step_back)[::way],
             "lies far before an earlier row, so a new day or year may have begun; "
-            "give each row its full date, with AM or PM on a 12-hour clock",
+            "give each row its full date, with AM or PM on a 12-hour clock, or join a column of "
+            f"dates, like {cells.table.options.spelt('column', 'date+time')}",
         )
     ahead = values > np.minimum.accumulate(values[::-1])[::-1]
     moved = int(min(np.count_nonzero(behind), np.count_nonzero(ahead)))

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from kernels.errors import SweepError, quoted
 from sweep.data.cells import dates
 from sweep.data.conditions import Condition, parse_conditions
+from sweep.data.formats.layout import is_time, is_value
 from sweep.data.table import Cells, Table
 from sweep.data.units import seconds_in
 
@@ -25,13 +26,16 @@ class Selection:
         self.places = {name: table.find(name) for name in [*names, *(c.column for c in conditions)]}
         for name in names:
             self._refuse_split_values(self.places[name])
+        if None in names:
+            self._warn_of_other_times(self.places[None][0])
         wanted = sorted({place for places in self.places.values() for place in places})
         block = table.read(wanted)
         self._cells = {
             place: Cells(column, block.lines, table)
             for place, column in zip(wanted, block.columns, strict=True)
         }
-        self.unlabelled_line = block.lines[-1] if block.ends_unlabelled else None
+        has_labels = all(row[0] for row in table.sample[:-1])
+        self.unlabelled_line = block.lines[-1] if block.ends_unlabelled and has_labels else None
         self._require_rows()
         if table.is_one_column_of_text:
             empty = np.asarray(pc.equal(self._cells[0].values, ""), bool)
@@ -99,6 +103,15 @@ class Selection:
                     f"fill it in, or leave out such rows with {options.spelt('skip_missing')}",
                 )
             self.leave_out(missing, "without a value")
+
+    def _warn_of_other_times(self, chosen: int) -> None:
+        table = self.table
+        for place, cells in enumerate(zip(*table.sample[:20], strict=True)):
+            if place != chosen and all(is_time(cell) and not is_value(cell) for cell in cells):
+                self.warnings.append(
+                    f"{table.name} has times in another column too; to read those instead, add "
+                    + table.options.spelt("column", table.title(place))
+                )
 
     def _refuse_split_values(self, places: list[int]) -> None:
         """A unit or a PM in the next column belongs to the value."""

@@ -154,8 +154,14 @@ def _folded(name: str) -> str:
 
 def start_with_digits(texts: pa.Array | pa.ChunkedArray) -> bool:
     """Far quicker than a pattern, and true of most columns."""
-    ends = pc.min_max(texts.cast(pa.binary())).as_py()
-    return ends["min"] is not None and ends["min"][:1].isdigit() and ends["max"][:1].isdigit()
+    if isinstance(texts, pa.ChunkedArray):
+        return all(map(start_with_digits, filter(len, texts.chunks)))
+    _, offsets, letters = texts.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    if not np.diff(edges).all():
+        return False
+    firsts = np.frombuffer(letters, np.uint8)[edges[:-1]]
+    return bool(ord("0") <= firsts.min() and firsts.max() <= ord("9"))
 
 
 def line_array(lines: range | np.ndarray) -> np.ndarray:

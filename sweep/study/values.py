@@ -128,9 +128,10 @@ def _doubt_about_range(piece: str) -> str:
     """For three numbers that give one value: MATLAB's order, or the count of `linspace`."""
     texts = [part.strip() for part in piece.split(":")]
     (start, second, third), forms = map(parse_number, texts), []
-    if 0 < second <= third - start:
+    may_count = third.denominator == 1 and third > 1 and second != start
+    if 0 < second <= third - start and not (may_count and (third - start) % second):
         forms.append(f"{texts[0]}:{texts[2]}:{texts[1]} for steps of {texts[1]} up to {texts[2]}")
-    if third.denominator == 1 and third > 1 and second != start:
+    if may_count:
         step = abs(second - start) / (third - 1)
         shown = short if Fraction(short := f"{float(step):.6g}") == step else step
         forms.append(f"{texts[0]}:{texts[1]}:{shown} for {third} values")

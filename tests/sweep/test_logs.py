@@ -116,6 +116,32 @@ def test_cases_that_are_refused_with_a_cure_that_works(cli, line, cure, mean):
         ("17:41:44,747\n17:41:45,003\n", STAMPS, [0.256], ""),
         ("t\n3/1/24 8:00\n3/1/24 9:30\n", STAMPS, [5400], ""),
         ("t\n30 May 2024 08:00\n01 Jun 2024 08:00\n", STAMPS, [172_800], ""),
+        (
+            "[Mon Dec 05 19:00:44 2005] [error] a b\n[Mon Dec 05 19:00:54 2005] c\n",
+            STAMPS,
+            [10],
+            "",
+        ),
+        ("Jun 30 23:59:59 box sshd[7]: a b\nJul  1 00:00:02 box cron: c\n", STAMPS, [3], ""),
+        ("2024/03/01 08:00:00 [warn] a\n2024/03/01 08:00:09 [warn] b c\n", STAMPS, [9], ""),
+        (
+            "2024-03-01T08:00:00Z a\n2024-03-01T08:00:01Z b c\n2024-03-01T08:00:03Z d\n",
+            STAMPS,
+            [1, 2],
+            "",
+        ),
+        ("d\tt\n990131\t23:59:00\n990201\t0:00:31\n", STAMPS | {"column": "d+t"}, [91], ""),
+        (
+            "day at secs\n2024-03-01 08:00:00 1.5\n2024-03-01 08:00:09 2\n",
+            {"column": "secs"},
+            [1.5, 2],
+            "",
+        ),
+        ('```json\n// log\n{"t": 1.5}\n```\n', {}, [1.5], ""),
+        ("t\n\n1\n2\n", {}, [1, 2], "left out 1 empty"),
+        ("Report, May\n\n246,4|bob\n8,5|al\n", {}, [246.4, 8.5], ""),
+        ("t,a\n1.5,x;5;y\n2.5,x;6;z\n", {"column": "t"}, [1.5, 2.5], ""),
+        ("id,t\n1,45 seconds\n2,2 minutes\n", {}, [1, 2], 'another column.*column="t"'),
         ("t\n95950\n100004\n", STAMPS | {"date_format": "%H%M%S"}, [14], ""),
         ("t\n105950\n110004\n", STAMPS, [4054], "clock time without its signs"),
         ("t\n45352.250\n45352.375\n", STAMPS, [0.125], 'serial dates.*unit="d"'),
@@ -172,6 +198,7 @@ def test_the_rest_of_their_kinds(read, content, options, times, said):
         ("t\n23:50\n23:55\n00:05\n", STAMPS, "line 4: .*new day"),
         ("t\n11:50\n12:55\n1:05\n1:10\n", STAMPS, "line 4: .*AM or PM"),
         ("d,t\n2024-03-01,08:00\n2024-03-02,09:00\n", STAMPS | {"column": "t"}, "d\\+t"),
+        ("1,5 min\n2,5 min\n", {}, "line 1: .*decimal comma or two columns"),
         ("t\n0850\n0905\n", STAMPS, 'date_format="%H%M"'),
         ("t\n3/1/24 8:00\n3/2/24 9:30\n", STAMPS, "day or the month"),
         ("t\n2024-03-01 08:00\nnow\n", STAMPS, "line 3: .*not a date"),
@@ -216,7 +243,7 @@ def test_a_truncated_file_is_refused(tmp_path, form):
 
 def test_sheets_and_the_types_of_their_cells(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["notes"])
+    book.active.append(["notes", 1])
     may = book.create_sheet("May")
     may.append(["date", "time", "took"])
     for day, hour in ((1, 23), (2, 1)):

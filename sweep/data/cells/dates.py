@@ -143,6 +143,10 @@ def _formats(first: str) -> list[str]:
         # Nobody writes year, day, month, or month first with points.
         orders = ["dmy"] if short[2] == "." else ["mdy", "dmy", *["ymd"] * (len(short[1]) == 2)]
         return [short[2].join(f"%{code}" for code in order) + short[3] + time for order in orders]
+    if re.fullmatch(r"\d{6} ", day):
+        return [f"{order} {time}" for order in ("%d%m%y", "%m%d%y", "%y%m%d")]
+    if re.fullmatch(r"[A-Za-z]{3} \d\d? ", day):
+        return [f"%b %d {time}"]
     if re.fullmatch(r"\d\d?/\w{3}/\d{4} ", day):
         return [f"%d/%b/%Y {time}"]
     day_first = [False] if first[:4].isdigit() else [True] if "." in first[:3] else [False, True]

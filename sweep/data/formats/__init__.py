@@ -5,7 +5,7 @@ from pathlib import Path
 
 from kernels.errors import SweepError
 from sweep.data.formats.delimited import Delimited
-from sweep.data.formats.records import JsonLines, ServerLog
+from sweep.data.formats.records import COMMENT, JsonLines, ServerLog
 from sweep.data.formats.typed import InMemory, Parquet, load_npy
 from sweep.data.formats.workbook import Workbook
 from sweep.data.options import Options
@@ -38,7 +38,7 @@ def open_table(source: Source, options: Options, column: str | None) -> Table:
         )
     encoding = options.encoding or detect_encoding(path)
     lines = itertools.islice(read_lines(path, name, encoding), 20)
-    first_lines = [line.strip() for line in lines if line.strip()]
+    first_lines = [line.strip() for line in lines if line.strip() and not line.startswith(COMMENT)]
     for kind in (JsonLines, ServerLog):
         if first_lines and not options.separator and kind.recognises(first_lines):
             return kind(source, options, encoding)

@@ -4,6 +4,7 @@ import csv
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -118,7 +119,8 @@ class Delimited(LooseTable):
         last = b""
         with self._path.open("rb") as file:
             while block := file.read(2**20):
-                breaks, last = breaks + block.count(b"\n"), block[-1:]
+                breaks += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+                last = block[-1:]
                 if end := len(block.rstrip(b"\r\n")):
                     filled = breaks - block.count(b"\n", end) + 1
         return breaks + (last != b"\n"), filled

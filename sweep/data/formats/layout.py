@@ -11,11 +11,13 @@ from kernels.text.spelling import plain_text
 from sweep.data.table import MISSING, SAMPLE_ROWS, Block, Table, gather, places_called
 from sweep.data.units import duration_parts
 
-_NUMBER_OR_DATE = r"[-+('\[]?(\d|[.,]\d)[-+\d.,:/'’ _eTZ)\]]*( ?[ap]\.?m\.?)?( ?utc| ?gmt)?"
-_WORDED_DATE = r"\[?([a-z]{3,9},? +){0,2}\d{1,2}[- ,/][-\w ,/]{0,20}[ :]?\d{1,2}:\d\d.{0,20}"
-_ZONED_DATE = r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+ [a-z]{2,4}"
-_VALUE = re.compile(
-    f"{_NUMBER_OR_DATE}|{_WORDED_DATE}|{_ZONED_DATE}|{MISSING}|[-+]?inf(inity)?", re.I
+_NUMBER_OR_DATE = r"[-+(']?(\d|[.,]\d)[-+\d.,:/'’ _eTZ)]*( ?[ap]m| ?utc| ?gmt)?"
+_WORDED_DATE = r"([a-z]{3,9},? ){0,2}\d{1,2}[- ,][-\w ,]{1,20} \d{1,2}:\d\d.{0,20}"
+_VALUE = re.compile(f"{_NUMBER_OR_DATE}|{_WORDED_DATE}|{MISSING}|[-+]?inf(inity)?", re.I)
+_RARER_DATE = re.compile(
+    r"\[?(([a-z]{3,9},? +){1,2}\d\d? |\d\d?/\w{3}/\d{4}[: ]|[-\d/.]{6,10},?[ T])?\d\d?:\d\d[\d:.,]*"
+    r"( ?[ap]\.?m\.?)?( ?[-+][\d:]{4,5}| ?[a-z]{1,4})?( \d{4})?\]?",
+    re.I,
 )
 _NUMBER_IN_WORDS = re.compile(r"(?<![\w.,])\d+([.,]\d+)?[a-zµ]{0,3}(?![\w.,])")
 SUMMARY = r"(grand )?(total|sum|summe|gesamt|mean|average|avg)s?:?"
@@ -36,8 +38,9 @@ def is_value(cell: str) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    """The same, or a duration with its unit."""
-    return is_value(cell) or bool(duration_parts(plain_text(cell)))
+    """The same, or a duration with its unit, or a date in a rarer form."""
+    text = plain_text(cell)
+    return is_value(cell) or bool(duration_parts(text) or _RARER_DATE.fullmatch(text))
 
 
 class LooseTable(Table):
@@ -76,6 +79,8 @@ class LooseTable(Table):
             self.first_line = rows[start].line
             is_headed = start and (len(rows[start - 1].cells) == width or width > 1)
             header = rows[start - 1].cells[:width] if is_headed else []
+            if is_headed and width == 1:
+                self.first_line = rows[start - 1].line + 1  # so that an empty first cell counts
         else:
             start, header = above + 1, rows[above].cells
             self.first_line, width = rows[above].line + 1, len(header)
@@ -116,11 +121,15 @@ class LooseTable(Table):
         return gather(self._data_rows(), places)
 
     def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
-        width, is_summary, last = self.width, re.compile(SUMMARY, re.I).fullmatch, 0
+        width, is_summary, last = (
+            self.width,
+            re.compile(SUMMARY, re.I).fullmatch,
+            self.first_line - 1,
+        )
         for line, cells, is_comment in self.rows():
             if line < self.first_line:
                 continue
-            if width == 1 and last:
+            if width == 1:
                 yield from ((empty, [""]) for empty in range(last + 1, line))
             last = line
             if is_comment:

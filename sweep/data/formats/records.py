@@ -11,7 +11,7 @@ from sweep.data.formats.layout import is_time
 from sweep.data.options import Options
 from sweep.data.sources import Source
 from sweep.data.table import SAMPLE_ROWS, Block, Table, gather
-from sweep.data.text import read_lines
+from sweep.data.text import legacy_readings, read_lines
 
 _QUOTED = r'"((?:[^"\\]|\\.)*)"'
 _ACCESS = re.compile(
@@ -21,9 +21,11 @@ _ACCESS = re.compile(
 _ACCESS_FIELDS = ("host", "ident", "user", "time", "request", "status", "bytes", "referer", "agent")
 # A date and a time, and then free text that is neither a zone nor a further column
 _STAMPED = re.compile(
-    r"\[?(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:[.,]\d+)?(?: ?[-+]\d\d:?\d\d| UTC)?)\]? +"
-    r"(?![-+]\d|[,;|\s]|[aApP]\.?[mM]\b|(?:UTC|Z|[A-Z]{1,3}T)\b)(.*)"
+    r"\[?((?:\d{2,4}[-/]\d\d[-/]\d\d[ T]|(?:[A-Z][a-z]{2} +){1,2}\d\d? )\d\d:\d\d:\d\d(?:[.,]\d+)?"
+    r"(?: ?[-+]\d\d:?\d\d|Z| UTC| \d{4}(?=\]))?)\]? +"
+    r"(?![-+]\d|[,;|\s]|\d{4}\b|[aApP]\.?[mM]\b|(?:UTC|Z|[A-Z]{1,3}T)\b(?! /))(.*)"
 )
+COMMENT = ("#", "//", "```")
 
 
 class _Records(Table):
@@ -44,7 +46,8 @@ class _Records(Table):
 
     def _records(self) -> Iterator[tuple[int, dict[str, str]]]:
         for number, line in enumerate(read_lines(self._path, self.name, self._encoding), 1):
-            if text := line.strip(" \t\n\x1a\0\ufeff"):
+            text = legacy_readings(line)[0].strip(" \t\n\x1a\0\ufeff")
+            if text and not text.startswith(COMMENT):
                 yield number, self._fields(number, text)
 
     def read(self, places: Sequence[int]) -> Block:
@@ -89,7 +92,13 @@ class ServerLog(_Records):
 
     @staticmethod
     def recognises(lines: list[str]) -> bool:
-        return 2 * sum(bool(_ACCESS.match(x) or _STAMPED.match(x)) for x in lines) > len(lines)
+        if 2 * sum(bool(_ACCESS.match(line)) for line in lines) > len(lines):
+            return True
+        # With a header, or with a time of one word and equal lines, it is a table.
+        widths = {len(line.split()) for line in lines[len(lines) // 2 :]}
+        is_table = len(widths) == 1 and ":" in lines[0].split()[0]
+        stamped = [bool(_STAMPED.match(line)) for line in lines]
+        return stamped[0] and not is_table and 3 * sum(stamped) > len(lines)
 
     def _fields(self, number: int, line: str) -> dict[str, str]:
         if access := _ACCESS.match(line):

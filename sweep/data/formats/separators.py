@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from kernels.errors import quoted
 from sweep.data.formats.layout import is_time, is_value
-from sweep.data.table import Table
+from sweep.data.table import Table, places_called
 from sweep.data.units import duration_parts
 
 # A control character that no table holds
@@ -15,10 +15,8 @@ NO_SEPARATOR = "\x1f"
 _BLANK_INSIDE = re.compile(r"\d \d\d?:\d\d|:\d\d [ap]\.?m\.?$|\d{4}:\d\d:\d\d:\d\d [-+]\d", re.I)
 _NUMBER_AND_WORD = re.compile(r"[\d.]+ [^\W\d]+\.?")
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]+(,\d+)?([eE][-+]?\d+)?")
-# A comma that may belong to a value: 17:41:44,747 and 1,5 min and Mar 1, 2024 08:00
-_COMMA_INSIDE = re.compile(
-    r"[^,]*:\d\d,\d{3,9}|\d+,\d+ ?[a-zµ]+|[^,]*[a-z][^,]*, [^,]*:\d\d.*", re.I
-)
+# A comma that may belong to a value: 17:41:44,747 and Mar 1, 2024 08:00
+_COMMA_INSIDE = re.compile(r"[^,]*:\d\d,\d{3,9}|[^,]*[a-z]{3}[^,]*, [^,]*:\d\d.*", re.I)
 
 
 def find_separator(table: Table, sample: dict[int, str], column: str | None) -> str:
@@ -42,19 +40,23 @@ def find_separator(table: Table, sample: dict[int, str], column: str | None) -> 
     if signs and signs != [","]:
         # A sign may also stand inside text, as in "Browser (X11; Linux)".
         fitting = [sign for sign in signs if sets_values_apart(sign)] or signs
-        in_every_line = (
-            s for s in fitting if {line.count(s) for line in data} == {lines[0].count(s)}
-        )
-        return fitting[0] if fitting[0] in lines[0] else next(in_every_line, fitting[0])
+        heading = (s for s in fitting for line in lines if _is_header(line.split(s), column))
+        return next(heading, fitting[0])
 
     widths = {len(line.split()) for line in data}
     is_whole = any(map(_BLANK_INSIDE.search, data)) or in_most(duration_parts)
+    # A header like "date time seconds" shows that the blank inside a date separates too.
+    names = lines[0].split() if lines else []
+    if len(names) > 2 and widths == {len(names)} and _is_header(names, column):
+        is_whole = False
     otherwise = " " if len(widths) == 1 and widths != {1} and not is_whole else NO_SEPARATOR
     headers = list(itertools.takewhile(lambda line: not is_time(line), lines))
     if in_most(lambda line: _COMMA_INSIDE.fullmatch(line) and is_time(line)):
         is_split = "," in headers[-1] if headers else column not in (None, "1")
         return "," if is_split else NO_SEPARATOR
     words = [word for line in data for word in line.split()]
+    if in_most(duration_parts) and not any(", " in line or ":" in line for line in data):
+        words = [number for line in data for number, _ in duration_parts(line)]
     if not all(map(_DECIMAL_COMMA.fullmatch, words)):
         if signs:
             return ","
@@ -75,3 +77,8 @@ def find_separator(table: Table, sample: dict[int, str], column: str | None) -> 
         f"{quoted(line)} may be one number with a decimal comma or two columns; "
         f"add {table.options.spelt('decimal', ',')} or {table.options.spelt('column', '1')}",
     )
+
+
+def _is_header(cells: list[str], column: str | None) -> bool:
+    name = (column or "").partition("+")[0]
+    return len(cells) > 1 and not name.isdecimal() and bool(places_called(name, cells))

@@ -2,15 +2,17 @@
 
 import contextlib
 import datetime
+import itertools
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
-from sweep.data.formats.layout import LooseTable
+from sweep.data.formats.layout import LooseTable, is_time
 from sweep.data.options import Options
 from sweep.data.sources import Source, check_unpacked
+from sweep.data.table import SAMPLE_ROWS
 
 _MOST_ROWS = 2**20
 
@@ -23,7 +25,7 @@ class Workbook(LooseTable):
         self._path = source.content
         with self._opened() as book:
             names = [sheet.title for sheet in book.worksheets]
-            filled = [sheet.title for sheet in book.worksheets if next(_rows(sheet), None)]
+            filled = [sheet.title for sheet in book.worksheets if _holds_times(sheet)]
         if options.sheet:
             self._sheet = self._sheet_called(options.sheet, names)
         elif len(filled) > 1:
@@ -82,6 +84,11 @@ def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
             cells.pop()
         if cells:
             yield number, cells
+
+
+def _holds_times(sheet: Any) -> bool:
+    rows = itertools.islice(_rows(sheet), SAMPLE_ROWS)
+    return any(is_time(cell) for _, cells in rows for cell in cells)
 
 
 def _text(value: object) -> str:

@@ -1,0 +1,86 @@
+"""Loading a CSV file as an empirical law, against release 1.0.0.
+
+Each load runs in a fresh process. Imports that the simulator needs anyway are not counted.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from timing import print_header, print_row
+
+from compatibility.releases import environment, install
+
+# Each case: the file's columns, and how the law reads it
+CASES = {
+    "durations, alone": (["seconds"], ""),
+    "durations, of 6 columns": (["id", "arrived", "epoch", "seconds", "desk", "size"], "seconds"),
+    "ISO dates, of 2 columns": (["arrived", "seconds"], "arrived, true"),
+    "Unix times, of 2 columns": (["epoch", "seconds"], "epoch, true"),
+}
+# VmHWM is the process's own peak; `ru_maxrss` would inherit that of its parent.
+_LOAD = """
+import re, sys, time
+from pathlib import Path
+import xarray
+try:
+    from sweep.study.reader import read_study
+except ImportError:
+    from sweep.study.study import read_study
+
+def used():
+    peak = re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())
+    return time.perf_counter(), int(peak[1]) / 1024
+
+read_study({"arrivals": "exponential"})
+before = used()
+study = read_study({"arrivals": sys.argv[1]})
+print(*(now - then for now, then in zip(used(), before)))
+print(re.findall("digest\\\\W+(\\\\w+)", repr(study))[0])
+"""
+
+
+def write_log(path: Path, rows: int, columns: list[str]) -> None:
+    random = np.random.default_rng(1)
+    milliseconds = 1_700_000_000_000 + random.exponential(500, rows).cumsum().astype(np.int64)
+    table = {
+        "id": np.arange(rows),
+        "arrived": milliseconds.astype("M8[ms]"),
+        "epoch": milliseconds / 1000,
+        "seconds": random.lognormal(0, 1, rows).round(6),
+        "desk": pa.array(["north", "south"]).take(random.integers(0, 2, rows)),
+        "size": random.integers(0, 10**6, rows),
+    }
+    pyarrow.csv.write_csv(pa.table({name: table[name] for name in columns}), path)
+
+
+def load(law: str, variables: dict[str, str]) -> tuple[float, float, str]:
+    """Seconds, added peak MiB, and the digest of the values."""
+    output = subprocess.check_output([sys.executable, "-c", _LOAD, law], env=variables, text=True)
+    seconds, mebibytes, digest = output.split()
+    return float(seconds), float(mebibytes), digest
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=float, default=1e7)
+    rows = int(parser.parse_args().rows)
+    with tempfile.TemporaryDirectory() as folder:
+        release, path = install("1.0.0", Path(folder, "release")), Path(folder, "log.csv")
+        print_header(f"{rows:,} rows", "1.0.0, s", "now, s", "ratio", "1.0.0, MiB", "now, MiB")
+        for name, (columns, arguments) in CASES.items():
+            write_log(path, rows, columns)
+            law = f'empirical("{path}", {arguments})'
+            old, new = load(law, release), load(law, environment())
+            if old[2] != new[2]:
+                raise RuntimeError(f"{name}: the two read different values")
+            print_row(name, old[0], new[0], old[0] / new[0], round(old[1]), round(new[1]))
+
+
+if __name__ == "__main__":
+    main()
