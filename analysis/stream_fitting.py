@@ -132,7 +132,10 @@ def fit_mmpp(arrivals: Floats, tick: float = 0.0) -> Mmpp | None:
     odds = math.sqrt(busy / (1 - busy))
     calm = rate - spread * odds
     return Mmpp(
-        rate + spread / odds, calm * (calm > 1e-9 * rate), memory / (1 - busy), memory / busy
+        rate + spread / odds,
+        calm if calm > 1e-9 * rate else 0.0,
+        memory / (1 - busy),
+        memory / busy,
     )
 
 

@@ -107,7 +107,7 @@ class InMemory(_Typed):
 
 def _named_columns(source: Source) -> list[tuple[str, Any]]:
     given = source.content
-    if hasattr(given, "columns") and hasattr(given, "iloc"):
+    if hasattr(given, "columns") and hasattr(given, "iloc") and given.size:
         return [(str(name), column.array) for name, column in given.items()]
     if hasattr(given, "array") and hasattr(given, "name"):
         return [("" if given.name is None else str(given.name), given.array)]
