@@ -118,6 +118,14 @@ def _read_moments(rows: Selection, cells: Cells, field: Field) -> Times:
     moments, table = read_moments(cells, field.unit), rows.table
     if moments.warning:
         rows.warnings.append(moments.warning)
+    values = moments.values
+    if values.dtype.kind != "M" and not field.until:
+        turns = min((values[1:] < values[:-1]).sum(), (values[1:] > values[:-1]).sum())
+        if turns > max(values.size / 4, 1):
+            rows.warnings.append(
+                f"the timestamps in {table.name} rise and fall as durations would; if they are "
+                "durations, do not read them as timestamps"
+            )
     if moments.longest_step_back is None or field.until:
         return moments
     for place in table.places_like(dates.DAY)[:1]:

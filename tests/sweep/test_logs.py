@@ -142,6 +142,7 @@ def test_cases_that_are_refused_with_a_cure_that_works(cli, line, cure, mean):
         ("Report, May\n\n246,4|bob\n8,5|al\n", {}, [246.4, 8.5], ""),
         ("t,a\n1.5,x;5;y\n2.5,x;6;z\n", {"column": "t"}, [1.5, 2.5], ""),
         ("id,t\n1,45 seconds\n2,2 minutes\n", {}, [1, 2], 'another column.*column="t"'),
+        ("t\n5\n1\n7\n2\n9\n3\n", STAMPS, [1, 1, 2, 2, 2], "as durations would"),
         ("t\n95950\n100004\n", STAMPS | {"date_format": "%H%M%S"}, [14], ""),
         ("t\n105950\n110004\n", STAMPS, [4054], "clock time without its signs"),
         ("t\n45352.250\n45352.375\n", STAMPS, [0.125], 'serial dates.*unit="d"'),

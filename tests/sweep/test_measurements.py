@@ -148,6 +148,7 @@ def test_limits_on_size(read, tmp_path):
         "%Y-%m-%d %H:%M:%S,250 INFO [main] took 5 ms, done",
         "%Y-%m-%d %I:%M:%S %p",
         "%Y/%m/%d %H:%M:%S",
+        "%d-%b-%y %H:%M:%S",
         "%-m/%-d/%y %-H:%M:%S",
         "%d.%m.%y %H:%M:%S",
         "%b %d, %Y %I:%M:%S %p",

@@ -143,6 +143,8 @@ def _formats(first: str) -> list[str]:
         # Nobody writes year, day, month, or month first with points.
         orders = ["dmy"] if short[2] == "." else ["mdy", "dmy", *["ymd"] * (len(short[1]) == 2)]
         return [short[2].join(f"%{code}" for code in order) + short[3] + time for order in orders]
+    if re.fullmatch(r"\d\d?-[A-Za-z]{3}-\d\d ?", day):
+        return [f"%d-%b-%y {time}".strip()]
     if re.fullmatch(r"\d{6} ", day):
         return [f"{order} {time}" for order in ("%d%m%y", "%m%d%y", "%y%m%d")]
     if re.fullmatch(r"[A-Za-z]{3} \d\d? ", day):
