@@ -62,7 +62,7 @@ def _counts(arrivals: Floats, window: float, tick: float) -> np.ndarray:
     return np.searchsorted(arrivals, starts + window) - np.searchsorted(arrivals, starts)
 
 
-def fit_periodic(arrivals: Floats, in_seconds: bool) -> Periodic:
+def fit_periodic(arrivals: Floats, in_seconds: bool, tick: float = 0.0) -> Periodic:
     """By maximum likelihood. Where nothing repeats, the whole log is the cycle."""
     span = float(arrivals[-1])
     cycles = [cycle for cycle in (_DAY, _WEEK) if in_seconds and 2 * cycle <= span]
@@ -81,10 +81,15 @@ def fit_periodic(arrivals: Floats, in_seconds: bool) -> Periodic:
         rates = counts / np.bincount(phases, np.diff(edges))
         return -2 * special.xlogy(counts, rates).sum() / noise, Periodic(step, rates)
 
+    def is_resolved(step: float) -> bool:
+        """Steps within a tick of the clock would show the ticks, and not the rate."""
+        return step >= 10 * tick or step % tick == 0
+
     def best(cycle: float, price: float) -> tuple[float, Periodic]:
-        fits = (fitted(cycle, steps) for steps in (_WEEK_STEPS if cycle == _WEEK else _STEPS))
+        choices = _WEEK_STEPS if cycle == _WEEK else _STEPS
+        fits = (fitted(cycle, steps) for steps in choices if is_resolved(cycle / steps))
         priced = ((cost + price * (fit.rates.size + costs[cycle]), fit) for cost, fit in fits)
-        return min(priced, key=lambda pair: pair[0])
+        return min(priced, key=lambda pair: pair[0], default=(math.inf, fitted(span, 1)[1]))
 
     # BIC picks the cycle. AIC picks the steps, since too few would flatten the peak.
     return best(min(costs, key=lambda cycle: best(cycle, math.log(arrivals.size))[0]), 2)[1]

@@ -71,7 +71,8 @@ def examine(data: object, keywords: Mapping[str, object], as_flags: bool = False
             warnings.append(dependence_warning(source, stream, given))
     periodic = mmpp = None
     if log.arrivals.size >= FEWEST_ARRIVALS:
-        periodic = fit_periodic(log.arrivals, log.arrivals_in_seconds)
-        mmpp = fit_mmpp(log.arrivals, clock_tick(times))
+        tick = clock_tick(times)
+        periodic = fit_periodic(log.arrivals, log.arrivals_in_seconds, tick)
+        mmpp = fit_mmpp(log.arrivals, tick)
     warnings = list(filter(None, [*warnings, *cautions(times, fits)]))
     return Findings(times, log, fits, file_law_text("empirical", given), periodic, mmpp, warnings)

@@ -102,6 +102,11 @@ def test_a_cycle_is_found_with_its_rates(step, in_seconds):
     assert fitted.rate((np.arange(4) + 0.5) * step) == pytest.approx(rates, rel=0.13)
 
 
+def test_dates_without_times_show_no_cycle_within_the_day():
+    days = np.sort(np.random.default_rng(1).integers(0, 100, 1000)) * float(DAY)
+    assert fit_periodic(days - days[0], True, tick=DAY).step >= DAY
+
+
 def test_bursts_are_found_with_their_parameters():
     truth = Mmpp(10, 1, 20, 80)
     arrivals = switching(np.random.default_rng(1), truth, 1500)
