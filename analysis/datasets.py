@@ -12,10 +12,10 @@ import xarray as xr
 
 from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
-from kernels.laws.empirical import Empirical
 from kernels.measures import measure_kinds
 from kernels.spec.blueprint import Blueprint, Point
 from kernels.spec.study import Study
+from kernels.streams.trace import measured_law
 
 _EAGER_BYTES = 2**27
 # For the settings that are not switches
@@ -141,7 +141,7 @@ class Grid:
         # The coordinates that hold the values of empirical laws
         self.measurements = [measurements_name(data.digest) for data in study.data.values()]
         measured = {
-            text: Empirical.of(require(ds, name).values)
+            text: measured_law(text, require(ds, name).values)
             for text, name in zip(study.data, self.measurements, strict=True)
         }
         self.blueprint = Blueprint(dataclasses.replace(study, measured=measured))

@@ -171,7 +171,7 @@ def _lattices(ds: xr.Dataset, of: str) -> xr.DataArray | None:
 
 def _has_atoms(laws: list[str]) -> bool:
     """By their text, so that other studies need no model to be rebuilt."""
-    return any("deterministic(" in law or "empirical(" in law for law in laws)
+    return any(name in law for law in laws for name in ("deterministic", "empirical", "trace"))
 
 
 def _gaps_at_atoms(

@@ -13,7 +13,7 @@ from kernels.laws.base import Floats, Law
 from kernels.laws.exponential import Exponential
 from kernels.laws.mixture import Mixture
 from kernels.laws.pareto import Pareto
-from kernels.text.parse import parse_law
+from kernels.text.parse import STREAM_NAMES, parse_law
 
 _POWERS = 2.0 ** np.arange(-400, 400, 0.5)
 # No cell of a search grid holds more of a law than this, atoms apart.
@@ -190,6 +190,8 @@ def _over_axes(
         if not isinstance(text, str):
             raise SweepError(f'{quoted(text)} is not a law; write one as text, like "pareto(2.1)"')
     recipes = [parse_law(text) for text in texts]
+    if any(recipe.name in STREAM_NAMES for recipe in recipes):
+        raise SweepError("a stream with a memory has no single law; compare plain laws")
     if any(part.name == "empirical" for recipe in recipes for part in recipe.walk()):
         raise SweepError("an empirical law belongs to a study; run one and use `sensitivity`")
     used = dict.fromkeys(axis for recipe in recipes for axis in recipe.axes)

@@ -125,6 +125,24 @@ def _many_servers() -> Iterator[Row]:
         yield Row("many servers", f"M/M/{servers}", model, share=0.3 if servers == 100 else 0.1)
 
 
+def _streams() -> Iterator[Row]:
+    def fed_by(*streams: str, **grid) -> dict:
+        return study({"arrivals": list(streams)}, 1e6, rho=[0.4, 0.8], **grid)
+
+    both = ["auto", "batch_means"]
+    for stream in ("mmpp(1, 6, 5, 2)", "mmpp(0.5, 2, 600, 200)", "batches(exponential, size=3)"):
+        yield Row("streams", stream, fed_by(stream, estimator=both))
+    yield Row("streams", "geometric groups", fed_by("batches(erlang(2), mean_size=2.5)"))
+    yield Row("streams", "mmpp + pareto(3)", fed_by("mmpp(1, 6, 5, 2)", "pareto(3)"))
+    for step in (10, 5000):
+        stream = f"periodic({step}, [0.5, 1, 2, 0.5])"
+        yield Row("streams", stream, fed_by(stream, servers=3), "pooled")
+    rng = np.random.default_rng(1)
+    log = {"data": {"log": np.sort(rng.beta(2, 2, 5000))}}
+    replay = study({"arrivals": ["trace(log)"]}, 3e5, log, rho=[0.5, 1.2], servers=2)
+    yield Row("streams", "a replay with random service", replay, "pooled")
+
+
 def _measures() -> Iterator[Row]:
     tails = {"tails": [{"wait": 2}, {"wait": 8}, {"queue": 5}, {"response": 3}]}
     model = study(
@@ -198,6 +216,7 @@ def rows() -> Iterator[Row]:
         _heavy_streams,
         _slow_memory,
         _many_servers,
+        _streams,
         _measures,
         _precision,
         _random,

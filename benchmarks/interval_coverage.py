@@ -68,7 +68,7 @@ def exact_values(ds: xr.Dataset, known: dict | str | None) -> dict[str, xr.DataA
         return {of: xr.DataArray(known[name]) for of, name in names.items() if name in known}
     unneeded = [] if "quantile" in ds.dims else ["wait", "queue", "response"]
     first = ds.isel(replicate=0).drop_dims(unneeded, errors="ignore")
-    exact = analysis.theory(first, budget=100, progress=False).drop_vars("replicate")
+    exact = analysis.theory(first, budget=20, progress=False).drop_vars("replicate")
     values = {of: exact[name] for of, name in names.items() if name in exact}
     for of in ("wait", "response"):
         if f"{of}_quantile" in ds:

@@ -59,7 +59,7 @@ def _first_change(name: str, old: list, new: list, tolerance: float, report: Rep
         elif math.isnan(a):
             same = math.isnan(b) or name.startswith("analysis.theory/")
         else:
-            gap = 0.0 if a == b else abs(a - b) / max(abs(a), abs(b))
+            gap = 0.0 if a == b else abs(a - b) / (max(abs(a), abs(b)) or math.nan)
             gap = math.inf if math.isnan(gap) else gap
             report.figures += 1
             report.identical += a == b

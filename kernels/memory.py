@@ -11,6 +11,8 @@ from kernels.laws.atoms import is_atomic, parts_of
 from kernels.laws.base import Floats, Law
 from kernels.laws.palm import Palm
 from kernels.model import FULL_LOAD, Model, Traffic
+from kernels.streams.base import Stream
+from kernels.streams.groups import Groups
 
 # Multiples of a law's mean, or numbers of customers
 SIZES = 2.0 ** np.arange(-10, 60, 0.5)
@@ -89,7 +91,10 @@ def _limited_input(traffic: Traffic) -> tuple[Floats, Floats]:
     for law, share, count in kinds_of_stream(traffic):
         own, cuts = profile(law), np.maximum(SIZES * share, _LEAST_CUT)
         rate += count * share / (1 - own.at(own.equilibrium_tail, cuts))
-        variability += count * share * own.variability(cuts)
+        spread = own.variability(cuts)
+        if isinstance(law, Stream) and law.dispersion < math.inf:
+            spread = np.maximum(spread, law.dispersion)
+        variability += count * share * spread
     return rate, variability
 
 
@@ -113,7 +118,7 @@ def relaxation(model: Model) -> Relaxation:
 @functools.lru_cache(maxsize=4096)
 def input_memory(traffic: Traffic) -> float:
     """Superposed streams remember their long gaps, and regular ones their offsets."""
-    if traffic.is_renewal:
+    if traffic.palm or len(traffic.arrivals) == 1:
         return 0.0
     kinds = [kind for kind in kinds_of_stream(traffic) if not kind[0].is_exponential]
     excess, offsets = np.zeros(SIZES.size), [0.0, 0.0]
@@ -121,9 +126,16 @@ def input_memory(traffic: Traffic) -> float:
         assert isinstance(law, Law)
         longest = SILENCE if law.tail_index < 2 else math.inf
         excess += count * share * profile(law).excess(SIZES * share, longest)
-        offsets += [_phase_memory(law, share) / share] * min(count, 2)
+        # Groups keep their offsets as their first members do.
+        regular, rate = (law.law, share / law.size) if isinstance(law, Groups) else (law, share)
+        offsets += [_phase_memory(regular, rate) / rate] * min(count, 2)
     # One regular stream alone has nothing to be offset from.
     return max(float(SIZES[np.argmax(excess <= max(excess[0], 2) / 4)]), sorted(offsets)[-2])
+
+
+def least_run(traffic: Traffic) -> float:
+    """The customers that it takes to see enough periods or stays of every stream."""
+    return max((law.least_run / traffic.shares[j] for j, law in traffic.streams.items()), default=0)
 
 
 def service_memory(model: Model) -> float:

@@ -1,5 +1,6 @@
 """What a simulation is asked: the queue, and which part of the run."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,8 @@ from kernels.laws.atoms import common_step, is_atomic, step_of
 from kernels.laws.base import Law
 from kernels.laws.mixture import mix
 from kernels.laws.palm import Palm
+from kernels.streams.base import Stream, one_gap
+from kernels.streams.trace import Trace
 
 # A load that is 1 on paper can come out a rounding error below it.
 FULL_LOAD = 1 - 1e-14
@@ -43,9 +46,8 @@ class Traffic:
     @cached_property
     def service(self) -> Law:
         """The law of the service time of an arbitrary customer."""
-        if len(self.services) == 1:
-            return self.services[0]
-        return mix(zip(self.shares, self.services, strict=True))
+        laws = list(map(one_gap, self.services))
+        return laws[0] if len(laws) == 1 else mix(zip(self.shares, laws, strict=True))
 
     @cached_property
     def mean_gap(self) -> float:
@@ -76,8 +78,38 @@ class Traffic:
 
     @property
     def is_renewal(self) -> bool:
-        """Whether it is simulated as one stream."""
-        return self.palm or len(self.arrivals) == 1
+        """Whether its gaps are independent, and simulated as one stream."""
+        return self.palm or (len(self.arrivals) == 1 and not self.streams)
+
+    @cached_property
+    def streams(self) -> dict[int, Stream]:
+        """Those that are not renewal streams, counted from 0."""
+        return {j: law for j, law in enumerate(self.arrivals) if isinstance(law, Stream)}
+
+    def marked_share(self, j: int) -> float:
+        """The share of a stream's arrivals at which it starts afresh."""
+        return self.streams[j].marked_share if j in self.streams else 1.0
+
+    @cached_property
+    def pass_length(self) -> float:
+        """About how many customers a pass through its logs has, or 0 if it replays none."""
+        logs = {j: law.values for j, law in self.streams.items() if isinstance(law, Trace)}
+        span = max((float(values.sum()) for values in logs.values()), default=0.0)
+        others = sum(span / law.mean for j, law in enumerate(self.arrivals) if j not in logs)
+        return sum(values.size for values in logs.values()) + others
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it replays logs, and leaves nothing to chance."""
+        known = (
+            isinstance(law, Trace) or law.support[0] == law.support[1] for law in self.services
+        )
+        return all(isinstance(law, Trace) for law in self.arrivals) and all(known)
+
+    @cached_property
+    def atomic_laws(self) -> tuple[tuple[Law, ...], tuple[Law, ...]]:
+        """Those of single gaps and of service times, whose atoms can make ties."""
+        return tuple(map(one_gap, self.arrivals)), tuple(map(one_gap, self.services))
 
     @property
     def is_deterministic(self) -> bool:
@@ -92,7 +124,7 @@ class Traffic:
             residual = 0.25 * float(x @ self.gap.equilibrium_tail(x))
             return max(2 * residual / self.mean_gap - 1, 0.0)
         shares = zip(self.shares, self.arrivals, strict=True)
-        return sum(weight * law.variability for weight, law in shares)
+        return sum(weight * law.dispersion for weight, law in shares)
 
 
 @dataclass(frozen=True)
@@ -125,18 +157,18 @@ class Model:
     @cached_property
     def service_step(self) -> float:
         """The largest time of which all atoms of the service time are multiples, or 0."""
-        return step_of(self.traffic.services) * self.service_scale
+        return step_of(self.traffic.atomic_laws[1]) * self.service_scale
 
     @cached_property
     def wait_step(self) -> float:
         """The same for those and the gaps' together. Arrivals can then tie with departures."""
-        gaps = self.service_step and step_of(self.traffic.arrivals) * self.gap_scale
+        gaps = self.service_step and step_of(self.traffic.atomic_laws[0]) * self.gap_scale
         return gaps and common_step([gaps, self.service_step])
 
     @property
     def is_on_lattice(self) -> bool:
         """Whether every wait is a multiple of `wait_step`."""
-        laws = (*self.traffic.arrivals, *self.traffic.services)
+        laws = itertools.chain(*self.traffic.atomic_laws)
         return len(self.traffic.arrivals) == 1 and all(map(is_atomic, laws)) and self.wait_step > 0
 
     @property

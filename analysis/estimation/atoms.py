@@ -76,6 +76,14 @@ class Graph(NamedTuple):
         bend = np.divide(np.abs(own - (left + right) / 2), own, out=0 * own, where=own > 0)
         return widths[upper] * np.minimum(bend, 1)
 
+    def around(self, levels: Floats) -> tuple[Floats, Floats]:
+        """The corners on either side of those quantiles."""
+        upper, found = self._reaching(levels), self.quantiles(levels)
+        low, high = self.places[np.maximum(upper - 1, 0)], self.places[upper]
+        return np.where(low < high, low, found), np.where(
+            low < high, np.maximum(high, found), found
+        )
+
     def at(self, x: Floats) -> Floats:
         return np.interp(x, self.places, self.chances)
 

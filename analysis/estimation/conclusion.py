@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.estimation.diagnostics import RELAXATIONS, Examination
+from analysis.estimation.diagnostics import LARGEST_ERROR, RELAXATIONS, Examination
 from analysis.estimation.interval import Estimate
 from analysis.estimation.summary import Estimates, estimates, summarise
 from kernels.measures.base import Measure, Quantity
@@ -96,13 +96,14 @@ def _excess(job: Job, study: Study, found: Estimates) -> float:
 def _is_steady(job: Job, tally: Tally, wait: Estimate) -> bool:
     """A plain run also waits for these, as it always has: its seed then keeps its figures."""
     model, method = job.model, job.method
-    if model.never_waits:
+    if model.never_waits or model.traffic.streams:
         return True
     relaxation = model.relaxation
     if not math.isfinite(relaxation):
         # A wait of k services takes about k² customers to undo.
         relaxation = 1 + (wait.mean * model.unit * model.servers / model.mean_service) ** 2
     is_long = method.draws or RELAXATIONS * relaxation <= tally.customers
+    is_long = is_long and wait.standard_error <= LARGEST_ERROR * wait.mean
     return is_long and not (method.regenerative and wait.dominance > _LARGEST_DOMINANCE)
 
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from analysis.estimation import tails
 from kernels.gauges import controls as names
-from kernels.gauges.long_gaps import LEVELS, silences
+from kernels.gauges.long_gaps import silences
 from kernels.gauges.surprises import LIMITS
-from kernels.laws.base import Law
 from kernels.memory import SILENCE, kinds_of_stream, profile
 from kernels.model import Model, Traffic
+from kernels.streams.base import Stream
 
 # A part of a law counts as met when the run expects this many times from it.
 _FEWEST_TIMES, FEWEST_SILENCES = 200, 20
@@ -44,6 +44,7 @@ def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> C
     is_met = model.wait_tail_index > 3 and service.tail_index > 4
     is_met = is_met and reach.needed(customers, _SKEWNESS_FOR_REGRESSION) == customers
     can_balance = model.servers == 1 and service.tail_index > 2 and gap_index >= 2
+    can_balance = can_balance and not traffic.streams
     # The first limit needs short gaps, and each later one gaps beyond the limit before.
     chances = _chances(traffic)
     limits = int(np.argmin(np.append(customers * chances.gaps >= _FEWEST_TIMES, False)))
@@ -74,6 +75,8 @@ def rarest_silence(traffic: Traffic) -> float:
 
 def is_too_heavy(traffic: Traffic) -> bool:
     """Whether the silences that the controls leave over still have no variance."""
+    if any(law.tail_index < 2 for law in traffic.streams.values()):
+        return True
     indices = sorted(law.tail_index for law in traffic.arrivals)
     return indices[0] < _LEAST_INDEX or (len(indices) > 3 and sum(indices[:4]) - 3 < 2)
 
@@ -89,23 +92,13 @@ class _Chances(NamedTuple):
 def _chances(traffic: Traffic) -> _Chances:
     gaps = np.zeros(len(LIMITS))
     for law, share, count in kinds_of_stream(traffic):
-        if profile(law).squares[-1] > 1 + _LEAST_VARIABILITY:
+        if profile(law).squares[-1] > 1 + _LEAST_VARIABILITY and not isinstance(law, Stream):
             beyond = law.tail(np.array(LIMITS[:-1]) * law.mean)
             gaps += count * share * np.append(1 - beyond[0], beyond)
     if not (silent := silences(traffic)):
         return _Chances(gaps, [])
     laws = [traffic.arrivals[j] for j in silent.streams]
     own = [traffic.mean_gap / law.mean * float(law.tail(SILENCE * law.mean)) for law in laws]
-    first, second, z, z2, z3 = LEVELS
-    found = [(names.PACE, sum(own)), (first, own[0])]
-    if len(laws) > 1:
-        found.append((second, own[1]))
-    if len(laws) > 2:
-        found.append((z, sum(own[2:])))
-    # Silences of several streams only overlap for long where their gaps have no variance.
-    found += [(name, sum(own[k:])) for k, name in [(1, z2), (2, z3)] if _heavy(laws, k)]
-    return _Chances(gaps, found)
-
-
-def _heavy(laws: list[Law], rank: int) -> bool:
-    return len(laws) > rank and laws[rank].tail_index < 2
+    # A level needs silences of the first stream, of the second, or of any from those on.
+    behind = own[0], sum(own[1:2]), sum(own[2:]), sum(own[1:]), sum(own[2:])
+    return _Chances(gaps, [(names.PACE, sum(own)), *((n, behind[k]) for k, n in silent.levels)])

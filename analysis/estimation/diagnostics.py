@@ -4,6 +4,7 @@ The rules that look at the model come first and are the strictest. A rule that l
 lets the calm runs through, and those are the ones whose intervals are too narrow.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,25 +12,29 @@ from typing import NamedTuple
 from analysis.estimation import controls, tails
 from analysis.estimation.summary import Estimates, Mean, is_unseen
 from kernels.measures.base import Measure
-from kernels.memory import input_memory, relaxation, service_memory
+from kernels.memory import input_memory, least_run, relaxation, service_memory
 from kernels.methods.base import Job
 from kernels.methods.batch_means import warm_up_of
+from kernels.model import Model
 from kernels.spec.study import Study
+from kernels.streams.base import Stream
 from kernels.sums.tally import WAIT, Tally, squares_of, zeros_of
 
 RELAXATIONS = 2000
 FEWEST_CYCLES = 200
 _FEWEST_OBSERVATIONS = 500
-_FEWEST_RESTARTS = 60
+_FEWEST_RESTARTS, _FEWEST_PASSES = 60, 30
 # Batch means need this many times the memory of the input, and of the servers.
 _MEMORIES = 200
-_LARGEST_RELATIVE_ERROR = 0.1
+# The measured error decides alone only where the model says nothing. Elsewhere it is a backstop.
+LARGEST_ERROR, _BACKSTOP = 0.1, 0.2
 _BATCH_CORRELATION_TIMES = 10
 _LONGEST_RUN = 1e15
 # In standard errors
 _LARGEST_BIAS = 0.3
 # The work balance needs the tail indices of gaps and services to add up to this.
 _LEAST_JOINT_INDEX = 5
+_TOO_RARE = "rests on too few customers for its interval"
 
 
 class Doubt(NamedTuple):
@@ -44,6 +49,12 @@ def _rounded_up(needed: float) -> str:
     power = math.floor(math.log10(least))
     digit = next(k for k in (1, 2, 5, 10) if k * 10.0**power >= least)
     return f"1e{power + 1}" if digit == 10 else f"{digit}e{power}"
+
+
+def _steady(model: Model) -> Model:
+    """A replay may be overloaded. The tail rules then go by a heavy load that is not."""
+    relief = min(0.9 / model.load, 1.0)
+    return dataclasses.replace(model, service_scale=model.service_scale * relief)
 
 
 class Examination:
@@ -72,6 +83,7 @@ class Examination:
             return doubts
         if not measure.is_share:
             own = list(self._unbounded(measure, mean, heading))
+            own += self._rare_waits(measure, measure.keys[number], heading)
         elif 0 < mean.plain.mean < 1:
             own = list(self._bounded(heading, mean.plain.mean, measure.level(number, self._model)))
         else:
@@ -102,18 +114,23 @@ class Examination:
         own = self._bounded(heading, 1 - level, found.values[number] / self._model.mean_gap)
         curable = filter(None, [self._short, *own])
         doubts += sorted(curable, key=lambda doubt: doubt.needed or 0)[-1:]
-        if not doubts and not error <= _LARGEST_RELATIVE_ERROR:
-            doubts.append(self._longer(f"{heading} rests on too few customers", error))
+        if not doubts and not error <= self._largest_error(measure):
+            doubts.append(self._longer(f"{heading} {_TOO_RARE}", error))
         return doubts
 
     def trusts_distribution(self, measure: Measure) -> bool:
         share = min(max(1 - self._tally.totals[zeros_of(WAIT)] / (self._customers or 1), 1e-9), 0.5)
+        if self._model.never_waits:
+            return not self._shared(measure)
+        share = 0.5 if measure.counts_service else share
         return not (self._shared(measure) or self._short or any(self._bounded("", share, 0.0)))
 
     def _shared(self, measure: Measure) -> list[Doubt]:
         return [*self._lasting, *map(Doubt, self._job.method.warnings(self._model, measure))]
 
     def _is_certain(self, measure: Measure, mean: Mean) -> bool:
+        if self._model.traffic.is_fixed:
+            return True
         is_constant = mean.plain.standard_error == 0 and self._model.never_waits
         return is_constant and not is_unseen(self._job, measure, mean.plain)
 
@@ -126,7 +143,7 @@ class Examination:
 
     def _longer(self, problem: str, error: float) -> Doubt:
         """For a relative error that is too large."""
-        factor = (error / _LARGEST_RELATIVE_ERROR) ** 2 if error > 0 else 100
+        factor = (error / LARGEST_ERROR) ** 2 if error > 0 else 100
         return self._needing(problem, min(2 * factor, 1000) * max(self._customers, 1))
 
     def _cut_short(self) -> Iterator[Doubt]:
@@ -149,6 +166,10 @@ class Examination:
             self._customers,
             self._tally.cycles,
         )
+        if length := model.traffic.pass_length:
+            if cycles < _FEWEST_PASSES and not model.traffic.is_fixed:
+                yield self._needing("too few passes through the log", _FEWEST_PASSES * length)
+            return
         if method.regenerative and cycles < FEWEST_CYCLES:
             needed = max(customers, 1) * FEWEST_CYCLES / max(cycles, 1)
             problem = "too few regeneration cycles for an interval"
@@ -159,6 +180,8 @@ class Examination:
             return
         if (needed := RELAXATIONS * relaxation(model).customers) > customers:
             yield self._needing("the run is short for a queue with so long a memory", needed)
+        if (needed := least_run(model.traffic)) > customers:
+            yield self._needing("the run has seen too few periods or stays of a stream", needed)
         if not method.independent:
             if (needed := _MEMORIES * input_memory(model.traffic)) > customers:
                 otherwise = "" if self._job.controlled else ", or turn on `variance_reduction`"
@@ -172,6 +195,9 @@ class Examination:
     def _unbounded(self, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
         """A mean of times or of numbers, which the rare long times carry."""
         model, traffic, choice = self._model, self._model.traffic, mean.choice
+        if traffic.pass_length:
+            yield from self._of_replay(heading, measure.counts_service)
+            return
         index = model.wait_tail_index
         if index <= 1:
             yield Doubt("the mean wait is infinite, because the service time's tail is so heavy")
@@ -181,6 +207,7 @@ class Examination:
             bool(choice and choice.silences),
         )
         gap_index = controls.heaviest_gap(traffic)
+        is_heavy = gap_index < 2 and len(traffic.arrivals) > 1 and not traffic.palm
         if is_balanced and gap_index + traffic.service.tail_index < _LEAST_JOINT_INDEX:
             yield Doubt("gaps and service times are both too heavy for an interval of a mean")
         elif self._job.method.draws:
@@ -192,7 +219,7 @@ class Examination:
             yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")
         elif measure.counts_service and traffic.service.tail_index <= 2:
             yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
-        elif not traffic.is_renewal and gap_index < 2 and not self._job.controlled:
+        elif is_heavy and not self._job.controlled:
             yield Doubt(
                 "a superposed stream has a tail index below 2, so one long gap can decide the "
                 "plain estimate; turn on `variance_reduction`"
@@ -200,7 +227,7 @@ class Examination:
         else:
             reach = tails.reach_of_mean(model, measure.counts_service, True, not has_silences)
             yield from self._unmet(heading, reach, self._cure(measure))
-        if self._job.controlled and not traffic.is_renewal and gap_index < 2:
+        if is_heavy and self._job.controlled:
             yield from self._without_variance(heading, has_silences)
         if not (self._job.method.draws or self._job.method.regenerative or is_balanced):
             yield from self._start_up()
@@ -209,6 +236,7 @@ class Examination:
         """Only where the work balance would apply."""
         model = self._model
         helps = measure.follows_wait and model.servers == 1 and not self._job.controlled
+        helps = helps and not model.traffic.streams
         indices = controls.heaviest_gap(model.traffic), model.traffic.service.tail_index
         helps = helps and indices[0] >= 2 and sum(indices) >= _LEAST_JOINT_INDEX
         return ", or turn on `variance_reduction`" if helps else ""
@@ -217,6 +245,17 @@ class Examination:
         if (needed := reach.needed(self._customers)) > self._customers:
             problem = f"the run has not met the rare long times that carry {heading}"
             yield self._needing(problem, needed, otherwise)
+
+    def _of_replay(self, heading: str, counts_service: bool) -> Iterator[Doubt]:
+        """Only the service times that are drawn have a tail that the passes may miss."""
+        model, traffic = self._model, self._model.traffic
+        if all(isinstance(law, Stream) for law in traffic.services):
+            return
+        if traffic.service.tail_index <= 2:
+            yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
+        else:
+            reach = tails.reach_of_mean(_steady(model), counts_service, True, False)
+            yield from self._unmet(heading, reach)
 
     def _of_draws(self, heading: str) -> Iterator[Doubt]:
         if self._model.wait_tail_index <= 3:
@@ -247,8 +286,35 @@ class Examination:
 
     def _bounded(self, heading: str, share: float, wait: float) -> Iterator[Doubt]:
         """The share of customers beyond some level, which is about this wait in mean gaps."""
-        if not self._job.method.draws:
-            yield from self._unmet(heading, tails.reach_of_share(self._model, share, wait))
+        traffic = self._model.traffic
+        if not (self._job.method.draws or traffic.pass_length):
+            reach = tails.reach_of_share(self._model, share, wait)
+            if (needed := reach.needed(self._customers)) == reach.least > self._customers:
+                yield self._needing(f"{heading} {_TOO_RARE}", 1.5 * needed)
+            else:
+                yield from self._unmet(heading, reach)
+        elif traffic.pass_length:
+            yield from self._of_replay(heading, False)
+
+    def _is_predicted(self, measure: Measure) -> bool:
+        """Whether the model tells how many customers must be seen to wait, or to exceed a level."""
+        is_path = not (self._job.method.draws or self._model.traffic.pass_length)
+        return is_path and not measure.counts_service
+
+    def _largest_error(self, measure: Measure) -> float:
+        return _BACKSTOP if self._is_predicted(measure) else LARGEST_ERROR
+
+    def _rare_waits(self, measure: Measure, key: str, heading: str) -> Iterator[Doubt]:
+        share = 1 - self._tally.totals[zeros_of(WAIT)] / (self._customers or 1)
+        needed, members = (
+            tails.waiting_customers_needed(self._model),
+            self._tally.series[key].length,
+        )
+        # A small class meets a spell with few of its customers at once.
+        needed = max(needed * members / (self._customers or 1), min(needed, _FEWEST_OBSERVATIONS))
+        if self._is_predicted(measure) and 0 < share * members < needed:
+            problem = f"{heading} {_TOO_RARE}"
+            yield self._needing(problem, 1.5 * self._customers * needed / (share * members))
 
     def _seen_too_little(self, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
         plain, method = mean.plain, self._job.method
@@ -263,10 +329,12 @@ class Examination:
         is_replaced = mean.choice and (mean.choice.is_balanced or mean.choice.silences)
         judged = mean.best if is_replaced else plain
         size = min(judged.mean, 1 - judged.mean) if measure.is_share else judged.mean
-        if not judged.standard_error <= _LARGEST_RELATIVE_ERROR * size:
+        if not judged.standard_error <= self._largest_error(measure) * size:
             error = judged.standard_error / size if size else math.nan
-            yield self._longer(f"{heading} rests on too few customers for its interval", error)
-        elif not (method.independent or is_replaced or measure.dimension):
+            yield self._longer(f"{heading} {_TOO_RARE}", error)
+        elif not (
+            method.independent or is_replaced or measure.dimension or self._model.traffic.streams
+        ):
             variance = (
                 self._tally.totals[squares_of(measure.name)] / self._customers - plain.mean**2
             )

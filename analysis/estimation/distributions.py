@@ -100,6 +100,9 @@ def quantiles_of(
     cdf = time_distribution(job, tally, quantity.name, edges)
     graph = Graph.of(edges, np.nan_to_num(cdf, nan=cdf[0]), lattice_of(quantity, job.model))
 
+    if job.model.traffic.is_fixed:
+        # Nothing is random, but the value is only known to lie between two corners of the graph.
+        return Quantiles(graph.quantiles(q), *graph.around(q), np.zeros(q.size))
     inflations, freedom, unfinished = _inflations(job, tally, quantity, q)
     errors = np.sqrt(inflations * q * (1 - q) / tally.customers)
     # On the scale of log odds, where the estimate of a small share is nearly symmetric

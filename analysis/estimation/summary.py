@@ -57,6 +57,8 @@ def series_of(job: Job) -> Iterator[tuple[Measure, str]]:
 def _mean(job: Job, tally: Tally, measure: Measure, key: str) -> Mean:
     model, method, batches = job.model, job.method, tally.batches.get(CONTROLS)
     plain = estimate(tally.series[key], method.regenerative)
+    if model.traffic.is_fixed:
+        plain = Estimate(plain.mean, 0.0, math.inf)
     if batches is None or key not in batches.columns or not plain.standard_error > 0:
         return Mean(plain, plain)
     if tally.customers < _FEWEST_RELAXATIONS * relaxation(model).customers:
@@ -97,7 +99,9 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
         if isinstance(measure, Quantity):
             variance = tally.totals[squares_of(name)] / counted - found.means[name].plain.mean ** 2
             values[f"{name}_var"] = max(variance, 0.0) * scale**2
-            if noise := Noise.of(job, tally, measure):
+            if job.model.traffic.is_fixed:
+                values[f"{name}_cdf_error"] = 0.0
+            elif noise := Noise.of(job, tally, measure):
                 values[f"{name}_cdf_error"] = noise.largest_error(tally.customers)
     for name, (quantiles, low, high, _) in found.quantiles.items():
         stem = f"{name}_quantile"
@@ -128,8 +132,11 @@ def _halfwidth(job: Job, tally: Tally, measure: Measure, part: Estimate, level: 
 
 def is_unseen(job: Job, measure: Measure, part: Estimate) -> bool:
     """Whether it is 0, or a share of 1, only because the run may have been too short."""
-    is_certain = job.model.never_waits and (
-        job.model.traffic.is_deterministic
-        or measure.reads <= ({"wait", "queue"} if job.model.servers == 1 else {"wait"})
+    is_certain = job.model.traffic.is_fixed or (
+        job.model.never_waits
+        and (
+            job.model.traffic.is_deterministic
+            or measure.reads <= ({"wait", "queue"} if job.model.servers == 1 else {"wait"})
+        )
     )
     return not is_certain and (part.mean == 0 or (measure.is_share and part.mean == 1))

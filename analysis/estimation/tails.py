@@ -22,7 +22,8 @@ from kernels.model import FULL_LOAD, Model
 
 # At this skewness, a 95 % interval covers about 94 %.
 SKEWNESS = 0.25
-_LARGEST_RELATIVE_ERROR = 0.03
+# The largest relative errors that may be predicted
+_MANY_SERVERS_ERROR, _MEAN_ERROR, _SHARE_ERROR = 0.03, 0.07, 0.1
 _MIDDLES = np.sqrt(SIZES[1:] * SIZES[:-1])
 
 
@@ -49,6 +50,11 @@ class Reach(NamedTuple):
             return customers
         enough = (self.customers > customers) & (self.skewness <= skewness)
         return float(self.customers[enough.argmax()]) if enough.any() else math.inf
+
+    def within(self, error: float) -> "Reach":
+        """The same, for runs whose standard error is at most this."""
+        enough = self.deviations <= error * self.customers
+        return self._replace(least=self.customers[enough.argmax()] if enough.any() else math.inf)
 
 
 _ANY_LENGTH = Reach(np.ones(1), np.zeros(1), np.ones(1))
@@ -152,9 +158,7 @@ def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool
     if services and model.servers > 1 and not queue.service.is_light:
         # These approximations are rough for many servers, so keep far from where a rule that
         # looks at the result begins to pick the calm runs.
-        mean = queue.wait + counts_service * model.offered
-        enough = reach.deviations <= _LARGEST_RELATIVE_ERROR * reach.customers * mean
-        return reach._replace(least=reach.customers[enough.argmax()] if enough.any() else math.inf)
+        return reach.within(_MANY_SERVERS_ERROR * (queue.wait + counts_service * model.offered))
     return reach
 
 
@@ -178,15 +182,40 @@ def reach_of_draws(model: Model) -> Reach:
 
 def reach_of_share(model: Model, share: float, wait: float) -> Reach:
     """For the share of customers who wait longer than this, which is in mean gaps."""
-    if _is_ordinary(model):
-        return _ANY_LENGTH
-    queue, events = _Queue(model), []
-    if not queue.service.is_light:
-        affected = np.maximum(queue.durations - wait / queue.growth, 0) * queue.stretch
-        events.append(Events(queue.overloads, affected * (1 - share)))
-        events.append(Events(queue.single, queue.durations * min(share * queue.held, 1 - share)))
-    events += queue.silences(share)
-    return _reach(events, 2 * queue.relaxation * share * (1 - share))
+    variance, error = (
+        2 * _cluster(model) * share * (1 - share),
+        _SHARE_ERROR * min(share, 1 - share),
+    )
+    events = []
+    if not _is_ordinary(model):
+        queue = _Queue(model)
+        events = queue.silences(share)
+        if not queue.service.is_light:
+            affected = np.maximum(queue.durations - wait / queue.growth, 0) * queue.stretch
+            held = queue.durations * min(share * queue.held, 1 - share)
+            events += [Events(queue.overloads, affected * (1 - share)), Events(queue.single, held)]
+    reach = _reach(events, variance)
+    return (
+        reach._replace(least=variance / error**2) if reach is _ANY_LENGTH else reach.within(error)
+    )
+
+
+def waiting_customers_needed(model: Model) -> float:
+    """For the mean of waits that are rare.
+
+    A rule on their number passes the runs that saw many, whose intervals are wide enough. One on
+    the measured error would pass the calm runs, whose intervals are not.
+    """
+    return 4 * _cluster(model) / _MEAN_ERROR**2
+
+
+def _cluster(model: Model) -> float:
+    """Roughly how many customers meet the same spell of waiting."""
+    if model.load >= FULL_LOAD:
+        return 1.0
+    customers, _, services = relaxation(model)
+    in_service = model.offered * (1 + services) / 2
+    return max(min(customers, 2 * (customers - in_service)), 0.5)
 
 
 def start_up_bias(model: Model, customers: float, horizon: float) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from analysis.exact import phases, renewal
 from analysis.exact.general import General
+from analysis.exact.groups import Grouped, queue_of_groups
 from analysis.exact.multiserver import ConstantServices, ExponentialServers
 from analysis.exact.queues import (
     Geometric,
@@ -47,8 +48,11 @@ def steady_states(
     """The state of each model. Closed forms and GI/M/1 cost nothing of the budget."""
     states: dict[Model | None, SteadyState] = {}
     by_gap: dict[Palm, list[Model]] = defaultdict(list)
+    groups: dict[Model, Model] = {}
     for model in dict.fromkeys(models):
-        if model is None:
+        if model and (of_groups := queue_of_groups(model)):
+            groups[model] = of_groups
+        elif model is None or model.traffic.pass_length:
             states[model] = SteadyState()
         elif _is_gim1(model):
             by_gap[model.traffic.gap].append(model)
@@ -60,6 +64,9 @@ def steady_states(
         for model, *root in zip(group, *(column.tolist() for column in roots), strict=True):
             states[model] = Geometric(model, *root)
     _spend(budget, [state for state in states.values() if isinstance(state, Numerical)], progress)
+    if groups:
+        whole = steady_states(groups.values(), Levels(), budget, progress)
+        states |= {model: Grouped(model, whole[of_groups]) for model, of_groups in groups.items()}
     return states
 
 

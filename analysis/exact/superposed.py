@@ -7,11 +7,13 @@ import numpy as np
 from scipy import stats
 
 from analysis.exact import phases
-from analysis.exact.arrivals import copies, superpose
+from analysis.exact.arrivals import Arrivals, copies, superpose
 from analysis.exact.fluid import Workload, times_powers
 from analysis.exact.solver import Levels, Solver, Values
 from kernels.laws.base import Floats, Law
 from kernels.model import Model
+from kernels.streams.base import one_gap
+from kernels.streams.modulated import Mmpp
 
 # A matrix of this order takes 200 MB, and several are needed.
 _MOST_STATES = 5000
@@ -25,18 +27,25 @@ class Superposed(Solver):
         super().__init__(model, levels)
         traffic = model.traffic
         if traffic.is_renewal:
-            self.streams = [(traffic.arrivals[0], traffic.service)]
+            pairs = [(traffic.arrivals[0], traffic.service)]
         else:
             services = traffic.services * (len(traffic.arrivals) // len(traffic.services))
-            self.streams = list(zip(traffic.arrivals, services, strict=True))
+            pairs = list(zip(traffic.arrivals, services, strict=True))
+        # Equal renewal streams are one class. A modulated one has as many phases as its gap's law.
+        self.modulated = {j: law for j, law in traffic.streams.items() if isinstance(law, Mmpp)}
+        self.streams = [
+            (one_gap(gap), service, j if j in self.modulated else None)
+            for j, (gap, service) in enumerate(pairs)
+        ]
         self.classes = Counter(self.streams)
-        self.is_exact = all(phases.is_finite(law) for pair in self.classes for law in pair)
+        self.is_exact = all(phases.is_finite(law) for key in self.classes for law in key[:2])
         self.resolutions, self.needed = (1, 1) if self.is_exact else (8, 2)
         self._reach: float | None = None
 
     @staticmethod
     def fits(model: Model) -> bool:
-        return all(map(phases.has_phases, {*model.traffic.arrivals, *model.traffic.services}))
+        laws = {*model.traffic.arrivals, *model.traffic.services}
+        return all(isinstance(law, Mmpp) or phases.has_phases(law) for law in laws)
 
     def _poles(self, gap: Law, service: Law, resolution: int) -> tuple[Floats, Floats]:
         """Where the transforms of a stream's laws matter, in units of the mean service time."""
@@ -44,7 +53,7 @@ class Superposed(Solver):
         if self._reach is None:
             # The queue forgets its past once the gaps still under way fit into the spare time.
             open_gaps = traffic.service.equilibrium_tail(_TIMES * traffic.mean_service)
-            for (law, _), count in self.classes.items():
+            for (law, *_), count in self.classes.items():
                 share = count * traffic.mean_gap / law.mean
                 open_gaps += share * law.equilibrium_tail(_TIMES * traffic.mean_gap / load)
             self._reach = _first_time(open_gaps < 1 - load)
@@ -54,7 +63,7 @@ class Superposed(Solver):
         both_heavy = gap.tail_index < 3 and traffic.service.tail_index < 4
         reach = longest if both_heavy else self._reach * 1.5**resolution
         slowest = traffic.mean_gap / gap.mean / reach
-        fastest = 3 * 2**resolution * traffic.mean_service / min(s.mean for _, s in self.classes)
+        fastest = 3 * 2**resolution * traffic.mean_service / min(s.mean for _, s, _ in self.classes)
 
         def spread(low: float) -> Floats:
             count = math.log(fastest / low) * (0.7 + 0.1 * resolution) + 2 + resolution
@@ -64,7 +73,7 @@ class Superposed(Solver):
 
     def work(self, resolution: int) -> float:
         falling, rising_share = 1, 0.0
-        for (gap, service), count in self.classes.items():
+        for (gap, service, _), count in self.classes.items():
             gap_poles, service_poles = self._poles(gap, service, resolution)
             size = phases.count_phases(gap, gap_poles.size)
             falling *= math.comb(size + count - 1, count)
@@ -81,11 +90,17 @@ class Superposed(Solver):
     def solve(self, resolution: int) -> Values:
         model, traffic, unit = self.model, self.model.traffic, self.model.mean_service
         processes, services, shares = [], [], []
-        for (gap, service), count in self.classes.items():
+        for (gap, service, j), count in self.classes.items():
             gap_poles, service_poles = self._poles(gap, service, resolution)
             share = 1.0 if traffic.is_renewal else traffic.mean_gap / gap.mean
-            stream = phases.phase_type(gap, 1 / (share * model.load), gap_poles)
-            processes.append(copies(stream, count))
+            if j is None:
+                stream = phases.phase_type(gap, 1 / (share * model.load), gap_poles)
+                processes.append(copies(stream, count))
+            else:
+                own, speed = self.modulated[j], gap.mean * share * model.load
+                processes.append(
+                    Arrivals(own.quiet * speed, [np.diag(own.rates * speed)], [np.eye(2)])
+                )
             mean = service.mean / traffic.mean_service
             services.append(phases.phase_type(service, mean, service_poles))
             shares.append(share * count)

@@ -47,6 +47,8 @@ class Rule(ABC):
     # Whether its cycles are independent, and whether the servers start as in the steady state
     is_independent = True
     starts_busy = False
+    # The customers that one cycle is known to take. The work limit allows for them.
+    long_cycle = 0
 
     @classmethod
     @abstractmethod

@@ -22,6 +22,7 @@ class _Points(State):
 @dataclass(frozen=True)
 class AtRegeneration(Rule):
     split: Split = Rule.split
+    long_cycle: int = 0
 
     @classmethod
     def part(cls, points: Sequence[Placed], cutting: Cutting, shard: Shard) -> Part:

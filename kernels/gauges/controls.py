@@ -123,7 +123,7 @@ class ControlGauge(Gauge):
             running[PACE] = time - readings["counted"]
             excess = readings["silent"].T / model.traffic.mean_gap
             excess -= self._silences.means[:, None] * time
-            running |= zip(long_gaps.LEVELS, excess, strict=True)
+            running |= {name: excess[k] for k, name in self._silences.levels}
         starts = np.minimum(readings["counted"][:-1], self._shard.quota - 1).astype(np.int64)
         numbers = (self._shard.start + starts) // self._width
         sums = np.array(list(running.values())).T

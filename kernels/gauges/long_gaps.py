@@ -5,6 +5,7 @@ because its run saw too few or too many such spells. Their true share of time is
 """
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -33,6 +34,8 @@ class Silences(NamedTuple):
     streams: list[int]
     # The time average of each level
     means: np.ndarray
+    # The levels that tell more than those before them, with their places
+    levels: list[tuple[int, str]]
     # For each stream: the gap beyond which it is silent, and what it then adds to the two flags
     # and to z
     thresholds: np.ndarray
@@ -45,7 +48,9 @@ def silences(traffic: Traffic) -> Silences | None:
         return None
     tails = {law: float(law.equilibrium_tail(SILENCE * law.mean)) for law in set(traffic.arrivals)}
     chances, shares = [tails[law] for law in traffic.arrivals], traffic.shares
-    streams = [j for j, chance in enumerate(chances) if chance > _LEAST_SHARE]
+    streams = [
+        j for j, chance in enumerate(chances) if chance > _LEAST_SHARE and j not in traffic.streams
+    ]
     if not streams:
         return None
     streams.sort(key=lambda j: (traffic.arrivals[j].tail_index, -chances[j] * shares[j]))
@@ -57,7 +62,11 @@ def silences(traffic: Traffic) -> Silences | None:
     for rank, j in enumerate(streams):
         thresholds[j] = SILENCE * traffic.arrivals[j].mean
         effects[j] = rank == 0, rank == 1, shares[j]
-    return Silences(streams, np.array([*np.append(p, 0)[:2], *powers]), thresholds, effects)
+    # Silences of several streams only overlap for long where their gaps have no variance.
+    heavy = sum(traffic.arrivals[j].tail_index < 2 for j in streams)
+    needed = True, len(streams) > 1, len(streams) > 2, heavy > 1, heavy > 2
+    levels = list(itertools.compress(enumerate(LEVELS), needed))
+    return Silences(streams, np.array([*np.append(p, 0)[:2], *powers]), levels, thresholds, effects)
 
 
 @dataclass(eq=False)

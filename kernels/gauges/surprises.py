@@ -97,8 +97,11 @@ def _means(traffic: Traffic) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     streams, (means, squares) = np.zeros(size, _STREAM), np.ones((2, size, LANES))
     for j, (law, service) in enumerate(zip(laws, services, strict=True)):
         weight, spread = service.mean / traffic.mean_service, service.variability
-        streams[j] = 1 / law.mean, weight, weight**2 * (1 + spread) if spread < np.inf else 0
-        means[j, :-1], squares[j, :-1] = limited_moments(law, LIMITS[:-1])
+        # The next gap of a stream with a memory does depend on the past, so it counts as 0.
+        rate = 0.0 if j in traffic.streams else 1 / law.mean
+        streams[j] = rate, weight, weight**2 * (1 + spread) if spread < np.inf else 0
+        means[j, :-1], squares[j, :-1] = limited_moments(law, LIMITS[:-1]) if rate else (0, 0)
+        means[j, -1] = rate > 0
     return streams, means, squares
 
 

@@ -28,7 +28,8 @@ def is_atomic(law: Law) -> bool:
 def step_of(laws: tuple[Law, ...]) -> float:
     """The largest time of which all their positive atoms are multiples, or 0 if there is none."""
     atoms = [part.breakpoints for law in laws for _, part in parts_of(law) if is_atomic(part)]
-    return common_step(np.concatenate(atoms)) if atoms else 0.0
+    positive = np.concatenate([np.empty(0), *atoms])
+    return common_step(positive) if positive.size else 0.0
 
 
 def common_step(values: Floats | list[float]) -> float:

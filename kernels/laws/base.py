@@ -88,6 +88,11 @@ class Law(ABC):
         return max(self.moment(2) / self.mean / self.mean - 1, 0.0)
 
     @property
+    def dispersion(self) -> float:
+        """As a stream: the variance of its arrivals in a long time, over their mean."""
+        return self.variability
+
+    @property
     def tail_index(self) -> float:
         """Moments exist below this order."""
         return math.inf

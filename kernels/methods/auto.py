@@ -10,9 +10,11 @@ from kernels.errors import Infeasible
 from kernels.methods.base import Method, Request
 from kernels.methods.batch_means import BatchMeans
 from kernels.methods.classical import Classical
+from kernels.methods.replay import Replay
 from kernels.methods.splitting import Splitting, input_frequency
 from kernels.model import FULL_LOAD, Model, Traffic
 from kernels.sources.base import Split
+from kernels.streams.rush_hours import Periodic
 
 # Regeneration must be at least this frequent, relative to an M/M/1 queue with the same load.
 _RAREST = 1e-3
@@ -22,6 +24,12 @@ _LONGEST_GAP = 1e4
 
 def choose(model: Model, request: Request) -> Method:
     traffic = model.traffic
+    if traffic.pass_length:
+        return Replay()
+    is_periodic = any(isinstance(law, Periodic) for law in traffic.streams.values())
+    # Nothing here tells how often such streams leave several servers idle.
+    if is_periodic or (traffic.streams and model.servers > 1):
+        return BatchMeans.prepare(model, request)
     insists = request.anchor is not None or (bool(request.deltas) and len(traffic.non_poisson) > 1)
     method: Method
     if traffic.is_renewal or (len(traffic.non_poisson) < 2 and not insists):
@@ -50,7 +58,11 @@ def _emptiness(model: Model, split: Split) -> float:
     """Roughly how often an arrival finds the system empty, relative to 1 − ρ."""
     if model.servers == 1:
         return 1.0
-    if model.load >= FULL_LOAD:
+    longest_gap = model.traffic.gap.support[1] * model.gap_scale
+    if (
+        model.load >= FULL_LOAD
+        or model.traffic.service.support[0] * model.service_scale > longest_gap
+    ):
         return 0.0
     # Erlang's P(empty), which is e^(−offered) over the mass of a Poisson law with a longer tail.
     servers, offered = model.servers, model.load * model.servers

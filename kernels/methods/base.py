@@ -1,5 +1,6 @@
 """What every estimation method offers."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
@@ -48,6 +49,7 @@ class Method(ABC):
     regenerative: ClassVar[bool] = True
     # Whether its cycles, batches or draws are independent, rather than nearly so
     independent: ClassVar[bool] = True
+    takes_controls: ClassVar[bool] = True
     # Whether its quota counts independent draws rather than customers.
     draws: ClassVar[bool] = False
 
@@ -114,6 +116,13 @@ class PathMethod(Method):
         ]
         measures, controlled = jobs[0].measures, jobs[0].controlled
         return simulate_path(points, measures, shard, checkpoint, self.start, controlled)
+
+    def simulate_each(
+        self, jobs: Sequence[Job], shards: Sequence[Shard], checkpoint: Callable[[], None]
+    ) -> list[Tally]:
+        """The sums of several paths, in place of one."""
+        paths = (PathMethod.simulate(self, jobs, shard, checkpoint) for shard in shards)
+        return functools.reduce(lambda a, b: list(map(Tally.merged, a, b)), paths)
 
     def cost(self, model: Model) -> tuple[float, float]:
         streams = len(model.traffic.arrivals)

@@ -1,6 +1,5 @@
 """Batch means: for any stable model, at the price of a warm-up and of nearly independent cycles."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -10,11 +9,13 @@ import numpy as np
 
 from kernels.cuts.base import Rule
 from kernels.cuts.batches import AtBatchEnd
+from kernels.cuts.periods import AtPeriodStart
 from kernels.memory import input_memory, profile, relaxation
 from kernels.methods.base import Job, PathMethod, Request
 from kernels.model import Model, Shard
 from kernels.path.points import work_limit
-from kernels.sources.base import Start
+from kernels.sources.base import Split, Start
+from kernels.streams.rush_hours import Periodic
 from kernels.sums.tally import Tally
 
 # A batch is about this share of the run so far, so batches grow with the run.
@@ -30,20 +31,30 @@ _LEAST_RESTARTED_BATCH, _MOST_RESTARTS = 5000, 100
 class BatchMeans(PathMethod):
     name = "batch_means"
     regenerative = independent = False
+    begins: Start = Start.AT_ANY_TIME
 
     @classmethod
     def prepare(cls, model: Model, request: Request) -> "BatchMeans":
+        streams = model.traffic.streams
+        if periods := {j: law.period for j, law in streams.items() if isinstance(law, Periodic)}:
+            return WholePeriods(stream=max(periods, key=periods.__getitem__))
         memory = input_memory(model.traffic)
         # Shards that are short for the memory would keep a trace of how they started.
         is_long = memory > max(request.longest_shard / 10, _LEAST_WARM_UP / 5)
         is_long |= memory > (_LONG_MEMORY if request.controlled else _ENDLESS_MEMORY)
-        return RestartedBatches() if is_long else BatchMeans()
+        if is_long:
+            return RestartedBatches()
+        # A start at any time would favour the phases in which a stream is slow.
+        return BatchMeans(Start.AT_AN_ARRIVAL if streams else Start.AT_ANY_TIME)
 
     @property
     def start(self) -> Start:
-        return Start.AT_ANY_TIME
+        return self.begins
 
     def rule(self, model: Model, shard: Shard) -> Rule:
+        return self._batches(model, shard)
+
+    def _batches(self, model: Model, shard: Shard) -> AtBatchEnd:
         batches = max(1, round(_BATCHES * shard.quota / (shard.start + shard.quota)))
         batch = math.ceil(shard.quota / batches)
         warm_up = warm_up_of(model, shard.quota, least=batch / 4)
@@ -58,14 +69,11 @@ class RestartedBatches(BatchMeans):
     """
 
     independent = True
+    begins: Start = Start.AT_AN_ARRIVAL
 
     @property
     def identity(self) -> str:
         return f"{self.name}(restarted)"
-
-    @property
-    def start(self) -> Start:
-        return Start.AT_AN_ARRIVAL
 
     def rule(self, model: Model, shard: Shard) -> Rule:
         warm_up = warm_up_of(model, shard.quota)
@@ -78,11 +86,23 @@ class RestartedBatches(BatchMeans):
         least = max(_LEAST_RESTARTED_BATCH, 50 * len(jobs[0].model.traffic.arrivals))
         count = min(max(shard.quota // least, 1), _MOST_RESTARTS)
         starts = [shard.start + shard.quota * k // count for k in range(count + 1)]
-        batches = (
-            PathMethod.simulate(self, jobs, shard._replace(start=a, quota=b - a), checkpoint)
-            for a, b in itertools.pairwise(starts)
+        shards = [shard._replace(start=a, quota=b - a) for a, b in itertools.pairwise(starts)]
+        return self.simulate_each(jobs, shards, checkpoint)
+
+
+@dataclass(frozen=True)
+class WholePeriods(BatchMeans):
+    """For periodic input: the warm-up and every batch last whole periods of this stream."""
+
+    stream: int = 0
+
+    def rule(self, model: Model, shard: Shard) -> Rule:
+        plain, traffic = self._batches(model, shard), model.traffic
+        period = 1 / (traffic.shares[self.stream] * traffic.marked_share(self.stream))
+        warm_up = plain.warm_up + round(period / 2)
+        return AtPeriodStart(
+            plain.batch, warm_up, Split(self.stream), round(period), plain.starts_busy
         )
-        return functools.reduce(lambda a, b: list(map(Tally.merged, a, b)), batches)
 
 
 def warm_up_of(model: Model, quota: int, least: float = 0.0) -> int:

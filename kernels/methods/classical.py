@@ -8,6 +8,15 @@ from kernels.errors import Infeasible
 from kernels.methods.base import PathMethod, Request
 from kernels.model import Model, Shard
 from kernels.sources.base import Split
+from kernels.streams.rush_hours import Periodic
+
+
+def require_regenerations(name: str, model: Model) -> None:
+    if any(isinstance(law, Periodic) for law in model.traffic.streams.values()):
+        raise Infeasible(
+            f"{name} cannot serve periodic arrivals, which remember the time of day; "
+            "use estimator auto or batch_means"
+        )
 
 
 @dataclass(frozen=True)
@@ -18,6 +27,7 @@ class Classical(PathMethod):
 
     @classmethod
     def prepare(cls, model: Model, request: Request) -> "Classical":
+        require_regenerations(cls.name, model)
         with_memory = () if model.traffic.is_renewal else model.traffic.non_poisson
         if len(with_memory) > 1:
             raise Infeasible(

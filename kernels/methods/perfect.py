@@ -16,7 +16,7 @@ from kernels.sums.tally import Tally
 @dataclass(frozen=True)
 class Perfect(Method):
     name = "perfect"
-    regenerative = False
+    regenerative = takes_controls = False
     draws = True
     sigman: ClassVar[bool] = False
     draw_limit: int

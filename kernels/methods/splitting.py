@@ -12,6 +12,7 @@ from kernels.errors import Infeasible
 from kernels.laws.base import Law
 from kernels.laws.split import best_split, delta_limit, is_valid, least_eta
 from kernels.methods.base import PathMethod, Request
+from kernels.methods.classical import require_regenerations
 from kernels.model import Model, Shard, Traffic
 from kernels.sources.base import Split
 
@@ -26,6 +27,7 @@ class Splitting(PathMethod):
 
     @classmethod
     def prepare(cls, model: Model, request: Request) -> "Splitting":
+        require_regenerations(cls.name, model)
         if model.traffic.is_renewal:
             return cls(Split())
         return _best_splitting(model.traffic, request)
@@ -47,6 +49,7 @@ def input_frequency(traffic: Traffic, split: Split) -> float:
     if split.anchor is None:
         return 1.0
     share = traffic.mean_gap / traffic.arrivals[split.anchor].mean
+    share *= traffic.marked_share(split.anchor)
     return share * math.prod(
         delta / eta / traffic.arrivals[j].mean for j, delta, eta in split.phases
     )

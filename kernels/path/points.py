@@ -57,7 +57,7 @@ class Points(State):
         return cls(
             cutting,
             quota,
-            work_limit(quota),
+            work_limit(quota) + 4 * max(point.rule.long_cycle for point in placed),
             np.array([(point.load, point.scheme, SEEKING, 0, 0) for point in placed], _POINT),
             tuple(series.values()),
             batching,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from kernels.model import Shard, Traffic
 from kernels.sources.base import Source, Split, Start
 from kernels.sources.palm import palm_source
+from kernels.sources.replay import replay_source
 from kernels.sources.superposed import superposed_source
 
 
@@ -12,6 +13,8 @@ def build_source(
     traffic: Traffic, splits: Sequence[Split], shard: Shard, start: Start, looks_ahead: bool
 ) -> Source:
     """Only with `looks_ahead` need it fill in the customers' `next_gaps`."""
+    if traffic.pass_length:
+        return replay_source(traffic, shard)
     if traffic.palm:
         return palm_source(traffic, splits, shard)
     return superposed_source(traffic, splits, shard, start, looks_ahead)

@@ -32,24 +32,28 @@ class Phases(State):
     # For each scheme: the bits of a tag that matter, and their values at an input regeneration.
     masks: np.ndarray
     wanted: np.ndarray
-    # For each stream, the bits of the schemes that split it
+    # For each stream, the bits of the schemes that split it, and of those whose anchor it is
     splits: np.ndarray
+    anchors: np.ndarray
     # [stream, scheme]: log δη and η
     log_heights: np.ndarray
     etas: np.ndarray
 
     @classmethod
     def of(cls, splits: Sequence[Split], streams: int) -> "Phases":
-        masks, wanted, split_bits = [], [], [0] * streams
+        masks, wanted, split_bits, anchor_bits = [], [], [0] * streams, [0] * streams
         log_heights, etas = np.zeros((2, streams, len(splits)))
         for scheme, split in enumerate(splits):
             bit = 1 << (STREAM_BITS + scheme)
             masks.append(bit if split.anchor is None else bit | STREAM_MASK)
             wanted.append(bit | (split.anchor or 0))
+            if split.anchor is not None:
+                anchor_bits[split.anchor] |= bit
             for j, delta, eta in split.phases:
                 split_bits[j] |= bit
                 log_heights[j, scheme], etas[j, scheme] = math.log(delta * eta), eta
-        return cls(np.array(masks), np.array(wanted), np.array(split_bits), log_heights, etas)
+        bits = np.array(split_bits), np.array(anchor_bits)
+        return cls(np.array(masks), np.array(wanted), *bits, log_heights, etas)
 
 
 @inline

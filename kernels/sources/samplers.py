@@ -4,6 +4,7 @@ import functools
 
 from kernels.laws.sampler import Sampler
 from kernels.model import Traffic
+from kernels.streams.base import one_gap
 
 
 @functools.lru_cache(maxsize=64)
@@ -18,4 +19,4 @@ def of_residual_gaps(traffic: Traffic) -> Sampler:
 
 @functools.lru_cache(maxsize=64)
 def of_services(traffic: Traffic) -> Sampler:
-    return Sampler.of([law.components() for law in traffic.services])
+    return Sampler.of([one_gap(law).components() for law in traffic.services])

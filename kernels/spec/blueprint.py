@@ -15,6 +15,7 @@ from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
 from kernels.model import FULL_LOAD, Model, Traffic
 from kernels.spec.study import Study
+from kernels.streams.base import Stream, one_gap
 from kernels.text.parse import parse_law
 
 Point = Mapping[str, Any]
@@ -53,16 +54,21 @@ class Blueprint:
         self._traffic: dict[tuple[Any, ...], Traffic] = {}
 
     def traffic(self, point: Point) -> Traffic:
-        palm = point.get("input") == "palm" and len(self.arrivals) > 1
+        palm = point.get("input") == "palm"
         key = (palm, *(point[axis] for axis in self.law_axes))
         if key not in self._traffic:
             arrivals = [recipe.build(point, self._measured) for recipe in self.arrivals]
             services = [recipe.build(point, self._measured) for recipe in self.services]
+            if palm:
+                arrivals = [law.renewal() if isinstance(law, Stream) else law for law in arrivals]
+                services = list(map(one_gap, services))
             _require_means("arrival", arrivals)
             _require_means("service", services)
             if len(set(services)) == 1:
                 del services[1:]
-            self._traffic[key] = Traffic(tuple(arrivals), tuple(services), palm)
+            self._traffic[key] = Traffic(
+                tuple(arrivals), tuple(services), palm and len(arrivals) > 1
+            )
         return self._traffic[key]
 
     def model(self, point: Point) -> Model:
@@ -76,7 +82,8 @@ class Blueprint:
                 raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
             scales = (written / load, 1.0) if self._scales_gaps else (1.0, load / written)
         model = Model(traffic, servers, *scales)
-        if load >= FULL_LOAD and not model.never_waits:
+        # A log is finite, so it needs no steady state.
+        if load >= FULL_LOAD and not (model.never_waits or traffic.pass_length):
             raise Unstable(f"the load is {load:.6g}; a steady state needs it below 1")
         return model
 
@@ -96,8 +103,11 @@ class Blueprint:
     def job(self, point: Point) -> Job:
         model, replicate = self.model(point), int(point.get("replicate", 0))
         request = self.request(point)
-        method = METHODS[point.get("estimator", "auto")](model, request)
-        controlled = request.controlled and not method.draws
+        estimator = point.get("estimator", "auto")
+        if model.traffic.pass_length and estimator != "auto":
+            raise Infeasible(f"{estimator} cannot replay a log; use estimator auto, or input palm")
+        method = METHODS[estimator](model, request)
+        controlled = request.controlled and method.takes_controls
         measures = self.drawn_measures if method.draws else self.measures
         # Only what the user wrote goes into the key, so it is the same on every machine.
         parts = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from kernels.measures import SWITCHES
 
 if TYPE_CHECKING:
-    from kernels.laws.empirical import Empirical
+    from kernels.streams.trace import Measured
 
 # A number, or for `input` and `estimator` a word
 Label = Any
@@ -36,18 +36,18 @@ class Study:
     draw_limit: int
     # The keys of measures that are switched on
     switches: frozenset[str]
-    # This and `measured` go by the text of each empirical law.
+    # This and `measured` go by the text of each law that reads a file.
     data: dict[str, DataFile]
     # "auto" is on for points whose estimator is `auto`. Stores of format 1 lack the key.
     variance_reduction: bool | str = False
     quantiles: list[float] = dataclasses.field(default_factory=list)
     # None stands for the wait.
     precision_of: str | None = None
-    measured: Mapping[str, "Empirical"] = dataclasses.field(default_factory=dict, compare=False)
+    measured: Mapping[str, "Measured"] = dataclasses.field(default_factory=dict, compare=False)
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Study":
-        """Without the values of empirical laws, which are kept apart."""
+        """Without the values of those laws, which are kept apart."""
         return cls(
             **{key: saved[key] for key in _PLAIN_KEYS if key in saved},
             switches=frozenset(key for key in SWITCHES if saved.get(key)),

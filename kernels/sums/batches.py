@@ -28,18 +28,26 @@ class Batches(NamedTuple):
     def of(
         cls, columns: tuple[str, ...], width: int, numbers: np.ndarray, values: np.ndarray
     ) -> "Batches":
-        """From batches, with the number of the row that each belongs to."""
-        first = int(numbers.min())
-        rows = np.zeros((int(numbers.max()) - first + 1, len(columns)))
-        if (numbers[1:] > numbers[:-1]).all():
-            rows[numbers - first] = values
-        else:
-            np.add.at(rows, numbers - first, values)
+        """From batches in order, with the number of the row that each belongs to."""
+        first = int(numbers[0])
+        rows = np.zeros((int(numbers[-1]) - first + 1, len(columns)))
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        rows[numbers[starts] - first] = np.add.reduceat(values, starts)
         return cls(columns, width, first, rows)
 
     def merged(self, other: "Batches") -> "Batches":
         width = max(self.width, other.width)
         columns = tuple(name for name in self.columns if name in other.columns)
-        numbers = [(b.first + np.arange(len(b.rows))) // (width // b.width) for b in (self, other)]
-        values = [b.rows[:, list(map(b.columns.index, columns))] for b in (self, other)]
-        return Batches.of(columns, width, np.concatenate(numbers), np.concatenate(values))
+        parts = [part._widened(columns, width) for part in (self, other)]
+        first = min(part.first for part in parts)
+        rows = np.zeros((max(part.first + len(part.rows) for part in parts) - first, len(columns)))
+        for part in parts:
+            rows[part.first - first :][: len(part.rows)] += part.rows
+        return Batches(columns, width, first, rows)
+
+    def _widened(self, columns: tuple[str, ...], width: int) -> "Batches":
+        if (columns, width) == (self.columns, self.width):
+            return self
+        rows = self.rows[:, list(map(self.columns.index, columns))]
+        numbers = (self.first + np.arange(len(rows))) // (width // self.width)
+        return Batches.of(columns, width, numbers, rows)

@@ -49,10 +49,13 @@ class Tally(NamedTuple):
         return int(self.totals[CUT_SHORT])
 
     def merged(self, other: "Tally") -> "Tally":
-        """A sum that either side lacks would speak for part of the run only, and is dropped.
+        """A sum that either side lacks would speak for part of the run only, and is dropped. An
+        empty tally is that of a shard with nothing to simulate.
 
         Rounding depends on the order, so callers merge shards in the order of their index.
         """
+        if not other.series:
+            return self
         pairs: Any = zip(self, other, strict=True)
         return Tally._make(
             {name: _merged(value, theirs[name]) for name, value in ours.items() if name in theirs}

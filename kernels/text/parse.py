@@ -3,20 +3,24 @@
 import functools
 import inspect
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.laws import ALIASES, LAWS
 from kernels.laws.base import Law
+from kernels.streams import STREAMS
 from kernels.text.spelling import number_text, parse_number, plain_name, plain_text
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 16
 
 # Laws whose arguments say how to read a file. All are text, and a switch is "true" or "false".
-FILE_LAWS = ("empirical",)
+FILE_LAWS = ("empirical", "trace")
+# These have a memory, so they stand only by themselves.
+STREAM_NAMES = (*STREAMS, "trace")
+_BUILDERS = LAWS | STREAMS
 FILE_OPTIONS = (
     *("file", "column", "timestamps", "encoding", "decimal", "date_format"),
     *("until", "where", "skip_missing", "unit", "separator", "sheet"),
@@ -28,10 +32,10 @@ _QUOTES = "\"'“"
 
 @dataclass(frozen=True)
 class Recipe:
-    """A law as written. An argument is a number, an axis name or another recipe."""
+    """A law as written. An argument is a number, an axis name, a list of those, or a recipe."""
 
     name: str
-    arguments: tuple[tuple[str, "float | str | Recipe"], ...]
+    arguments: tuple[tuple[str, "Argument"], ...]
 
     def walk(self) -> Iterator["Recipe"]:
         yield self
@@ -43,29 +47,39 @@ class Recipe:
     def axes(self) -> tuple[str, ...]:
         recipes = (recipe for recipe in self.walk() if recipe.name not in FILE_LAWS)
         values = (value for recipe in recipes for _, value in recipe.arguments)
-        return tuple(dict.fromkeys(value for value in values if isinstance(value, str)))
+        items = (
+            item for value in values for item in (value if isinstance(value, tuple) else [value])
+        )
+        return tuple(dict.fromkeys(item for item in items if isinstance(item, str)))
 
     def build(self, point: Mapping[str, Any], measured: Mapping[str, Law]) -> Law:
         """The law at a grid point. `measured` maps the text of each file law to its law."""
         if self.name in FILE_LAWS:
             return measured[str(self)]
-        arguments: dict[str, float | Law] = {}
-        for name, value in self.arguments:
+
+        def built(value: Argument) -> Any:
             if isinstance(value, Recipe):
-                arguments[name] = value.build(point, measured)
-            else:
-                arguments[name] = float(point[value]) if isinstance(value, str) else value
-        return LAWS[self.name](**arguments)
+                return value.build(point, measured)
+            if isinstance(value, tuple):
+                return list(map(built, value))
+            return float(point[value]) if isinstance(value, str) else value
+
+        return _BUILDERS[self.name](**{name: built(value) for name, value in self.arguments})
 
     def __str__(self) -> str:
         """One spelling for each recipe, which parses back to it."""
 
-        def show(value: "float | str | Recipe") -> str:
+        def show(value: "Argument") -> str:
             if self.name in FILE_LAWS:
                 return _in_quotes(str(value))
+            if isinstance(value, tuple):
+                return f"[{', '.join(map(show, value))}]"
             return number_text(value) if isinstance(value, float) else str(value)
 
         return f"{self.name}({', '.join(f'{k}={show(value)}' for k, value in self.arguments)})"
+
+
+Argument = float | str | tuple[float | str, ...] | Recipe
 
 
 def _in_quotes(text: str) -> str:
@@ -119,10 +133,12 @@ class _Parser:
             self.fail(f"mixtures nest deeper than the limit of {MAX_NESTING}; flatten them")
         name = plain_name(self.word("a law"))
         name = ALIASES.get(name, name)
-        if name not in LAWS and name not in FILE_LAWS:
-            self.fail(f"{quoted(name)} is not a law. {suggestion(name, [*LAWS, *FILE_LAWS])}")
+        if name not in _BUILDERS and name not in FILE_LAWS:
+            self.fail(f"{quoted(name)} is not a law. {suggestion(name, [*_BUILDERS, *FILE_LAWS])}")
+        if depth and name in STREAM_NAMES:
+            self.fail(f"{name} is a whole stream, so it cannot be part of a law; list it by itself")
         parameters = _parameters(name)
-        given: dict[str, float | str | Recipe] = {}
+        given: dict[str, Argument] = {}
         if self.peek() == "(":
             self.tokens.pop()
             while self.peek() != ")":
@@ -158,7 +174,7 @@ class _Parser:
             self.fail(f"{key} is given twice; remove one")
         return key
 
-    def value(self, law: str, key: str, depth: int) -> "float | str | Recipe":
+    def value(self, law: str, key: str, depth: int) -> "Argument":
         if _parameters(law)[key].annotation is Law:
             return self.law(depth + 1)
         word = self.word(f"a value for {key}")
@@ -167,6 +183,26 @@ class _Parser:
             if '"' in text and "'" in text:
                 self.fail(f"{key} holds both kinds of quote; rename it")
             return text
+        if _parameters(law)[key].annotation == Sequence[float]:
+            return self.items(key, word)
+        return self.number_or_axis(key, word)
+
+    def items(self, key: str, first: str) -> tuple[float | str, ...]:
+        """Brackets are no tokens, since a file's name may hold them."""
+        if not first.startswith("["):
+            self.fail(f"{key} is a list; put it in brackets, like [1, 2.5, 4]")
+        words = [first[1:]]
+        while not words[-1].endswith("]"):
+            if self.peek() != ",":
+                self.fail(f"a ']' is missing after {key}; add it")
+            self.tokens.pop()
+            words.append(self.word(f"a value for {key}"))
+        words[-1] = words[-1][:-1]
+        # A comma may follow the last one.
+        words = words if words[-1].strip() or len(words) == 1 else words[:-1]
+        return tuple(self.number_or_axis(key, word.strip()) for word in words)
+
+    def number_or_axis(self, key: str, word: str) -> float | str:
         name = plain_name(word)
         if name.isidentifier() and name not in ("nan", "inf", "infinity"):
             if self.peek() == "(":
@@ -185,7 +221,7 @@ def _positional(law: str) -> list[str]:
 @functools.cache
 def _parameters(law: str) -> Mapping[str, inspect.Parameter]:
     if law not in FILE_LAWS:
-        return inspect.signature(LAWS[law]).parameters
+        return inspect.signature(_BUILDERS[law]).parameters
     kind, required = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.empty
     return {
         key: inspect.Parameter(key, kind, default=required if key == "file" else None)

@@ -94,8 +94,9 @@ def submit(
     Submitting to the same store again resumes the study, or grows it. VALUES is one value, a list
     such as 2,3,5, a range START:STOP:STEP with both ends, or log:START:STOP:COUNT. A LAW is
     exponential, pareto, weibull, hyperexp, mixture, gamma, erlang, lognormal, normal, triangular,
-    uniform, deterministic or empirical, and its arguments are numbers or names of axes. Without
-    --arrival there is a Pareto stream for each axis alphaN.
+    uniform, deterministic, empirical or trace, and for arrivals also periodic, mmpp or batches.
+    Its arguments are numbers or names of axes. Without --arrival there is a Pareto stream for each
+    axis alphaN.
 
     \b
     Examples:

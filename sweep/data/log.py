@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +31,10 @@ class Log:
     warnings: list[str]
     # The columns that look like dates with a time of day
     date_columns: list[str]
+    # When row 0 arrives, the index that sorted the rows, and whether any were left out
+    start: Fraction
+    order: slice | np.ndarray
+    left_out: bool
 
 
 def read_log(
@@ -53,7 +58,8 @@ def read_log(
         accounts.append(f"column {quoted(rows.title(field.column))}{until} as {form}")
         lengths.append(values)
     times = gaps = np.empty(0)
-    in_seconds = False
+    in_seconds, start = False, Fraction(0)
+    order: slice | np.ndarray = slice(None)
     remarks: list[str] = []
     if arrivals:
         cells = rows[arrivals.column]
@@ -61,7 +67,7 @@ def read_log(
         order, remarks = _time_order(cells, moments)
         ordered, lengths = moments.values[order], [values[order] for values in lengths]
         times, gaps = moments.scaled(ordered - ordered[0]), moments.scaled(np.diff(ordered))
-        in_seconds = moments.unit is not None
+        in_seconds, start = moments.unit is not None, moments.exactly(ordered[0])
         accounts.insert(0, f"column {quoted(rows.title(arrivals.column))} as {moments.form}")
         first, last = (
             cells.text(int(k)) for k in (moments.values.argmin(), moments.values.argmax())
@@ -77,7 +83,18 @@ def read_log(
     account = "; ".join([f"read {table.name}, {', and '.join(accounts)}", used, *remarks])
     date_columns = list(map(table.title, table.places_like(r".*\d[-/.]\w+[-/.]\d.*\d:\d\d.*")))
     pa.default_memory_pool().release_unused()
-    return Log(times, gaps, lengths, in_seconds, account, rows.warnings, date_columns)
+    return Log(
+        times,
+        gaps,
+        lengths,
+        in_seconds,
+        account,
+        rows.warnings,
+        date_columns,
+        start,
+        order,
+        bool(left_out),
+    )
 
 
 def _read_lengths(rows: Selection, field: Field) -> tuple[np.ndarray, str]:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import distributed
 
-from kernels.laws.empirical import Empirical
+from kernels.streams.trace import Measured
 from sweep._version import __version__
 from sweep.errors import RunError, Stopped
 from sweep.run.tasks import Outcome, Task, dump_task, load_task, run_task
@@ -41,7 +41,7 @@ def needing_scheduler() -> Iterator[None]:
         raise Disconnected("the connection to the scheduler was lost") from error
 
 
-def simulate(payload: bytes, laws: Mapping[str, Empirical], version: str) -> bytes:
+def simulate(payload: bytes, laws: Mapping[str, Measured], version: str) -> bytes:
     """What a worker runs. Bytes go in and out, which Dask neither inspects nor rewrites."""
     worker = distributed.get_worker()
     if version != __version__:
@@ -65,7 +65,7 @@ def simulate(payload: bytes, laws: Mapping[str, Empirical], version: str) -> byt
 
 
 class Cluster:
-    def __init__(self, client: distributed.Client, measured: Mapping[str, Empirical]) -> None:
+    def __init__(self, client: distributed.Client, measured: Mapping[str, Measured]) -> None:
         self._client = client
         self._laws = {law.digest: law for law in measured.values()}
         self._shared_laws: Any = None

@@ -10,9 +10,9 @@ import tempfile
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from kernels.laws.empirical import Empirical
 from kernels.methods.base import Job
 from kernels.model import Shard
+from kernels.streams.trace import Measured
 from sweep.errors import RunError
 from sweep.store.ledger import Piece
 from sweep.store.packing import pack
@@ -108,16 +108,16 @@ def dump_task(task: Task) -> bytes:
 
     class Pickler(pickle.Pickler):
         def persistent_id(self, value: Any) -> str | None:
-            return value.digest if type(value) is Empirical else None
+            return value.digest if isinstance(value, Measured) else None
 
     file = io.BytesIO()
     Pickler(file).dump(task)
     return file.getvalue()
 
 
-def load_task(data: bytes, laws: Mapping[str, Empirical]) -> Task:
+def load_task(data: bytes, laws: Mapping[str, Measured]) -> Task:
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, digest: str) -> Empirical:
+        def persistent_load(self, digest: str) -> Measured:
             return laws[digest]
 
     return Task(*Unpickler(io.BytesIO(data)).load())

@@ -9,8 +9,8 @@ import numpy as np
 from analysis.datasets import check_format
 from analysis.variables import FORMAT_VERSION
 from kernels.errors import SweepError, quoted
-from kernels.laws.empirical import Empirical
 from kernels.spec.study import Study
+from kernels.streams.trace import Measured, measured_law
 from sweep.store.storage import Storage
 
 _MANIFEST = "_sweep/study.json"
@@ -37,7 +37,9 @@ def load_study(storage: Storage) -> Study | None:
         check_format(manifest["format_version"], storage.name)
         study = Study.from_json(manifest["study"])
         _check_keys(manifest["study"], study, storage)
-        measured = {text: _load_values(storage, data.digest) for text, data in study.data.items()}
+        measured = {
+            text: _load_values(storage, text, data.digest) for text, data in study.data.items()
+        }
     except SweepError:
         raise
     except (ValueError, KeyError, TypeError) as error:
@@ -64,9 +66,9 @@ def stored_format(storage: Storage) -> int | None:
     return json.loads(saved)["format_version"] if saved else None
 
 
-def _load_values(storage: Storage, digest: str) -> Empirical:
+def _load_values(storage: Storage, text: str, digest: str) -> Measured:
     saved = storage.read(f"_sweep/data/{digest}")
-    law = Empirical.of(np.frombuffer(saved, "<f8")) if saved else None
+    law = measured_law(text, np.frombuffer(saved, "<f8")) if saved else None
     if law is None or law.digest != digest:
         raise ValueError("the values of an empirical law are damaged")
     return law

@@ -3,21 +3,28 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kernels.errors import Infeasible, SweepError
-from kernels.laws.empirical import Empirical
 from kernels.spec.study import DataFile
-from kernels.text.parse import Recipe, file_law_text, parse_law
+from kernels.streams.trace import Measured
+from kernels.text.parse import FILE_LAWS, STREAM_NAMES, Recipe, file_law_text, parse_law
 from kernels.text.surprises import SURPRISING, surprise
 from sweep import limits
 from sweep.data.sources import holds_dates
 from sweep.study.listener import Listener
 from sweep.study.settings import field
 
+if TYPE_CHECKING:
+    from sweep.data.measurements import Measurements
+
 # The recipes of the arrivals and of the service
 Sides = Mapping[str, list[Recipe]]
 _POINTS_LOOKED_AT = 2000
+_EXACT = "a replay with the log's own service times is exact for that log, and has no interval"
+_RANDOM = (
+    "a replay's intervals cover what the laws draw, and not how another day's log would differ"
+)
 
 
 def read_laws(given: object, role: str, arrays: dict[str, object]) -> list[Recipe]:
@@ -44,16 +51,17 @@ def read_laws(given: object, role: str, arrays: dict[str, object]) -> list[Recip
 
 def read_data(
     sides: Sides, folders: Mapping[str, Path], arrays: Mapping[str, object], listener: Listener
-) -> tuple[dict[str, Empirical], dict[str, DataFile]]:
-    """Both go by the text of each empirical law."""
-    wanted = [(role, part) for role, part in _parts(sides) if part.name == "empirical"]
-    if not wanted:
+) -> tuple[dict[str, Measured], dict[str, DataFile]]:
+    """Both go by the text of each law that reads a file."""
+    if not any(part.name in FILE_LAWS for _, part in _parts(sides)):
         return {}, {}
     # Arrow loads only for studies that have data.
     from sweep.data.measurements import Measurements, dependence_warning
 
-    measured, warnings = {}, {}
+    wanted = [(role, part) for role, part in _parts(sides) if part.name == "empirical"]
     with Measurements(arrays) as files:
+        measured = _read_traces(files, sides, folders, listener)
+        warnings: dict[str, list[str]] = {text: [] for text in measured}
         for role, part in wanted:
             if str(part) not in measured:
                 with field(role):
@@ -76,7 +84,56 @@ def read_data(
     }
 
 
-def check_constants(sides: Sides, measured: Mapping[str, Empirical]) -> None:
+def paired_services(arrivals: list[Recipe], services: list[Recipe]) -> list[Recipe]:
+    """The services, of which each `trace` names the rows of its own stream."""
+    for service in services:
+        if service.name in STREAM_NAMES and service.name != "trace":
+            raise SweepError(f"{service.name} describes arrivals; give the service a plain law")
+    if all(service.name != "trace" for service in services):
+        return services
+    from sweep.data.traces import with_rows_of
+
+    paired = []
+    for number, (stream, service) in enumerate(zip(arrivals, itertools.cycle(services)), 1):
+        if service.name == "trace" and stream.name != "trace":
+            raise SweepError(
+                f"trace gives each logged arrival its own duration, but stream {number} is no "
+                "trace; give each stream its own service law, or use empirical"
+            )
+        paired.append(with_rows_of(stream, service) if service.name == "trace" else service)
+    return paired
+
+
+def _read_traces(
+    files: "Measurements", sides: Sides, folders: Mapping[str, Path], listener: Listener
+) -> dict[str, Measured]:
+    from sweep.data.traces import as_traces, overlap, read_replay
+
+    streams = list(zip(sides["arrivals"], itertools.cycle(sides["service"])))
+    pairs = [(a, s if s.name == "trace" else None) for a, s in streams if a.name == "trace"]
+    if not pairs:
+        return {}
+    with field("trace"):
+        replays = [
+            read_replay(files, *pair, (folders["arrivals"], folders["service"])) for pair in pairs
+        ]
+        traces = list(as_traces(replays))
+    for log in (log for replay in replays for log in replay.logs):
+        listener.note(log.account)
+        for doubt in log.warnings:
+            listener.warn(doubt)
+    if not overlap(replays):
+        listener.warn("the logs cover different times, so each is replayed from its own first row")
+    is_fixed = all(a.name == "trace" and s.name in ("trace", "deterministic") for a, s in streams)
+    listener.note(_EXACT if is_fixed else _RANDOM)
+    measured: dict[str, Measured] = {}
+    for recipe, trace in zip(itertools.chain(*pairs), itertools.chain(*traces), strict=True):
+        if trace and measured.setdefault(str(recipe), trace) != trace:
+            raise SweepError(f"{recipe} stands for two different lists of times; name its column")
+    return measured
+
+
+def check_constants(sides: Sides, measured: Mapping[str, Measured]) -> None:
     """A wrong constant spoils every point, so it is a mistake in the study."""
     for role, part in _parts(sides):
         with field(role):

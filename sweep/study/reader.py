@@ -35,7 +35,7 @@ def read_study(
     labels = all_labels(grid, cases)
 
     # Numba and SciPy load only now, so that a mistyped grid is refused at once.
-    from sweep.study.laws import check_constants, read_data, read_laws, surprises
+    from sweep.study.laws import check_constants, paired_services, read_data, read_laws, surprises
 
     if "arrivals" not in given:
         given["arrivals"] = _pareto_streams(labels)
@@ -50,6 +50,8 @@ def read_study(
             f"service: there are {services} service laws for {streams} arrival "
             f"stream{'s' * (streams > 1)}; give one law, or one for each stream"
         )
+    with field("service"):
+        recipes["service"] = paired_services(recipes["arrivals"], recipes["service"])
     law_axes = [axis for side in recipes.values() for recipe in side for axis in recipe.axes]
     check_axes(labels, dict.fromkeys(law_axes), streams)
 

@@ -49,7 +49,7 @@ def test_streams_that_keep_their_offsets_restart(run):
 def test_two_lattices_average_over_their_offsets(run):
     # At this load and with this service, only neighbours meet: W = (S − offset)⁺.
     streams = ["mixture(0.5, deterministic(1), deterministic(2))"] * 2
-    ds = run(arrivals=streams, service="deterministic(0.4)", customers=2e6)
+    ds = run(arrivals=streams, service="deterministic(0.4)", customers=3e6)
     assert_covers(ds, "wait", 0.4**2 / 2 / 1.5)
     assert ds.wait_trusted
 
@@ -135,8 +135,8 @@ def test_light_tails_in_heavy_traffic_do_not_warn(run, arrivals):
 
 
 def test_a_regeneration_surface_ignores_the_waits_warnings(run):
-    grid = {"rho": 0.9, "i0": 1, "delta": [0.3, 0.6], "eta": [4, 5]}
-    ds = run(arrivals=["pareto(2)", "pareto(3)"], grid=grid, customers=2e5)
+    grid = {"rho": 0.9, "i0": 1, "delta": [0.3, 0.5], "eta": [4, 5]}
+    ds = run(arrivals=["pareto(2)", "pareto(3)"], grid=grid, customers=3e5)
     assert not ds.wait_trusted.any()
     lines = [line for ax in analysis.plot(ds, "regeneration").axes for line in ax.lines]
     assert "warning" not in [line.get_gid() for line in lines]

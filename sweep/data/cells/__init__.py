@@ -1,7 +1,7 @@
 """From the cells of a column to numbers, durations or moments."""
 
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +22,14 @@ class Times(NamedTuple):
     # Moments that start again, as a clock's do each day, may only step back by this much.
     longest_step_back: np.timedelta64 | None = None
     warning: str = ""
+    # What has been subtracted from plain numbers, to keep their digits
+    origin: Fraction = Fraction(0)
+
+    def exactly(self, value: Any) -> Fraction:
+        """One of the values, on a clock that other files in the same unit share."""
+        if self.values.dtype.kind in "mM":
+            return Fraction(int(value.astype(f"{self.values.dtype.kind}8[ns]").astype(int)), 10**9)
+        return (Fraction(str(value)) + self.origin) * (self.unit or 1)
 
     def scaled(self, lengths: np.ndarray) -> np.ndarray:
         """Floats, in seconds if the unit is known. Subtract moments first, to keep their digits."""
@@ -67,7 +75,8 @@ def read_moments(cells: Cells, unit: str | None) -> Times:
     if duration_parts(first):
         return read_durations(cells, unit)
     warning = "" if unit else dates.doubt_about_numbers(cells)
-    return _checked(cells, _plain(numbers.read_from_first(cells), unit))._replace(warning=warning)
+    values, origin = numbers.read_from_first(cells)
+    return _checked(cells, _plain(values, unit))._replace(warning=warning, origin=origin)
 
 
 def _plain(values: np.ndarray, unit: str | None) -> Times:

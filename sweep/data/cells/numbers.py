@@ -4,6 +4,7 @@ import contextlib
 import decimal
 import re
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -32,11 +33,11 @@ def read(cells: Cells) -> np.ndarray:
     return _with_points(cells)[1]
 
 
-def read_from_first(cells: Cells) -> np.ndarray:
+def read_from_first(cells: Cells) -> tuple[np.ndarray, Fraction]:
     """Each less the first, subtracted exactly: a float cannot hold all digits of a timestamp."""
     texts, values = _with_points(cells)
     if not np.abs(values).max() <= 1e60:
-        return values
+        return values, Fraction(0)
     origin, parts = decimal.Decimal(texts[0].as_py()), []
     for chunk in filter(len, texts.chunks):
         try:
@@ -44,7 +45,7 @@ def read_from_first(cells: Cells) -> np.ndarray:
         except pa.ArrowInvalid:
             exact = (decimal.Decimal(text) - origin for text in chunk.to_pylist())
             parts.append(np.fromiter(map(float, exact), np.float64))
-    return np.concatenate(parts)
+    return np.concatenate(parts), Fraction(origin)
 
 
 def _less(texts: pa.Array, origin: decimal.Decimal) -> np.ndarray:

@@ -1,0 +1,40 @@
+"""One server with groups of a fixed size: a queue of whole groups, and the turn within one."""
+
+import math
+
+from analysis.exact.queues import SteadyState
+from kernels.laws.base import Law
+from kernels.laws.deterministic import Deterministic
+from kernels.laws.gamma import Gamma
+from kernels.model import Model, Traffic
+from kernels.streams.groups import Groups
+
+
+def queue_of_groups(model: Model) -> Model | None:
+    """The model whose customers are this one's groups, or one with the same mean wait."""
+    (stream, *others), service = model.traffic.arrivals, model.traffic.service
+    if others or model.servers > 1 or not isinstance(stream, Groups):
+        return None
+    spread, mean = service.variability / stream.size, service.mean * stream.size
+    total: Law
+    if service.support[0] == service.support[1]:
+        total = Deterministic(mean)
+    # With Poisson groups, only two moments of a group's work matter.
+    elif service.is_exponential or isinstance(service, Gamma) or stream.law.is_exponential:
+        if not 0 < spread < math.inf:
+            return None
+        total = Gamma(1 / spread, mean * spread)
+    else:
+        return None
+    return Model(Traffic((stream.law,), (total,)), 1, model.gap_scale, model.service_scale)
+
+
+class Grouped(SteadyState):
+    def __init__(self, model: Model, of_groups: SteadyState) -> None:
+        size, service = 1 / model.traffic.marked_share(0), model.traffic.service
+        self.wait_mean = self.class_waits = (
+            of_groups.wait_mean + (size - 1) / 2 * model.mean_service
+        )
+        self.wait_zero = self.empty = of_groups.wait_zero / size
+        if service.is_exponential:
+            self.queue_mean = self.wait_mean / model.mean_service

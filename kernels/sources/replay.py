@@ -1,0 +1,89 @@
+"""Passes through a log. Each starts empty at the log's first row, and ends with its last.
+
+Other streams run beside the log. A logged customer's service time is that of its own row, if the
+study gives one.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.jit.parts import Part, State, call
+from kernels.jit.simd import BLOCK, pointer
+from kernels.laws.deterministic import Deterministic
+from kernels.model import Shard, Traffic
+from kernels.sources.base import Customers, Source, Split, Start, stream_of
+from kernels.sources.services import Services, draw_services
+from kernels.sources.superposed import superposed_source
+from kernels.streams.trace import Trace, merged
+
+# The input regenerates at the first row, since the logs are the first stream of the arrivals.
+PASSES = Split(anchor=0)
+# A gap in which any work is done, however the load scales the times
+_FOR_EVER = 1e150
+
+
+class _Log(NamedTuple):
+    # The logs as one stream, and then the other streams
+    arrivals: Traffic
+    # The number that each of those has in the study
+    streams: np.ndarray
+    # For each row: its stream, and its service time or NaN
+    row_streams: np.ndarray
+    row_services: np.ndarray
+
+
+@functools.lru_cache(maxsize=8)
+def _log_of(traffic: Traffic) -> _Log:
+    traces = {j: law for j, law in enumerate(traffic.arrivals) if isinstance(law, Trace)}
+    others = [j for j in range(len(traffic.arrivals)) if j not in traces]
+    log, order = merged(list(traces.values()))
+    streams, services = [], []
+    for j, trace in traces.items():
+        own, rows = traffic.services[j % len(traffic.services)], trace.values.size
+        streams.append(np.full(rows, j, np.int16))
+        services.append(own.values[1:] if isinstance(own, Trace) else np.full(rows, np.nan))
+    arrivals = Traffic((log, *(traffic.arrivals[j] for j in others)), (Deterministic(1.0),))
+    rows_in_order = (np.concatenate(column)[order] for column in (streams, services))
+    return _Log(arrivals, np.array([-1, *others]), *rows_in_order)
+
+
+@dataclass(eq=False)
+class _Replay(State):
+    customers: Customers
+    arrivals: Part
+    services: Services
+    streams: np.ndarray
+    row_streams: np.ndarray
+    row_services: np.ndarray
+    # One element: the next row. For each customer of the block: its row, or −1.
+    row: np.ndarray
+    rows: np.ndarray
+
+
+def replay_source(traffic: Traffic, shard: Shard) -> Source:
+    log = _log_of(traffic)
+    customers, arrivals = superposed_source(log.arrivals, [PASSES], shard, Start.AT_ANY_TIME, False)
+    positions = np.zeros(1, np.int64), np.zeros(BLOCK, np.int64)
+    state = _Replay(customers, arrivals, Services.of(traffic, shard), *log[1:], *positions)
+    return Source(customers, Part.of(_refill, state))
+
+
+def _refill(replay: _Replay, _: int) -> None:
+    customers, rows, row = replay.customers, pointer(replay.rows, 0), replay.row[0]
+    call(replay.arrivals, 0)
+    for i in range(BLOCK):
+        stream = stream_of(customers, i)
+        customers.tags[i], rows[i] = replay.streams[stream], -1
+        if stream == 0:
+            customers.tags[i], rows[i] = replay.row_streams[row], row
+            if row == 0:
+                customers.gaps[i] = _FOR_EVER
+            row = row + 1 if row + 1 < len(replay.row_streams) else 0
+    replay.row[0] = row
+    draw_services(replay.services, customers)
+    for i in range(BLOCK):
+        if rows[i] >= 0 and not np.isnan(replay.row_services[rows[i]]):
+            customers.services[i] = replay.row_services[rows[i]]

@@ -1,0 +1,92 @@
+"""The times of a log, in the order of its rows."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels.jit.parts import Part, State
+from kernels.jit.simd import BLOCK, pointer
+from kernels.laws.atoms import step_of
+from kernels.laws.base import Floats, Law, floats
+from kernels.laws.empirical import Empirical
+from kernels.streams.base import Block, FirstGap, Stream
+
+
+@dataclass(eq=False)
+class _Tape(State):
+    block: Block
+    values: np.ndarray
+    # One element
+    row: np.ndarray
+
+
+def _refill(tape: _Tape, _: int) -> None:
+    values, row = pointer(tape.values, 0), tape.row[0]
+    gaps, marks = pointer(tape.block.gaps, 0), pointer(tape.block.marks, 0)
+    for i in range(BLOCK):
+        gaps[i], marks[i] = values[row] if row else 0.0, row == 0
+        row = row + 1 if row + 1 < len(tape.values) else 0
+    tape.row[0] = row
+
+
+@dataclass(frozen=True)
+class Trace(Stream):
+    """Build it with `Trace.of`. As a stream it repeats at once, and marks its first row.
+
+    Its values are its start and then its times. For arrivals these are the gaps between the rows,
+    and the start tells how long after the study's earliest log it begins. For services they are
+    the rows' durations, and the start is 0.
+    """
+
+    name = "trace"
+    digest: str
+    values: Floats = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> "Trace":
+        own = np.array(values, np.float64) + 0.0  # the sum turns −0 into 0
+        return cls(hashlib.sha256(b"trace" + own.astype("<f8").tobytes()).hexdigest()[:16], own)
+
+    @cached_property
+    def gap_law(self) -> Law:
+        return Empirical.of(self.values[1:])
+
+    @property
+    def marked_share(self) -> float:
+        return 1 / self.values.size
+
+    def part(self, block: Block, random: np.ndarray, first: FirstGap) -> Part:
+        return Part.of(_refill, _Tape(block, self.values, np.zeros(1, np.int64)))
+
+    @property
+    def identity(self) -> str:
+        return f"trace({self.digest})"
+
+    def __str__(self) -> str:
+        return f"trace({self.values.size - 1} times)"
+
+
+def merged(traces: Sequence[Trace]) -> tuple[Trace, np.ndarray]:
+    """The logs as one, and for each of its rows the place in all their rows, end to end."""
+    if len(traces) == 1:
+        return traces[0], np.arange(traces[0].values.size)
+    times = np.concatenate([trace.values.cumsum() for trace in traces])
+    # Rounding must not decide between rows that were logged at the same time.
+    exact = floats(np.concatenate([trace.values for trace in traces]))
+    step = step_of((Empirical.of(exact),)) or None
+    ticks = np.rint(times / step) if step else times
+    order = np.argsort(ticks, kind="stable")
+    return Trace.of(np.diff(ticks[order], prepend=ticks[order[0]]) * (step or 1)), order
+
+
+# What a study holds for each law that reads a file
+Measured = Empirical | Trace
+
+
+def measured_law(text: str, values: ArrayLike) -> Measured:
+    """From the values that a store keeps for the law with this text."""
+    return Trace.of(values) if text.startswith(f"{Trace.name}(") else Empirical.of(values)

@@ -1,0 +1,98 @@
+"""The logs that a study replays: their arrivals in order, and the service times of their rows."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from kernels.errors import SweepError
+from kernels.streams.trace import Trace
+from kernels.text.parse import FILE_OPTIONS, Recipe
+from sweep.data.log import Log, read_log
+from sweep.data.measurements import Measurements
+from sweep.data.options import Options
+
+# Which rows are read, and how. A service from the same file takes these from its arrivals.
+_OF_THE_FILE = ("where", "skip_missing", "sheet", "separator", "encoding", "decimal", "date_format")
+
+
+@dataclasses.dataclass(frozen=True)
+class Replayed:
+    logs: list[Log]
+    # When the first row arrives, and the gaps after it
+    start: Fraction
+    gaps: np.ndarray
+    services: np.ndarray | None
+
+
+def with_rows_of(stream: Recipe, service: Recipe) -> Recipe:
+    """The service's recipe with its stream's choice of rows, so that its text tells them."""
+    theirs, own = dict(stream.arguments), dict(service.arguments)
+    if theirs["file"] != own["file"]:
+        return service
+    for key in _OF_THE_FILE:
+        if key in theirs and own.setdefault(key, theirs[key]) != theirs[key]:
+            raise SweepError(
+                f"the arrivals and the service read {own['file']} with different values of {key}; "
+                "give it for the arrivals alone, and each row keeps its service time"
+            )
+    return Recipe(service.name, tuple((key, own[key]) for key in FILE_OPTIONS if key in own))
+
+
+def read_replay(
+    files: Measurements, stream: Recipe, service: Recipe | None, folders: tuple[Path, Path]
+) -> Replayed:
+    given, source = (
+        {"timestamps": "true", **dict(stream.arguments)},
+        files.source(stream, folders[0]),
+    )
+    if "until" in given:
+        raise SweepError("arrivals are moments, so they take no `until`; give it to the service")
+    options, own = Options.of(given), Options.of(dict(service.arguments) if service else {})
+    if own.timestamps:
+        raise SweepError("service times are durations; leave out timestamps, or give `until`")
+    other = files.source(service, folders[1]) if service else source
+    is_joint = service is not None and other.content is source.content
+    if service and is_joint:
+        shared = {key: value for key, value in service.arguments if key in _OF_THE_FILE}
+        options = Options.of(given | shared)
+    fields = [own.field] * is_joint
+    if options.timestamps:
+        log = read_log(source, options, options.field, fields)
+        start, gaps = log.start, log.gaps
+    else:
+        log = read_log(source, options, None, [options.field, *fields])
+        start, gaps = Fraction(str(log.durations[0][0])), log.durations[0][1:]
+    if not gaps.any():
+        raise SweepError(f"{source.name} has no two arrivals at different times; check its column")
+    if service is None or is_joint:
+        return Replayed([log], start, gaps, log.durations[-1] if service else None)
+
+    apart = read_log(other, own, None, [own.field])
+    if log.left_out or apart.left_out or apart.durations[0].size != gaps.size + 1:
+        raise SweepError(
+            f"the rows of {source.name} and {other.name} cannot be paired, since they differ in "
+            "number or some are left out; put both columns into one file"
+        )
+    return Replayed([log, apart], start, gaps, apart.durations[0][log.order])
+
+
+def as_traces(replays: Sequence[Replayed]) -> Iterator[tuple[Trace, Trace | None]]:
+    """The arrivals and the services of each log, on one clock if their spans all overlap."""
+    earliest, is_one_clock = min(replay.start for replay in replays), overlap(replays)
+    for replay in replays:
+        start = float(replay.start - earliest) if is_one_clock else 0.0
+        services = None if replay.services is None else Trace.of(np.append(0, replay.services))
+        if replay.services is not None and not replay.services.any():
+            raise SweepError("the log gives no service time above zero; check its column")
+        yield Trace.of(np.append(start, replay.gaps)), services
+
+
+def overlap(replays: Sequence[Replayed]) -> bool:
+    """Whether the logs cover one stretch of time, without a hole."""
+    spans = sorted((replay.start, replay.start + Fraction(replay.gaps.sum())) for replay in replays)
+    ends = itertools.accumulate((end for _, end in spans), max)
+    return all(start <= end for (start, _), end in zip(spans[1:], ends, strict=False))
