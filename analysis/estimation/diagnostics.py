@@ -63,7 +63,8 @@ class Examination:
     def __init__(self, job: Job, tally: Tally, study: Study, found: Estimates) -> None:
         self._job, self._model, self._tally, self._study = job, job.model, tally, study
         self._customers, self._found = tally.customers, found
-        self._lasting = [*map(Doubt, study.data_warnings), *self._cut_short()]
+        of_logs = [] if job.model.traffic.pass_length else study.unreplayed_warnings
+        self._lasting = [*map(Doubt, study.data_warnings + of_logs), *self._cut_short()]
         self._short = max(self._too_short(), key=lambda doubt: doubt.needed or 0, default=None)
 
     def of_all(self) -> dict[str, list[list[Doubt]]]:

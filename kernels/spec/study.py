@@ -87,7 +87,19 @@ class Study:
 
     @property
     def data_warnings(self) -> list[str]:
-        return [data.warning for data in self.data.values() if data.warning]
+        return self._warnings_of("empirical(")
+
+    @property
+    def unreplayed_warnings(self) -> list[str]:
+        """For the points that draw a log's times independently, in place of replaying them."""
+        return self._warnings_of("trace(")
+
+    def _warnings_of(self, law: str) -> list[str]:
+        return [
+            data.warning
+            for text, data in self.data.items()
+            if data.warning and text.startswith(law)
+        ]
 
 
 _PLAIN_KEYS = [

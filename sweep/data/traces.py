@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.order import dependence_of, pattern_in
 from kernels.errors import SweepError
 from kernels.streams.trace import Trace
 from kernels.text.parse import FILE_OPTIONS, Recipe
@@ -78,6 +79,18 @@ def read_replay(
             "number or some are left out; put both columns into one file"
         )
     return Replayed([log, apart], start, gaps, apart.durations[0][log.order])
+
+
+def unreplayed_warning(stream: Recipe, replay: Replayed) -> str:
+    """What drawing the log's times independently would lose, or ''."""
+    found = pattern_in(replay.gaps, True, replay.logs[0].arrivals_in_seconds)
+    problem = found and f"gaps in {dict(stream.arguments)['file']} {found}"
+    if not problem and replay.services is not None:
+        if found := pattern_in(replay.services, False, False):
+            problem = f"service times of {stream} {found}"
+        elif found := dependence_of(replay.services[1:], replay.gaps):
+            problem = f"service times of {stream} depend on the gaps ({found})"
+    return problem and f"the {problem}, so input palm, which draws them independently, misleads"
 
 
 def as_traces(replays: Sequence[Replayed]) -> Iterator[tuple[Trace, Trace | None]]:

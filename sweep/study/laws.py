@@ -60,8 +60,7 @@ def read_data(
 
     wanted = [(role, part) for role, part in _parts(sides) if part.name == "empirical"]
     with Measurements(arrays) as files:
-        measured = _read_traces(files, sides, folders, listener)
-        warnings: dict[str, list[str]] = {text: [] for text in measured}
+        measured, warnings = _read_traces(files, sides, folders, listener)
         for role, part in wanted:
             if str(part) not in measured:
                 with field(role):
@@ -106,13 +105,13 @@ def paired_services(arrivals: list[Recipe], services: list[Recipe]) -> list[Reci
 
 def _read_traces(
     files: "Measurements", sides: Sides, folders: Mapping[str, Path], listener: Listener
-) -> dict[str, Measured]:
-    from sweep.data.traces import as_traces, overlap, read_replay
+) -> tuple[dict[str, Measured], dict[str, list[str]]]:
+    from sweep.data.traces import as_traces, overlap, read_replay, unreplayed_warning
 
     streams = list(zip(sides["arrivals"], itertools.cycle(sides["service"])))
     pairs = [(a, s if s.name == "trace" else None) for a, s in streams if a.name == "trace"]
     if not pairs:
-        return {}
+        return {}, {}
     with field("trace"):
         replays = [
             read_replay(files, *pair, (folders["arrivals"], folders["service"])) for pair in pairs
@@ -130,7 +129,10 @@ def _read_traces(
     for recipe, trace in zip(itertools.chain(*pairs), itertools.chain(*traces), strict=True):
         if trace and measured.setdefault(str(recipe), trace) != trace:
             raise SweepError(f"{recipe} stands for two different lists of times; name its column")
-    return measured
+    warnings: dict[str, list[str]] = {text: [] for text in measured}
+    for (stream, _), replay in zip(pairs, replays, strict=True):
+        warnings[str(stream)] = [unreplayed_warning(stream, replay)]
+    return measured, warnings
 
 
 def check_constants(sides: Sides, measured: Mapping[str, Measured]) -> None:
