@@ -36,7 +36,8 @@ def reproduce(
     """Rerun a table or figure of a paper, and compare with the published values.
 
     NAME is one item, a paper, or `all`. With no name, list them. The exit status is 1 if a value
-    disagrees by more than sampling error, rounding or a known misprint can explain. Running again
+    disagrees by more than sampling error, rounding or a known misprint can explain. A check too
+    noisy to reject a wrong answer is inconclusive, and leaves the status at 0. Running again
     resumes the stores, or lengthens their runs.
 
     \b

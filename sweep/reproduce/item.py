@@ -18,6 +18,6 @@ class Item(NamedTuple):
     study: str
     compare: Callable[[xr.Dataset], Iterable[Finding]]
     draw: Callable[[xr.Dataset], "Figure"] | None = None
-    # The paper's run length, where the study file asks for less
+    # The paper's run length, where the study file asks for another
     full_customers: float | None = None
     note: str = ""

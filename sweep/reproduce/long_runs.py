@@ -12,6 +12,8 @@ from sweep.reproduce.verdict import Measured
 
 # What a distance loses by being taken on the lattice of waits
 _LATTICE_ERROR = 1e-4
+# The stated accuracy of numerically solved means and variances
+_SOLVER_ERROR = 1e-5
 # The relative error of the variance over that of the mean, for waits with an exponential tail.
 # It grows from √3 in light traffic to this value, which is that of reflected Brownian motion.
 _VARIANCE_OVER_MEAN = math.sqrt(12)
@@ -26,12 +28,13 @@ class LongRuns:
 
     def approximation_columns(self) -> dict[str, Measure]:
         return {
-            "σ": lambda point: Measured(float(analysis.theory(_palm(point))["sigma"])),
+            "σ": lambda point: Measured(float(_exact(_palm(point))["sigma"])),
             "ρ": lambda point: Measured(float(_palm(point)["utilization"])),
-            "d(W, W_A)": lambda point: self.distance(point, "distance"),
-            "d(W, W_T)": lambda point: self.distance(point, "distance_to_theory"),
-            "d(W_T, W_A)": lambda point: self.distance(point, "theory_to_palm")._replace(
-                exact=0.0, resolution=0.0
+            "d(W, W_A)": self.distance_between_inputs,
+            "d(W, W_T)": lambda point: self.distance(_superposed(point), _exact(_palm(point))),
+            # Pure noise, of which the lattice can only lose some
+            "d(W_T, W_A)": lambda point: self.distance(_palm(point), _exact(_palm(point)))._replace(
+                resolution=0.0
             ),
             "mean(W)": lambda point: self.mean(_superposed(point)),
             "mean(W_A)": lambda point: self.mean(_palm(point)),
@@ -71,20 +74,31 @@ class LongRuns:
         relative = math.sqrt(point["tavc_variance"] / point["tavc"] / point["customers"])
         return self._scaled(point, value, value * relative)._replace(skewed=True)
 
-    def distance(self, point: xr.Dataset, name: str) -> Measured:
-        found = analysis.approximation_error(point)
-        error = float(found["distance_noise"]) / _NORMAL_95
-        return self._scaled(point, float(found[name]), error)._replace(resolution=_LATTICE_ERROR)
+    def distance(self, run: xr.Dataset, other: xr.Dataset) -> Measured:
+        """From another run, or from an exact law, which adds no noise."""
+        error = float(analysis.kolmogorov_noise(run, other)) / _NORMAL_95
+        exact = analysis.kolmogorov(_exact(run), _exact(other))
+        return self._scaled(run, float(analysis.kolmogorov(run, other)), error)._replace(
+            exact=float(exact), resolution=_LATTICE_ERROR
+        )
+
+    def distance_between_inputs(self, point: xr.Dataset) -> Measured:
+        return self.distance(_superposed(point), _palm(point))
 
     def relative_error(self, point: xr.Dataset) -> Measured:
-        value = float(analysis.approximation_error(point)["relative_error"])
-        both = math.hypot(_relative_error(_superposed(point)), _relative_error(_palm(point)))
-        return self._scaled(point, value, (1 - value) * both)
+        real, palm = self.mean(_superposed(point)), self.mean(_palm(point))
+        ratio = palm.value / real.value
+        error = ratio * math.hypot(real.error / real.value, palm.error / palm.value)
+        return self._scaled(point, 1 - ratio, error)._replace(
+            exact=1 - palm.exact / real.exact, resolution=2 * _SOLVER_ERROR
+        )
 
     def _of(self, point: xr.Dataset, name: str, relative_error: float) -> Measured:
         value = float(point[name])
         return self._scaled(point, value, value * relative_error)._replace(
-            freedom=float(point["wait_dof"]), exact=float(analysis.theory(point)[name])
+            freedom=float(point["wait_dof"]),
+            exact=float(_exact(point)[name]),
+            resolution=_SOLVER_ERROR * value,
         )
 
     def _scaled(self, point: xr.Dataset, value: float, error: float) -> Measured:
@@ -99,6 +113,10 @@ def standard_error(point: xr.Dataset, of: str) -> float:
 
 def _relative_error(point: xr.Dataset) -> float:
     return standard_error(point, "wait") / (float(point["wait_mean"]) or math.nan)
+
+
+def _exact(point: xr.Dataset) -> xr.Dataset:
+    return point if point.attrs.get("exact") else analysis.theory(point, progress=False)
 
 
 def _superposed(point: xr.Dataset) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -14,12 +14,14 @@ from sweep.reproduce.item import Item
 from sweep.reproduce.long_runs import standard_error
 from sweep.reproduce.markov import hyperexponential_queue_cdf
 from sweep.reproduce.printed import compare_table, select
-from sweep.reproduce.verdict import FALSE_ALARM, Claim, Comparison, Finding, Measured
+from sweep.reproduce.verdict import FALSE_ALARM, Claim, Comparison, Finding, Measured, rising
 
 _FIGURE_2_DRAWS = 5000
 _FIGURE_7_ALPHAS = [2.1, 2.5, 4.9]
-# "Linear" is read as: within this share of the whole rise from a straight line.
-_STRAIGHT = 0.1
+_EXPERIMENT_DRAWS = 1e4
+# How far a curve may bow from its chord and be "linear", and how far a parabola does, as shares
+# of the rise
+_STRAIGHT, _PARABOLA = 0.15, 0.25
 
 Base = dict[str, float]
 
@@ -57,18 +59,42 @@ def _validation(ds: xr.Dataset) -> Iterator[Finding]:
     yield Comparison("servers=10", "mean(Q)", None, mean._replace(exact=float(exact["queue_mean"])))
 
 
+def _above_chord(x: Floats, y: Floats) -> Floats:
+    return y - y[0] - (y[-1] - y[0]) * (x - x[0]) / (x[-1] - x[0])
+
+
 def _is_linear(ds: xr.Dataset, found: xr.Dataset) -> Claim:
+    found, noise = found.sortby("service_distance"), _noise_between(ds)
     x, y = found["service_distance"].values, found["distance"].values
-    slope, intercept = np.polyfit(x, y, 1)
-    departure = np.abs(y - slope * x - intercept).max()
+    bow, rise = np.abs(_above_chord(x, y)).max(), y[-1] - y[0]
     return Claim(
-        f"the queue distance is linear in the service distance, to {_STRAIGHT:.0%} plus noise",
-        bool(slope > 0 and departure <= _STRAIGHT * np.ptp(y) + _noise_between(ds)),
+        f"the queue distance is linear in the service distance, to {_STRAIGHT:.0%} of its rise "
+        f"(it bows by {bow:.3f} in {rise:.3f}; noise {noise:.3f})",
+        bool(bow <= _STRAIGHT * rise + noise),
+        bool(bow >= _PARABOLA * rise - noise),
     )
 
 
-def _never_falls(values: xr.DataArray, noise: float) -> bool:
-    return bool((np.maximum.accumulate(values.values) - values.values <= noise).all())
+def _rises(text: str, ds: xr.Dataset, lines: Iterable[xr.DataArray]) -> Claim:
+    # The lines' common base cancels in a difference, which leaves one run's noise for each point.
+    return rising(text, lines, itertools.repeat(_distance_noise(float(ds["customers"].min()))))
+
+
+def _littles_law(ds: xr.Dataset) -> Claim:
+    """Those in line arrived during a wait, so P(Q ≤ c) = E exp(−λW). The rival has twice the λ.
+
+    It ties each result to its own model, where the queues alone are too alike to tell apart.
+    """
+    servers = int(ds["servers"])
+    rate = servers * ds["utilization"] / ds["mean_service"]
+    masses, middles = ds["wait_cdf"].diff("wait"), ds["wait"].rolling(wait=2).mean()
+
+    def fits(rate: xr.DataArray) -> bool:
+        transform = ds["wait_zero"] + (masses * np.exp(-rate * middles)).sum("wait")
+        gap = abs(transform - ds["queue_cdf"].sel(queue=servers))
+        return bool((gap <= _noise_between(ds)).all())
+
+    return Claim("each queue fits its waits, by Little's law", fits(rate), fits(2 * rate))
 
 
 def _hyperexponential(ds: xr.Dataset, base: Base) -> Iterator[Finding]:
@@ -84,15 +110,30 @@ def _hyperexponential(ds: xr.Dataset, base: Base) -> Iterator[Finding]:
     yield _is_linear(ds, found)
 
 
+def _busy_servers(ds: xr.Dataset, axis: str) -> Iterator[Finding]:
+    """E min(Q, c) = cρ in any M/G/c queue."""
+    servers = int(ds["servers"])
+    for label in ds[axis].values.tolist():
+        point = ds.sel({axis: label})
+        masses = np.diff(point["queue_cdf"].values[:servers], prepend=0, append=1)
+        busy = np.arange(servers + 1)
+        mean = float(masses @ busy)
+        error = math.sqrt(masses @ (busy - mean) ** 2 / float(point["customers"]))
+        ours = Measured(mean, error, exact=servers * float(point["utilization"]))
+        yield Comparison(point_text({axis: label}), "busy servers", None, ours)
+
+
 def _mixing_share(ds: xr.Dataset, base: Base) -> Iterator[Finding]:
     yield _is_linear(ds, analysis.sensitivity(ds, base))
+    yield from _busy_servers(ds, "p")
 
 
 def _contaminating_law(ds: xr.Dataset, base: Base) -> Iterator[Finding]:
     distance, noise = analysis.sensitivity(ds, base)["distance"], _noise_between(ds)
-    yield Claim("the queue distance rises with alpha2", _never_falls(distance, noise))
-    first, middle, last = distance.values[[0, distance.size // 2, -1]]
-    yield Claim("not linearly: the first half rises more", bool(middle - first > last - middle))
+    yield _rises("the queue distance rises with alpha2", ds, [distance])
+    bow = _above_chord(ds["alpha2"].values, distance.values)[distance.size // 2]
+    yield Claim("not linearly: the first half rises more", bool(bow >= -noise), bool(bow <= noise))
+    yield from _busy_servers(ds, "alpha2")
 
 
 def _constant_load(ds: xr.Dataset, base: Base) -> Iterator[Finding]:
@@ -101,12 +142,14 @@ def _constant_load(ds: xr.Dataset, base: Base) -> Iterator[Finding]:
     lines = [line for _, line in found.groupby("alpha1")]
     yield Claim(
         "for each alpha1, the service distance rises with alpha2",
-        all(_never_falls(line["service_distance"], 0.0) for line in lines),
+        all((np.diff(line["service_distance"]) > 0).all() for line in lines),
     )
-    yield Claim(
-        "the queue distance does not fall with alpha2 by more than its noise",
-        all(_never_falls(line["distance"], _noise_between(ds)) for line in lines),
-    )
+    # The paper excepts the first line, and the last is one point.
+    inner = [line["distance"] for line in lines[1:-1]]
+    yield _rises("for each alpha1 above 2.1, the queue distance rises with alpha2", ds, inner)
+    starts = found["distance"][found["alpha1"] == found["alpha2"]]
+    yield _rises("the lines start higher as alpha1 grows", ds, [starts])
+    yield _littles_law(ds)
 
 
 def _loads(ds: xr.Dataset) -> Iterator[Finding]:
@@ -119,9 +162,12 @@ def _loads(ds: xr.Dataset) -> Iterator[Finding]:
 def _monotonicity(ds: xr.Dataset) -> Iterator[Finding]:
     for heavier, lighter in itertools.pairwise(_FIGURE_7_ALPHAS):
         pair = select(ds, alpha2=lighter), select(ds, alpha2=heavier)
-        holds = analysis.stochastic_order(*pair, level=1 - FALSE_ALARM)["holds"]
+        holds, reverse_holds = (
+            bool(analysis.stochastic_order(*order, level=1 - FALSE_ALARM)["holds"])
+            for order in (pair, pair[::-1])
+        )
         text = f"the queue is stochastically smaller at alpha2={lighter} than at {heavier}"
-        yield Claim(text, bool(holds))
+        yield Claim(text, holds, reverse_holds)
 
 
 def _experiment(
@@ -138,6 +184,7 @@ def _experiment(
         study or name,
         lambda ds: compare(ds, base),
         lambda ds: analysis.plot(ds, "sensitivity", base=base),
+        _EXPERIMENT_DRAWS,
     )
 
 
@@ -169,6 +216,7 @@ MULTISERVER = [
         _EXPERIMENT_2B,
         _loads,
         lambda ds: analysis.plot(ds, "measure", of="utilization"),
+        _EXPERIMENT_DRAWS,
     ),
     Item(
         "multiserver-figure-7",
@@ -176,6 +224,7 @@ MULTISERVER = [
         _EXPERIMENT_2B,
         _monotonicity,
         lambda ds: analysis.plot(ds.sel(alpha2=_FIGURE_7_ALPHAS), "distribution", of="queue"),
+        _EXPERIMENT_DRAWS,
     ),
     _experiment(8, "Experiment 2c: constant load", _constant_load, {"alpha1": 2.1, "alpha2": 2.1}),
 ]

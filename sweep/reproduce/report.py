@@ -8,9 +8,10 @@ from sweep.output.tables import with_interval
 from sweep.output.wording import plural, table_text
 from sweep.reproduce.catalogue import GROUPS, ITEMS
 from sweep.reproduce.item import Item
-from sweep.reproduce.verdict import DISAGREES, VERDICTS, Claim, Comparison, Finding
+from sweep.reproduce.verdict import DISAGREES, INCONCLUSIVE, VERDICTS, Claim, Comparison, Finding
 
 _HEADER = ("point", "quantity", "published", "ours (95 %)", "exact", "verdict")
+_INCONCLUSIVE = "Inconclusive: a wrong answer would fit too, such as twice the value, or no trend."
 
 
 def listing() -> str:
@@ -39,6 +40,8 @@ def findings_text(item: Item, findings: Sequence[Finding]) -> str:
     lines += [table_text(_HEADER, rows)] if rows else []
     lines += [f"{found.verdict}: {found.text}" for found in findings if isinstance(found, Claim)]
     lines += [f"[{number}] {remark}" for number, remark in enumerate(remarks, 1)]
+    if any(found.verdict == INCONCLUSIVE for found in findings):
+        lines.append(_INCONCLUSIVE)
     lines += [f"{item.note}."] if item.note else []
     return "\n".join(lines)
 

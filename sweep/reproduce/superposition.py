@@ -4,14 +4,16 @@ import functools
 import statistics
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
 import analysis
+from analysis.datasets import Grid
 from sweep.output.wording import point_text
 from sweep.reproduce.item import Item
 from sweep.reproduce.long_runs import LongRuns
 from sweep.reproduce.printed import compare_table, printed_rows, select
-from sweep.reproduce.verdict import FALSE_ALARM, Claim, Comparison, Finding, Measured
+from sweep.reproduce.verdict import FALSE_ALARM, Claim, Comparison, Finding, Measured, rising
 
 _RUNS = LongRuns(1e10)
 _WEIBULL_SPLITTING_RUNS = LongRuns(1e9)
@@ -74,18 +76,25 @@ def _weibull_splitting_table(number: int, i0: int, input_counts: dict[str, str])
 
 
 def _minorants(ds: xr.Dataset) -> Iterator[Finding]:
-    # A split whose exponential rose above the density would be refused as infeasible.
-    yield Claim("each exponential stays under the density", bool((ds["status"] == "done").all()))
+    grid, x = Grid(ds), np.linspace(0, 20, 2001)[1:]
+    splits = zip(grid.each(grid.blueprint.model), ds["delta"].values, ds["eta"].values, strict=True)
+    holds = all(
+        model and (delta * eta * np.exp(-eta * x) <= model.traffic.arrivals[1].density(x)).all()
+        for model, delta, eta in splits
+    )
+    yield Claim("each exponential stays under the density", holds)
 
 
 def _distance_trends(ds: xr.Dataset) -> Iterator[Finding]:
     both = ds.sel(input="superposed"), ds.sel(input="palm")
     distance = analysis.kolmogorov(*both)
     noise = analysis.kolmogorov_noise(*both, level=1 - FALSE_ALARM)
-    for axis, sign, verb in (("rho", 1, "rises"), ("alpha2", -1, "falls")):
-        steps, room = sign * distance.diff(axis), noise + noise.shift({axis: 1})
-        holds = (steps >= -room).all() and steps.sum() > 0
-        yield Claim(f"the distance {verb} with {axis}", bool(holds))
+    for text, along, across, sign in (
+        ("the distance rises with rho", "rho", "alpha2", 1),
+        ("the distance falls with alpha2", "alpha2", "rho", -1),
+    ):
+        lines = (array.transpose(across, along).values for array in (sign * distance, noise))
+        yield rising(text, *lines)
 
 
 PARETO = [
