@@ -10,9 +10,9 @@ from analysis.datasets import study_of
 from sweep.reproduce.printed import Measure
 from sweep.reproduce.verdict import Measured
 
-# What a distance loses by being taken on the lattice of waits
-_LATTICE_ERROR = 1e-4
-# The stated accuracy of numerically solved means and variances
+# The share that a distance can lose by being taken on the lattice of waits
+_LATTICE_ERROR = 1e-3
+# The stated accuracy of solved models: relative for moments, absolute for probabilities
 _SOLVER_ERROR = 1e-5
 # The relative error of the variance over that of the mean, for waits with an exponential tail.
 # It grows from √3 in light traffic to this value, which is that of reflected Brownian motion.
@@ -32,7 +32,7 @@ class LongRuns:
             "ρ": lambda point: Measured(float(_palm(point)["utilization"])),
             "d(W, W_A)": self.distance_between_inputs,
             "d(W, W_T)": lambda point: self.distance(_superposed(point), _exact(_palm(point))),
-            # Pure noise, of which the lattice can only lose some
+            # Pure noise around a closed form, so no systematic error excuses it
             "d(W_T, W_A)": lambda point: self.distance(_palm(point), _exact(_palm(point)))._replace(
                 resolution=0.0
             ),
@@ -77,9 +77,10 @@ class LongRuns:
     def distance(self, run: xr.Dataset, other: xr.Dataset) -> Measured:
         """From another run, or from an exact law, which adds no noise."""
         error = float(analysis.kolmogorov_noise(run, other)) / _NORMAL_95
-        exact = analysis.kolmogorov(_exact(run), _exact(other))
-        return self._scaled(run, float(analysis.kolmogorov(run, other)), error)._replace(
-            exact=float(exact), resolution=_LATTICE_ERROR
+        value = float(analysis.kolmogorov(run, other))
+        return self._scaled(run, value, error)._replace(
+            exact=float(analysis.kolmogorov(_exact(run), _exact(other))),
+            resolution=_LATTICE_ERROR * value + 2 * _SOLVER_ERROR,
         )
 
     def distance_between_inputs(self, point: xr.Dataset) -> Measured:
