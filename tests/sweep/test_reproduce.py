@@ -13,7 +13,7 @@ from sweep.reproduce.catalogue import ITEMS, items_named, study_text
 from sweep.reproduce.long_runs import LongRuns
 from sweep.reproduce.markov import hyperexponential_queue_cdf
 from sweep.reproduce.printed import printed_rows, select
-from sweep.reproduce.verdict import Comparison, Erratum, Measured
+from sweep.reproduce.verdict import VERDICTS, Comparison, Erratum, Measured
 from sweep.study.reader import read_study
 
 SMALL = ("--scale", 0.01, "--workers", 1)
@@ -22,7 +22,7 @@ SMALL = ("--scale", 0.01, "--workers", 1)
 def verdicts(output):
     """The verdict of each row and claim, by item."""
     blocks = (block.splitlines() for block in output.strip().split("\n\n")[:-1])
-    pattern = re.compile(r"^(agrees|DISAGREES):|  (agrees|misprint|DISAGREES)(?: \[\d+\])?$")
+    pattern = re.compile(r"^({0}):|  ({0})(?: \[\d+\])?$".format("|".join(VERDICTS)))
     return {
         lines[0].split(":")[0]: [m[1] or m[2] for m in map(pattern.search, lines) if m]
         for lines in blocks
@@ -33,12 +33,12 @@ def numbered(prefix, counts, first=1):
     return {f"{prefix}-{number}": count for number, count in enumerate(counts, first)}
 
 
-# For each name: how many comparisons its items make, and how many of those are misprints
+# For each name: how many comparisons its items make, and how many of those are of misprints
 REPRODUCTIONS = {
     "pareto-tables-1-4": {"pareto-table-1": (32, 0), "pareto-table-4": (32, 0)}
     | numbered("pareto-figure", [(4, 0), (4, 0)], 3),
     "pareto-table-2": {"pareto-table-2": (16, 1)},
-    "pareto-table-3": {"pareto-table-3": (18, 0)},
+    "pareto-table-3": {"pareto-table-3": (18, 5)},
     "pareto-tables-5-8": numbered("pareto-table", [(25, 0), (25, 0), (22, 0), (22, 0)], 5),
     "weibull": numbered("weibull-table", [(45, 0), (45, 0), (68, 2), (68, 1)]),
     "randomized": {"randomized-figure-1": (6, 0)}
@@ -53,9 +53,12 @@ def test_published_values_are_reproduced(cli, tmp_path, name):
     result = cli("reproduce", name, *SMALL)
     assert result.exit_code == 0, result.output
     found = verdicts(result.stdout)
-    counts = {item: (len(rows), rows.count("misprint")) for item, rows in found.items()}
-    assert counts == REPRODUCTIONS[name]
-    assert result.stdout.count("] Should be ") == sum(count[1] for count in counts.values())
+    assert {item: len(rows) for item, rows in found.items()} == {
+        item: count for item, (count, _) in REPRODUCTIONS[name].items()
+    }
+    silent = {item for item, rows in found.items() if "agrees" not in rows}
+    assert silent <= {"randomized-table-6", "multiserver-figure-3"}
+    assert result.stdout.count("] Should be ") == sum(n for _, n in REPRODUCTIONS[name].values())
     figures = {path.stem for path in (tmp_path / "reproduction").glob("*.png")}
     assert figures == {item for item in found if "figure" in item}
 
@@ -124,6 +127,19 @@ def test_a_wrong_model_disagrees(cli, tmp_path, monkeypatch, name, right, wrong)
         (None, Measured(1.0, 0.1), None, "DISAGREES"),
         ("1.4e7", Measured(1.4e6), Erratum("1.4e6", ""), "misprint"),
         ("1.4e7", Measured(1.4e7), Erratum("1.4e6", ""), "DISAGREES"),
+        # Nor does our noise excuse the paper's.
+        ("1.2000", Measured(1.1, 0.05, 0.01, exact=1.0), None, "DISAGREES"),
+        # Half or twice the value fits too: by our noise, the paper's, or its rounding.
+        ("1.000", Measured(1.0, 0.11), None, "agrees"),
+        ("1.000", Measured(1.0, 0.12), None, "inconclusive"),
+        ("1.000", Measured(1.0, 0.2, 0.001, exact=1.0), None, "inconclusive"),
+        ("1.000", Measured(1.0, 0.001, 0.2, exact=1.0), None, "inconclusive"),
+        ("1.000", Measured(1.5, 0.01, 0.15, skewed=True), None, "inconclusive"),
+        ("0.001", Measured(0.0016), None, "inconclusive"),
+        (None, Measured(0.001, 0.001, exact=0.0), None, "inconclusive"),
+        (None, Measured(0.005, 0.001, exact=0.0), None, "DISAGREES"),
+        # A misprint is not shown while the printed value fits too.
+        ("0.253", Measured(0.28, 0.01), Erratum("0.29", ""), "inconclusive"),
     ],
 )
 def test_verdict(printed, ours, erratum, verdict):
@@ -174,6 +190,16 @@ def test_no_name_lists_every_item(cli):
     assert {"all", "pareto-tables-5-8", *sizes} <= names
 
 
+def test_every_study_is_plain():
+    assert all(tomllib.loads(study_text(item))["variance_reduction"] is False for item in ITEMS)
+
+
+def test_inconclusive_checks_are_counted_apart(cli):
+    result = cli("reproduce", "multiserver-figure-2", *SMALL)
+    assert result.exit_code == 0
+    assert "2 comparisons: agrees 1, inconclusive 1." in result.stdout
+
+
 def test_a_printed_study_can_be_submitted(cli, tmp_path):
     (tmp_path / "study.toml").write_text(cli("reproduce", "pareto-tables-5-8", "--print").stdout)
     assert not (tmp_path / "reproduction").exists()
@@ -189,7 +215,8 @@ def test_a_printed_study_can_be_submitted(cli, tmp_path):
         (["weibull-table-3", "--full", "--scale", 0.1], "customers", 10**8),
         (["pareto-table-5", "--scale", 1e-9], "customers", 2 * 10**6),
         (["randomized-table-7", "--scale", 2], "customers", 1000),
-        (["multiserver-figure-4"], "samples", 10**4),
+        (["multiserver-figure-4"], "samples", 10**5),
+        (["multiserver-figure-4", "--full"], "samples", 10**4),
         (["multiserver-figure-2", "--full"], "samples", 5000),
     ],
 )
