@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analysis.snapshot import Unreadable, read_snapshot
 from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
 from kernels.laws.empirical import Empirical
 from kernels.measures import measure_kinds
 from kernels.spec.blueprint import Blueprint, Point
 from kernels.spec.study import Study
-
-_EAGER_BYTES = 2**27
 
 
 def open_sweep(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -26,26 +25,21 @@ def open_sweep(store: str | os.PathLike[str]) -> xr.Dataset:
     It is read into memory, apart from distributions above 128 MiB, which are read when used.
     """
     location = os.fspath(store)
-    options = {"use_listings_cache": False} if "://" in location else None
+
+    def check(ds: xr.Dataset) -> None:
+        if "study" not in ds.attrs:
+            raise SweepError(f"{location} is a Zarr store, but not a sweep; check the path")
+        check_format(ds.attrs["format_version"], location)
+
     try:
-        ds = xr.open_zarr(
-            location, chunks=None, consolidated=True, zarr_format=2, storage_options=options
-        )
+        return read_snapshot(location, check)
     except ImportError as error:
         raise SweepError(f"{error}; install queue-sweep with its extra `s3`") from None
-    except (OSError, ValueError, KeyError):
+    except Unreadable:
         raise SweepError(
             f"{location} holds no readable sweep; check the path, or if a run there was "
-            f"interrupted, use `sweep resume {location}`"
+            f"interrupted, go on as `sweep status {location}` says"
         ) from None
-    if "study" not in ds.attrs:
-        raise SweepError(f"{location} is a Zarr store, but not a sweep; check the path")
-    check_format(ds.attrs["format_version"], location)
-    # A running sweep writes `status` last, so read it first: "done" then implies the figures.
-    for name in sorted(ds.variables, key=lambda name: name != "status"):
-        if ds.variables[name].nbytes <= _EAGER_BYTES:
-            ds.variables[name].load()
-    return ds
 
 
 def check_format(version: int, location: str) -> None:

@@ -6,4 +6,12 @@ class RunError(RuntimeError):
 
 
 class Stopped(RunError):
-    """The run was cancelled, or another one took over the store."""
+    """The run was told to stop, or has lost its store."""
+
+
+class Replaced(Stopped):
+    """Another run took over the store."""
+
+
+class Vanished(Stopped):
+    """The store was deleted or moved. Nothing more may be written there."""

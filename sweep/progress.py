@@ -20,3 +20,5 @@ class Progress:
     seconds_left: float | None
     waits_for_workers: bool
     failed: list[Failure] = field(default_factory=list)
+    # Why each of these workers is left out, by its address
+    unfit_workers: dict[str, str] = field(default_factory=dict)

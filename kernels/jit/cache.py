@@ -1,7 +1,6 @@
 """The cache of compiled code."""
 
 import contextlib
-import functools
 import hashlib
 import logging
 import os
@@ -9,7 +8,7 @@ import pickle
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +19,37 @@ from numba.core.compiler import CompileResult
 
 # One record for each function that has to be compiled, so that a front end can say so.
 compilation_log = logging.getLogger("kernels.compilation")
+# Saving and loading use private names of Numba. Should they change, compile instead.
+_WITHOUT_CACHE = (OSError, AttributeError, TypeError)
 
 
-@functools.cache
-def cache_folder() -> Path | None:
-    """This node's folder for the present kernel sources, or None if there is no safe one."""
+def _fingerprint() -> list[tuple[Path, int, int]]:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return [(path, (found := path.stat()).st_mtime_ns, found.st_size) for path in sources]
+
+
+def _digest(sources: Iterable[Path]) -> str:
     digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for source in sources:
         digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+# Taken at import, when the files are still the code that this process runs.
+_FINGERPRINT = _fingerprint()
+_DIGEST = _digest(path for path, _, _ in _FINGERPRINT)
+
+
+def cache_folder() -> Path | None:
+    """This node's folder for the kernels that were imported, or None if there is no safe one.
+
+    It is checked at each use: a cleaner may remove it, and another user then make it.
+    """
     user = os.getuid() if hasattr(os, "getuid") else 0
     try:
+        # After an edit, this process may hold old and new modules side by side.
+        if _fingerprint() != _FINGERPRINT:
+            return None
         root = Path(os.environ.get("NUMBA_CACHE_DIR") or tempfile.gettempdir())
         private = root / f"queue-sweep-{user}"
         private.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -37,11 +57,10 @@ def cache_folder() -> Path | None:
         found = private.lstat()
         if os.name == "posix" and (found.st_uid != user or found.st_mode & 0o022):
             return None
-        folder = private / digest.hexdigest()[:16]
-        folder.mkdir(exist_ok=True)
+        (private / _DIGEST).mkdir(exist_ok=True)
     except OSError:
         return None
-    return folder
+    return private / _DIGEST
 
 
 class Cache(NullCache):
@@ -62,7 +81,7 @@ class Cache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
         target_context.refresh()
         if path := self._path(sig, target_context.codegen()):
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(*_WITHOUT_CACHE):
                 saved = path.read_bytes()
                 if hashlib.sha256(saved[32:]).digest() == saved[:32]:
                     return CompileResult._rebuild(target_context, *pickle.loads(saved[32:]))
@@ -71,8 +90,8 @@ class Cache(NullCache):
 
     def save_overload(self, sig: Any, cres: CompileResult) -> None:
         if path := self._path(sig, cres.codegen):
-            payload = serialize.dumps(cres._reduce())
             draft = path.with_name(f"{path.name}.{os.getpid()}.{threading.get_ident()}")
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(*_WITHOUT_CACHE):
+                payload = serialize.dumps(cres._reduce())
                 draft.write_bytes(hashlib.sha256(payload).digest() + payload)
                 draft.replace(path)

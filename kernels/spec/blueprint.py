@@ -22,6 +22,12 @@ Point = Mapping[str, Any]
 SPLIT_AXIS = re.compile(r"(delta|eta)([1-9][0-9]*)?")
 # Beyond this ratio between two means, a product of times could overflow.
 _WIDEST_RANGE = 1e100
+_REMEMBERED_TRAFFIC = 30_000
+
+
+def is_method_axis(name: str) -> bool:
+    """Whether it bears on the method alone, unless a law names it."""
+    return name in ("estimator", "i0") or bool(SPLIT_AXIS.fullmatch(name))
 
 
 def measures_of(study: Study, also: type[Measure] | None = None) -> tuple[Measure, ...]:
@@ -54,15 +60,17 @@ class Blueprint:
     def traffic(self, point: Point) -> Traffic:
         palm = point.get("input") == "palm" and len(self.arrivals) > 1
         key = (palm, *(point[axis] for axis in self.law_axes))
-        if key not in self._traffic:
+        if (traffic := self._traffic.get(key)) is None:
             arrivals = [recipe.build(point, self._measured) for recipe in self.arrivals]
             services = [recipe.build(point, self._measured) for recipe in self.services]
             _require_means("arrival", arrivals)
             _require_means("service", services)
             if len(set(services)) == 1:
                 del services[1:]
-            self._traffic[key] = Traffic(tuple(arrivals), tuple(services), palm)
-        return self._traffic[key]
+            if len(self._traffic) >= _REMEMBERED_TRAFFIC:
+                self._traffic.clear()
+            traffic = self._traffic[key] = Traffic(tuple(arrivals), tuple(services), palm)
+        return traffic
 
     def model(self, point: Point) -> Model:
         """Raises `Infeasible`, or its special case `Unstable`."""

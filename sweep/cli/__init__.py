@@ -10,7 +10,7 @@ import click
 
 from kernels.errors import SweepError
 from sweep._version import __version__
-from sweep.cli import control, fit, reproduce, submit, view
+from sweep.cli import cluster, control, fit, reproduce, submit, view
 from sweep.errors import RunError
 from sweep.output.wording import printable
 
@@ -59,5 +59,6 @@ for _command in (
     view.plot,
     fit.fit,
     reproduce.reproduce,
+    cluster.cluster,
 ):
     main.add_command(_command)

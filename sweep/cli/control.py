@@ -1,38 +1,31 @@
 """`sweep status`, `sweep resume` and `sweep cancel`."""
 
-import time
 from typing import TYPE_CHECKING
 
 import click
 
-from kernels.errors import SweepError
 from sweep.cli.shared import run_and_summarise, say, where_options
-from sweep.output.wording import counts_text, duration, plural, point_text, progress_text
+from sweep.output.wording import (
+    counts_text,
+    duration,
+    plural,
+    point_text,
+    progress_text,
+    resume_command,
+)
 
 if TYPE_CHECKING:
     from sweep.run.connect import Where
-    from sweep.store.lease import Run
-    from sweep.store.storage import Storage
+    from sweep.run.control import Status
 
 _LISTED_FAILURES = 20
-
-
-def _latest_run(storage: "Storage") -> "Run":
-    from sweep.store.lease import latest_run
-    from sweep.store.storage import reaching
-
-    with reaching(storage):
-        run = latest_run(storage)
-    if run is None:
-        raise SweepError(f"{storage.name} holds no sweep; check the path")
-    return run
 
 
 @click.command(short_help="Show progress, time left and failed points.")
 @click.argument("store", type=click.Path())
 @click.option("--json", "as_json", is_flag=True, help="For programs.")
 def status(store: str, as_json: bool) -> None:
-    """Show a sweep's state, progress, time left and failed points. It reads only the store.
+    """Show a sweep's state, progress, time left and failed points.
 
     The state is queued, running, stalled, interrupted, cancelled or finished.
 
@@ -42,50 +35,40 @@ def status(store: str, as_json: bool) -> None:
     """
     import json
 
-    from sweep.store.lease import is_cancelled, state_of
+    from sweep.run.control import status_of
     from sweep.store.storage import open_storage
 
-    storage = open_storage(store)
-    run = _latest_run(storage)
-    state, progress = state_of(run), run.progress
-    if (state == "stalled" or run.state == "queued") and is_cancelled(storage, run):
-        state = "cancelled"
-    silence = max(time.time() - run.updated, 0)
+    found = status_of(open_storage(store))
     if as_json:
-        running = progress if state == "running" else None
-        report = {
-            "state": state,
-            "points": progress and progress.points,
-            "share_done": progress and progress.share_done,
-            "customers_per_second": running and running.customers_per_second,
-            "seconds_left": running and running.seconds_left,
-            "seconds_since_update": silence,
-            "error": run.error or None,
-            "failed": progress.failed if progress else [],
-        }
-        click.echo(json.dumps(report, indent=2))
+        click.echo(json.dumps(found.as_json(), indent=2))
         return
-
-    resume = f"`sweep resume {store}`"
-    stalled = "its process is gone or silent"
-    if run.state == "queued":
-        stalled = "no worker with this version and access to the store has taken it up"
-    say(
-        {
-            "queued": "queued: the cluster holds it, and has not started it yet",
-            "running": f"running: {progress_text(progress) if progress else 'starting'}",
-            "stalled": f"stalled: {stalled} ({duration(silence)}); go on with {resume}",
-            "interrupted": f"interrupted: {run.error or 'by the user'}; go on with {resume}",
-            "cancelled": f"cancelled; go on with {resume}",
-            "finished": "finished",
-        }[state]
-    )
+    say(_headline(found, store))
+    progress = found.run.progress
     if progress:
         say(f"{counts_text(progress.points)}; {progress.share_done:.0%} of the work is done")
         for failure in progress.failed[:_LISTED_FAILURES]:
             say(f"failed: {point_text(failure['point'])}: {failure['reason']}")
         if (more := progress.points["failed"] - _LISTED_FAILURES) > 0:
             say(f"… and {plural(more, 'more failed point')}: see `sweep show {store}`")
+        for address, reason in progress.unfit_workers.items():
+            say(f"unfit: worker {address} {reason}")
+
+
+def _headline(found: "Status", store: str) -> str:
+    run, silence = found.run, duration(found.silence)
+    resume = resume_command(store, run.options)
+    lost = "its process is gone or silent"
+    if run.scheduler:
+        lost = f"its scheduler at {run.scheduler} does not answer"
+    return {
+        "queued": f"queued: waiting for the cluster to give it a worker ({silence}); it goes on "
+        f"by itself, unless the scheduler has been restarted: then use {resume}",
+        "running": f"running: {progress_text(run.progress) if run.progress else 'starting'}",
+        "stalled": f"stalled: {lost} ({silence}); go on with {resume}",
+        "interrupted": f"interrupted: {run.error or 'by the user'}; go on with {resume}",
+        "cancelled": f"cancelled; go on with {resume}",
+        "finished": "finished",
+    }[found.state]
 
 
 @click.command(short_help="Go on with the study in a store.")
@@ -114,21 +97,11 @@ def cancel(store: str, **_: str | None) -> None:
     Example:
       sweep cancel out.zarr
     """
-    from sweep.store.lease import request_cancel, state_of
-    from sweep.store.storage import open_storage, reaching
+    from sweep.run import control
+    from sweep.store.storage import open_storage
 
-    storage = open_storage(store)
-    run = _latest_run(storage)
-    if run.state not in ("queued", "running"):
-        say(f"Nothing to cancel: the sweep is {run.state}.")
-        return
-    with reaching(storage):
-        request_cancel(storage, run)
-    lineage = run.lineage
-    while run.lineage == lineage and state_of(run) == "running":
-        time.sleep(0.2)
-        run = _latest_run(storage)
-    if run.lineage == lineage and run.state == "finished":
-        say("Nothing to cancel: the sweep has just finished.")
-        return
-    say(f"Cancelled. Finished work is kept: go on with `sweep resume {store}`.")
+    stopped, (state, run) = control.cancel(open_storage(store))
+    if stopped:
+        say(f"Cancelled. Finished work is kept: go on with {resume_command(store, run.options)}.")
+    else:
+        say(f"Nothing to cancel: the sweep is {state}.")

@@ -82,7 +82,8 @@ def run_and_summarise(study: "Study | None", storage: "Storage", where: "Where")
     progress = launch(study, storage, where, Reporter())
     points = progress.points
     if where.detach:
-        say(f"{counts_text(points)}. The cluster has it: see `sweep status {storage.name}`.")
+        fate = "The cluster has it" if points["pending"] else "Nothing is left to run"
+        say(f"{counts_text(points)}. {fate}: see `sweep status {storage.name}`.")
     else:
         say(readable(open_sweep(storage.location), _SUMMARY_ROWS))
         simulated, rate = progress.customers_simulated, progress.customers_per_second

@@ -122,7 +122,7 @@ def submit(
     for note in plan.notes():
         Reporter().warn(note)
     say(forecast(plan, storage))
-    if not plan.jobs:
+    if not plan.extent.octaves:
         click.get_current_context().exit(1)
 
 

@@ -19,12 +19,12 @@ from sweep.output.wording import counts_text, label, plural, table_text
 _LISTED_REMARKS = 10
 
 
-def columns_of(ds: xr.Dataset) -> dict[str, list[Any]]:
+def columns_of(ds: xr.Dataset, rows: int | None = None) -> dict[str, list[Any]]:
     """Every axis and every variable but the distributions, with one value for each point."""
     sizes = dict(ds["status"].sizes)
 
     def listed(array: xr.DataArray) -> list[Any]:
-        return list(array.variable.set_dims(sizes).values.ravel().tolist())
+        return list(array.variable.set_dims(sizes).values.ravel()[:rows].tolist())
 
     columns = {name: listed(ds[name]) for name in study_of(ds).axes}
     for name, variable in VARIABLES.items():
@@ -62,7 +62,8 @@ def write_json(ds: xr.Dataset, file: TextIO) -> None:
 
 def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     """The main figures. Warnings and reasons stand once, under the table."""
-    columns, study = columns_of(ds), study_of(ds)
+    columns, study = columns_of(ds, most_rows), study_of(ds)
+    columns |= {name: ds[name].values.ravel().tolist() for name in ("status", "reason", "warning")}
     size = len(columns["status"])
     shown = min(size, most_rows or size)
     remarks: dict[str, list[int]] = collections.defaultdict(list)

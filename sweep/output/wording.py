@@ -1,6 +1,7 @@
 """Figures, points and tables as text for people."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -57,6 +58,11 @@ def progress_text(progress: Progress) -> str:
     if progress.seconds_left is not None:
         parts.append(f"{duration(progress.seconds_left)} left")
     return ", ".join(parts)
+
+
+def resume_command(store: str, options: Sequence[str]) -> str:
+    """With the options of the last run, so that a cluster's work does not start on this host."""
+    return f"`{shlex.join(['sweep', 'resume', store, *options])}`"
 
 
 def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

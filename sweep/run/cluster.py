@@ -1,32 +1,32 @@
-"""Tasks on a `distributed` cluster. They return their tallies, so workers need no store."""
+"""Tasks on a `distributed` cluster. They return what they make, so workers need no store."""
 
 import asyncio
-import collections
 import concurrent.futures
 import contextlib
-import itertools
 import pickle
 import queue
 import time
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import distributed
 
-from kernels.laws.empirical import Empirical
-from sweep._version import __version__
-from sweep.errors import RunError, Stopped
-from sweep.run.tasks import Outcome, Task, dump_task, load_task, run_task
-
-if TYPE_CHECKING:
-    from sweep.run.driver import Driver
+from sweep.errors import RunError
+from sweep.identity import CODE
+from sweep.plan.jobs import Plan
+from sweep.run.executor import Mishap
+from sweep.run.remote import task_runner
+from sweep.run.simulation import Checkpoint
+from sweep.run.tasks import Outcome, Settle, Task
+from sweep.run.worker import setup_of
 
 # Tasks that the scheduler holds at a time. The floor shows adaptive scaling a backlog.
 _LEAST_WINDOW, _WINDOW_FOR_EACH_THREAD = 1000, 4
-# Isolated tasks cannot kill a worker, but may sit on workers that keep dying.
-_MOST_DEATHS = 5
+# A larger setup goes to each worker once, instead of with each task.
+_SMALL_SETUP = 2**14
+_CENSUS_SECONDS = 3
 
 
 class Disconnected(RunError):
@@ -41,77 +41,50 @@ def needing_scheduler() -> Iterator[None]:
         raise Disconnected("the connection to the scheduler was lost") from error
 
 
-def simulate(payload: bytes, laws: Mapping[str, Empirical], version: str) -> bytes:
-    """What a worker runs. Bytes go in and out, which Dask neither inspects nor rewrites."""
-    worker = distributed.get_worker()
-    if version != __version__:
-        raise RunError(
-            f"worker {worker.address} has queue-sweep {__version__}, and the sweep {version}; "
-            "install the same version there"
-        )
-    key = worker.get_current_task()
-
-    def checkpoint() -> None:
-        # Dask cannot interrupt a thread, but it marks a task that nobody wants any more.
-        is_unwanted = getattr(worker.state.tasks.get(key), "state", None) == "cancelled"
-        if is_unwanted or worker.status.name in ("closing", "closed"):
-            raise Stopped("the task was cancelled")
-
-    try:
-        return pickle.dumps(run_task(load_task(payload, laws), checkpoint))
-    except Stopped:
-        # Unlike an error, this leaves no trace in the worker's log.
-        raise distributed.Reschedule from None
-
-
 class Cluster:
-    def __init__(self, client: distributed.Client, measured: Mapping[str, Empirical]) -> None:
-        self._client = client
-        self._laws = {law.digest: law for law in measured.values()}
-        self._shared_laws: Any = None
-        # For each job, where the shards begin that were running when a worker died
-        self._suspects: dict[bytes, set[int]] = {}
-        self._deaths: collections.Counter[bytes] = collections.Counter()
-        self._threads, self._counted = 0, -float("inf")
+    longest_task = 5.0
+
+    def __init__(
+        self,
+        client: distributed.Client,
+        plan: Plan,
+        checkpoint: Checkpoint,
+        unfit: Mapping[str, str],
+        blind: Mapping[str, str] | None = None,
+    ) -> None:
+        """`unfit` workers get no tasks. `blind` ones do, and are only named."""
+        self._client, self._checkpoint = client, checkpoint
+        self._unfit, self._blind = dict(unfit), dict(blind or {})
+        self.unfit_workers: dict[str, str] = {}
+        self._runner, self._setup = task_runner(CODE), setup_of(plan)
+        self._shared_setup: Any = None
+        self._futures: dict[Task, Any] = {}
+        self._tasks: dict[Any, Task] = {}
+        # For tasks that may only run on certain workers
+        self._allowed: dict[Task, frozenset[str]] = {}
+        self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # The threads of each fit worker
+        self._fit: dict[str, int] = {}
+        self._has_unfit, self._counted = False, -float("inf")
 
     def threads(self) -> int:
-        if time.monotonic() - self._counted > 2:
+        if time.monotonic() - self._counted > _CENSUS_SECONDS:
             with self._connected():
-                self._threads = sum(self._client.nthreads().values())
-            self._counted = time.monotonic()
-        return self._threads
+                present = self._client.nthreads()
+            self._fit = {name: count for name, count in present.items() if name not in self._unfit}
+            self._has_unfit, self._counted = len(self._fit) < len(present), time.monotonic()
+            named = self._blind | self._unfit
+            self.unfit_workers = {name: why for name, why in named.items() if name in present}
+        return sum(self._fit.values())
 
-    def distrust_first_tasks(self, driver: "Driver") -> None:
-        """After a crash of the driver's own worker: isolate what was running then."""
-        threads = max(self.threads(), 1)
-        for task in itertools.islice(driver.backlog.tasks(threads), 2 * threads + 1):
-            self._suspect(task, driver)
-
-    def execute(self, tasks: Iterator[Task], driver: "Driver") -> None:
-        running: dict[Any, Task] = {}
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        try:
-            while True:
-                driver.checkpoint()
-                with self._connected():
-                    driver.waits_for_workers = self.threads() == 0
-                    window = max(_LEAST_WINDOW, _WINDOW_FOR_EACH_THREAD * self.threads())
-                    for task in itertools.islice(tasks, max(window - len(running), 0)):
-                        running[future := self._submit(task)] = task
-                        future.add_done_callback(finished.put)
-                    if not running:
-                        return
-                    try:
-                        futures = [finished.get(timeout=0.5)]
-                    except queue.Empty:
-                        continue
-                    futures += [finished.get() for _ in range(finished.qsize())]
-                    if self._collect([f for f in futures if f in running], running, driver):
-                        # What was dropped should not wait for the end of a long round.
-                        tasks = iter(())
-        finally:
-            for future in running:
-                future.release()
+    def window(self) -> int:
+        threads = self.threads()
+        # A task that names its workers cannot wait for a newcomer, so send few.
+        return (
+            2 * threads
+            if self._has_unfit
+            else max(_LEAST_WINDOW, _WINDOW_FOR_EACH_THREAD * threads)
+        )
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[None]:
@@ -128,25 +101,52 @@ class Cluster:
                     raise ConnectionError from error
                 raise
 
-    def _submit(self, task: Task) -> Any:
-        if self._laws and (self._shared_laws is None or self._shared_laws.status == "error"):
-            # As a task rather than scattered, so that the scheduler can make it again.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                self._shared_laws = self._client.submit(
-                    pickle.loads, pickle.dumps(self._laws), pure=False
-                )
-        return self._client.submit(
-            simulate,
-            dump_task(task),
-            self._shared_laws or {},
-            __version__,
-            key=f"shards-{uuid.uuid4().hex}",
-            # In the order of submission, so that points finish one after another.
-            fifo_timeout="0 ms",
-        )
+    def submit(self, task: Task) -> None:
+        if self._has_unfit:
+            self._allowed[task] = frozenset(self._fit)
+        with self._connected(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(
+                self._runner,
+                self._setup_argument(),
+                pickle.dumps(task),
+                key=f"tiles-{uuid.uuid4().hex}",
+                workers=sorted(self._allowed.get(task, ())) or None,
+                # So that points finish one after another, and show when they have
+                priority=-2 * task.tile - (not isinstance(task, Settle)),
+                fifo_timeout="0 ms",
+            )
+        self._futures[task], self._tasks[future] = future, task
+        future.add_done_callback(self._ended.put)
 
-    def _fetch(self, futures: list[Any], driver: "Driver") -> dict[Any, bytes]:
+    def _setup_argument(self) -> Any:
+        if len(self._setup) <= _SMALL_SETUP:
+            return self._setup
+        if self._shared_setup is None or self._shared_setup.status == "error":
+            # As a task rather than scattered, so that the scheduler can make it again.
+            self._shared_setup = self._client.submit(bytes, self._setup, pure=False, priority=1)
+        return self._shared_setup
+
+    def collect(self, timeout: float) -> list[tuple[Task, Outcome | Mishap]]:
+        self._checkpoint()
+        futures = []
+        with contextlib.suppress(queue.Empty):
+            futures.append(self._ended.get(timeout=timeout))
+        futures += [self._ended.get() for _ in range(self._ended.qsize())]
+        futures = [future for future in futures if future in self._tasks]
+        with self._connected():
+            replies = self._fetch(futures)
+            ended = {self._tasks[f]: self._outcome(f, replies.get(f)) for f in futures}
+        self.threads()
+        for task in self._futures if self._has_unfit or self._allowed else ():
+            allowed = self._allowed.get(task)
+            # It could reach an unfit worker, or will never reach one that is fit.
+            if self._has_unfit if allowed is None else not allowed & self._fit.keys():
+                ended.setdefault(task, Mishap.LOST)
+        self.call_off(ended)
+        return list(ended.items())
+
+    def _fetch(self, futures: list[Any]) -> dict[Any, Any]:
         """In one round trip. Leaves out results that went down with their workers."""
         while futures := [future for future in futures if future.status == "finished"]:
             request = asyncio.run_coroutine_threadsafe(
@@ -157,66 +157,34 @@ class Cluster:
                 # Dask would wait until a lost result is made again, even with no worker left.
                 while all(future.status == "finished" for future in futures):
                     if concurrent.futures.wait([request], timeout=0.5).done:
-                        found = request.result().items()
-                        return {futures[k]: data for k, data in found if isinstance(data, bytes)}
-                    driver.checkpoint()
+                        return {futures[k]: reply for k, reply in request.result().items()}
+                    self._checkpoint()
             finally:
                 request.cancel()
         return {}
 
-    def _collect(self, futures: list[Any], running: dict[Any, Task], driver: "Driver") -> bool:
-        """Returns whether the round's plan is out of date."""
-        outcomes: list[Outcome] = []
-        # Jobs whose other tasks are now wrong: they would kill workers, or are isolated in vain.
-        stale: set[bytes] = set()
-        fetched = self._fetch(futures, driver)
-        for future in futures:
-            task = running.pop(future)
-            if future in fetched:
-                outcomes.append(outcome := pickle.loads(fetched[future]))
-                stale |= outcome.failures.keys() | self._acquit(task, driver)
-            elif future.status == "error":
-                _raise_unless_killed(future.exception())
-                outcomes.append(self._after_deaths(task))
-                self._suspect(task, driver)
-                stale |= task.keys
-            future.release()
-        driver.accept(outcomes)
-        # The next round plans these anew, along with any results that were lost.
-        for future in [f for f, task in running.items() if stale and stale & task.keys]:
-            del running[future]
-            future.release()
-        return bool(stale)
+    def _outcome(self, future: Any, reply: Any) -> Outcome | Mishap:
+        if isinstance(reply, bytes):
+            outcome: Outcome = pickle.loads(reply)
+            return outcome
+        if isinstance(reply, tuple | list):
+            address, reason = reply
+            self._unfit[address], self._counted = reason, -float("inf")
+        elif future.status == "error":
+            if isinstance(error := future.exception(), distributed.KilledWorker):
+                return Mishap.KILLED
+            raise RunError(
+                f"a worker could not run a task ({type(error).__name__}: {error}); check its "
+                "log, and that it has the same Python and libraries as here"
+            )
+        return Mishap.LOST
 
-    def _suspect(self, task: Task, driver: "Driver") -> None:
-        for jobs, shard, _ in task.parts:
-            for job in jobs:
-                self._suspects.setdefault(job.key, set()).add(shard.start)
-        driver.backlog.suspect(task.keys)
+    def call_off(self, tasks: Iterable[Task]) -> None:
+        for task in tasks:
+            self._allowed.pop(task, None)
+            if (future := self._futures.pop(task, None)) is not None:
+                del self._tasks[future]
+                future.release()
 
-    def _acquit(self, task: Task, driver: "Driver") -> set[bytes]:
-        """Returns the jobs whose last suspected shard this task has run."""
-        cleared = set()
-        for jobs, shard, _ in task.parts if self._suspects else ():
-            for key in {job.key for job in jobs} & self._suspects.keys():
-                self._suspects[key].discard(shard.start)
-                if not self._suspects[key]:
-                    del self._suspects[key]
-                    cleared.add(key)
-        driver.backlog.acquit(cleared)
-        return cleared
-
-    def _after_deaths(self, task: Task) -> Outcome:
-        self._deaths.update(task.keys if task.isolated else ())
-        reason = "its workers kept dying; check their memory and logs"
-        return Outcome([], {key: reason for key in task.keys if self._deaths[key] >= _MOST_DEATHS})
-
-
-def _raise_unless_killed(error: BaseException) -> None:
-    if isinstance(error, RunError):
-        raise error
-    if not isinstance(error, distributed.KilledWorker):
-        raise RunError(
-            f"a worker could not run a task ({type(error).__name__}: {error}); "
-            f"install queue-sweep {__version__} on every worker"
-        )
+    def close(self) -> None:
+        self.call_off(list(self._futures))

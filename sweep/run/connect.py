@@ -1,4 +1,4 @@
-"""Where the work runs, and the checks that a cluster is fit for it."""
+"""Where the work runs, and how to get there."""
 
 import contextlib
 import dataclasses
@@ -7,13 +7,10 @@ import multiprocessing.resource_tracker
 import os
 import re
 import signal
-import uuid
 from collections.abc import Iterator
 from typing import Any
 
-from kernels.errors import SweepError
-from sweep._version import __version__
-from sweep.store.storage import Storage, open_storage
+from kernels.errors import SweepError, quoted
 
 _CONNECT_SECONDS = 10
 
@@ -50,10 +47,22 @@ class Where:
         if "@" in (self.scheduler or ""):
             raise SweepError("the scheduler's address holds credentials; use --tls instead")
 
+    def options(self, client: Any) -> list[str]:
+        """Those that take `sweep resume` to the same cluster, from any folder."""
+        if client is None or self.local:
+            return []
+        address = self.scheduler or client.scheduler.address
+        words = ["--scheduler", address]
+        if self.scheduler_file:
+            words = ["--scheduler-file", os.path.abspath(self.scheduler_file)]
+        if self.tls or address.startswith("tls://"):
+            words += ["--tls", os.path.abspath(self.tls) if self.tls else "FOLDER"]
+        return words + ["--detach"] * self.detach
+
 
 @contextlib.contextmanager
 def connect(where: Where) -> Iterator[Any]:
-    """A checked `distributed` client, or None for the threaded scheduler."""
+    """A `distributed` client, or None for the threaded scheduler."""
     with contextlib.ExitStack() as stack:
         client = where.client
         if where.local == "processes" or where.scheduler or where.scheduler_file:
@@ -62,8 +71,8 @@ def connect(where: Where) -> Iterator[Any]:
             client = stack.enter_context(_local_cluster(where.workers))
         elif where.scheduler or where.scheduler_file:
             client = stack.enter_context(_remote_client(where))
-        if client is not None and where.local is None:
-            _check_versions(client)
+        elif client is not None:
+            client = _given_client(client, stack)
         yield client
 
 
@@ -154,58 +163,24 @@ def _remote_client(where: Where) -> Any:
         ) from None
 
 
-def _check_versions(client: Any) -> None:
-    # Defined here so that it travels by value, and runs where the package is missing.
-    def installed_version() -> str:
-        try:
-            from sweep._version import __version__ as found
-        except ImportError:
-            return "no queue-sweep"
-        return f"queue-sweep {found}"
+def _given_client(given: Any, stack: contextlib.ExitStack) -> Any:
+    """From a client, a cluster or an address. Only what is opened here is closed afterwards."""
+    import distributed
 
-    try:
-        # A worker that is just leaving does not answer. Each task checks the version again.
-        found = client.run(installed_version, on_error="ignore")
-        found["the scheduler"] = client.run_on_scheduler(installed_version)
-    except Exception as error:
+    if isinstance(given, str):
+        stack.enter_context(_quiet_dask())
+        return stack.enter_context(_remote_client(Where(scheduler=given)))
+    is_client = isinstance(given, distributed.Client)
+    if not (is_client or hasattr(type(given), "scheduler_address")):
         raise SweepError(
-            f"the cluster did not answer a first call ({type(error).__name__}: {error}); check "
-            "that it runs, with the same versions of Python and Dask as here"
-        ) from None
-    for place, version in found.items():
-        if version != f"queue-sweep {__version__}":
-            raise SweepError(f"{place} has {version}; install version {__version__} there")
-
-
-def check_workers_reach(client: Any, storage: Storage) -> None:
-    """Each worker must read a file that was just written, and write one."""
-    folder = f"_sweep/probe-{uuid.uuid4().hex}"
-    name = f"{folder}/client"
-    storage.write(name, b"")
-    try:
-        answers = client.run(_probe, storage.location, name, on_error="ignore")
-    finally:
-        storage.remove(folder)
-    for worker, reaches in answers.items():
-        if not reaches:
-            raise SweepError(
-                f"worker {worker} cannot read and write {storage.location}, which a detached sweep "
-                "needs; put the store on a shared disk or S3, or run without --detach"
-            )
-
-
-async def _probe(location: str, name: str) -> bool:
-    import asyncio
-
-    def attempt() -> bool:
-        try:
-            storage = open_storage(location)
-            if storage.read(name) is None:
-                return False
-            storage.write(f"{name}-{uuid.uuid4().hex}", b"")
-        except (OSError, SweepError):
-            return False
-        return True
-
-    # Off the worker's event loop, which must keep answering the scheduler.
-    return await asyncio.to_thread(attempt)
+            f"client is {quoted(given)}; give a Dask client, a cluster or a scheduler's address"
+        )
+    kind = "client" if is_client else "cluster"
+    if getattr(given, "asynchronous", False) or getattr(given, "_asynchronous", False):
+        raise SweepError(f"the {kind} is asynchronous; make it without asynchronous=True")
+    status = getattr(given, "status", None)
+    if getattr(status, "name", status) in ("closing", "closed"):
+        raise SweepError(f"the {kind} is closed; make a new one")
+    if is_client:
+        return given
+    return stack.enter_context(distributed.Client(given, set_as_default=False))

@@ -1,32 +1,41 @@
 """The driver as a task on the cluster, so that a sweep needs no client.
 
-Dask reruns a task whose worker dies, but gives up after the fourth death. So a driver that finds
-it has run before hands over to a new task, which starts with a clean record. The tasks of one
-submit are numbered by `turn`, and the lease says whose turn it is.
+Whenever its worker leaves or dies, Dask runs the task again, and it goes on from the store.
 """
 
+import logging
 import time
 from typing import Any
 
 import distributed
 
-from sweep._version import __version__
-from sweep.errors import RunError, Stopped
+from kernels.errors import SweepError
+from sweep.errors import Replaced, RunError, Stopped
+from sweep.identity import CODE
 from sweep.plan.jobs import Plan
 from sweep.run.cluster import Cluster, Disconnected, needing_scheduler
 from sweep.run.driver import Driver
-from sweep.store.lease import Lease, Run, latest_run
-from sweep.store.manifest import load_study
-from sweep.store.storage import Storage, open_storage, reaching
+from sweep.run.remote import driver_runner
+from sweep.run.tenure import Tenure
+from sweep.run.worker import is_leaving
+from sweep.store.lease import ACTIVE, Lease, Run, latest_run, read_run
+from sweep.store.manifest import load_manifest
+from sweep.store.storage import cause_of, open_storage
 
 _CONFIRM_SECONDS = 60
+# How long the task goes round workers of which none can drive the sweep
+_HOMELESS_SECONDS = 3600
+_BLIND = "cannot use the store"
+_TASKS_IN_A_LIFETIME = 10
+
+_log = logging.getLogger(__name__)
 
 
 @needing_scheduler()
-def hand_over(client: Any, location: str, lineage: str, turn: int = 1) -> None:
+def hand_over(client: Any, location: str, run: Run) -> None:
     """Returns once the scheduler holds the driver, whether or not it has a worker for it."""
-    key = f"sweep-driver-{lineage}-{turn}"
-    future = client.submit(drive, location, lineage, turn, __version__, key=key, priority=100)
+    key, runner = f"sweep-driver-{run.lineage}", driver_runner(CODE, _HOMELESS_SECONDS)
+    future = client.submit(runner, location, run.lineage, run.number, key=key, priority=100)
     distributed.fire_and_forget(future)
 
     def is_held(dask_scheduler: Any) -> bool:
@@ -40,38 +49,55 @@ def hand_over(client: Any, location: str, lineage: str, turn: int = 1) -> None:
         time.sleep(0.02)
 
 
-def drive(location: str, lineage: str, turn: int, version: str) -> None:
-    storage = open_storage(location)
-    previous = latest_run(storage)
-    if previous is None or version != __version__:
-        raise RunError(f"this worker cannot see {location}, or lacks queue-sweep {version}")
-    if previous.lineage != lineage or previous.state not in ("queued", "running"):
-        return
+def drive(location: str, lineage: str, number: int, crashed: bool, refused: dict[str, str]) -> str:
+    """Returns why this worker cannot, or else "" once the sweep has ended.
+
+    `number` is that of the run that submitted it. `refused` are the workers that passed it on.
+    """
     try:
-        with needing_scheduler():
-            if previous.turn < turn:
-                with distributed.worker_client() as client:
-                    _take_over(client, storage, previous, turn)
-            elif previous.turn == turn:
-                # It keeps its thread, so that it ends before any shard can kill this worker.
-                hand_over(distributed.get_client(), location, lineage, turn + 1)
+        storage = open_storage(location)
+        first, previous = read_run(storage, number), latest_run(storage)
+        if previous is None or first is None or first.lineage != lineage:
+            return f"{_BLIND}, which it does not see at {location}"
+        if previous.lineage != lineage or previous.state not in ACTIVE:
+            return ""
+        lease = Lease(storage, previous, lineage)
+    except (OSError, SweepError) as error:
+        return f"{_BLIND}: {cause_of(error)}"
+    try:
+        with needing_scheduler(), distributed.worker_client() as client:
+            _take_over(client, Tenure(storage, lease, _log.warning), crashed, refused)
+    except (Disconnected, Replaced):
+        # An error would end the task for good. If the store has a new owner, the rerun sees that.
+        raise distributed.Reschedule from None
     except Stopped:
         pass
-    except Disconnected:
-        # This worker is retiring. An error would end the task for good.
-        raise distributed.Reschedule from None
+    return ""
 
 
-def _take_over(client: Any, storage: Storage, previous: Run, turn: int) -> None:
-    with reaching(storage):
-        lease = Lease(storage, previous, previous.lineage, turn)
-    driver = Driver(storage, lease)
-    with driver.holding_lease(outlives=(Disconnected,)):
-        study = load_study(storage)
-        if study is None:
+def _take_over(client: Any, tenure: Tenure, crashed: bool, refused: dict[str, str]) -> None:
+    worker = distributed.get_worker()
+    key = worker.get_current_task()
+
+    def checkpoint() -> None:
+        tenure.checkpoint()
+        if is_leaving(worker):
+            raise Disconnected("this worker is retiring")
+
+    def stop_waiting(dask_scheduler: Any) -> None:
+        dask_scheduler.task_metadata.get(key, {}).pop("since", None)
+
+    with tenure.holding(outlives=(Disconnected,)):
+        with needing_scheduler():
+            client.run_on_scheduler(stop_waiting)
+        manifest = tenure.persist(lambda: load_manifest(tenure.storage))
+        if manifest is None:
             raise RunError("the store has lost its study; submit it again")
-        driver.load(Plan(study))
-        cluster = Cluster(client, study.measured)
-        if turn > 1:
-            cluster.distrust_first_tasks(driver)
-        driver.run(cluster)
+        driver = Driver(tenure, manifest, plan := Plan(manifest.study))
+        refused = {name: why for name, why in refused.items() if name != worker.address}
+        blind = {name: why for name, why in refused.items() if why.startswith(_BLIND)}
+        unfit = {name: why for name, why in refused.items() if name not in blind}
+        cluster = Cluster(client, plan, checkpoint, unfit, blind)
+        if worker.lifetime:
+            cluster.longest_task = min(cluster.longest_task, worker.lifetime / _TASKS_IN_A_LIFETIME)
+        driver.run(cluster, after_crash=crashed)

@@ -1,194 +1,174 @@
 """The loop that runs a store's study to its end, in the client or as a task on the cluster.
 
-It alone writes to the store. All that it knows is in the ledger, so it can be killed at any
-moment and started again.
+It alone writes to the store, and mostly passes on bytes that workers have made. All that it knows
+is in the store, so it can be killed at any moment and started again.
 """
 
 import contextlib
-import threading
+import math
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from collections.abc import Callable
 
-import numpy as np
-
-from sweep.errors import RunError, Stopped
+from sweep.errors import RunError
 from sweep.plan.jobs import Plan
-from sweep.progress import Failure, Progress
-from sweep.run.backlog import Backlog
-from sweep.run.tasks import Outcome, Task
+from sweep.plan.tiles import Tile
+from sweep.progress import Progress
+from sweep.run.agenda import Agenda
+from sweep.run.executor import Executor, Mishap
+from sweep.run.standing import Standing
+from sweep.run.tasks import Outcome, Settle, Task, perform, settle
+from sweep.run.tenure import Tenure
 from sweep.store.dataset import DatasetWriter
-from sweep.store.lease import Lease
-from sweep.store.ledger import ledger_of
-from sweep.store.results import Results
-from sweep.store.storage import Storage, cause_of
+from sweep.store.inheritance import Inheritance, discard_earlier
+from sweep.store.layout import Layout
+from sweep.store.ledger import Ledger
+from sweep.store.manifest import Manifest, save_manifest
+from sweep.store.metadata import CONSOLIDATED
 
-_LISTED_FAILURES = 1000
-# Background work may take about this share of the time.
-_DUTY = 0.03
-
-
-class Scheduler(Protocol):
-    def threads(self) -> int: ...
-
-    def execute(self, tasks: Iterator[Task], driver: "Driver") -> None:
-        """Run the tasks and pass their outcomes to `driver.accept`, from the calling thread."""
+_SHORTEST_TASK, _TASKS_FOR_EACH_THREAD = 0.03, 5
+# Summarising so few points costs less than sending a task.
+_POINTS_SETTLED_HERE = 8
+# A grid this small is planned at once, so that its dataset shows from the start what cannot run.
+_TILES_PLANNED_AT_ONCE, _SECONDS_PLANNED_AT_ONCE = 4, 0.3
 
 
 class Driver:
-    def __init__(self, storage: Storage, lease: Lease) -> None:
-        self._storage, self._lease = storage, lease
-        self._errors: list[BaseException] = []
-        self._started: float | None = None
-        # After half a publication, another could mark points done that lack their figures.
-        self._is_torn = False
-        self.waits_for_workers = False
+    def __init__(self, tenure: Tenure, manifest: Manifest, plan: Plan) -> None:
+        """Brings the dataset up to date with the study, whatever state it was left in."""
+        self._tenure, self._storage, self._plan = tenure, tenure.storage, plan
+        self.layout = Layout(plan)
+        self._dataset = DatasetWriter(self._storage, self.layout)
+        self._executor: Executor | None = None
+        self._waits_for_workers = False
+        # Reasons, by tile and spot
+        self._failures: dict[int, dict[int, str]] = {}
+        for place, reason in tenure.lease.run.failures.items():
+            tile, spot = map(int, place.split("/"))
+            self._failures.setdefault(tile, {})[spot] = reason
+        self.damaged, self.has_moved_labels = 0, False
 
-    @contextlib.contextmanager
-    def holding_lease(
-        self, then: str = "finished", outlives: tuple[type[Exception], ...] = ()
-    ) -> Iterator[None]:
-        """Keep the lease alive meanwhile, and record how the run ended.
+        self._ledger = tenure.persist(lambda: Ledger(self._storage, manifest.ledger))
+        if not manifest.earlier and tenure.persist(self._dataset.load):
+            self._standing = Standing(plan, self._dataset)
+            tenure.write(self._dataset.publish)
+        else:
+            tenure.write(lambda: self._rebuild(manifest))
+        tenure.report = self._report
 
-        An error that the run `outlives` is not an ending: another driver will take its place.
-        """
-        ending: tuple[str | None, str] = then, ""
-        try:
-            with self._repeating(self._beat, 1.0, longest=5.0), _writing(self._storage):
-                yield
-        except outlives:
-            ending = None, ""
-            raise
-        except BaseException as error:
-            state = "cancelled" if isinstance(error, Stopped) else "interrupted"
-            ending = state, str(error)
-            raise
-        finally:
-            with contextlib.suppress(*self._storage.failures):
-                self._write_lease(*ending)
+    def _rebuild(self, manifest: Manifest) -> None:
+        storage, dataset, tiles = self._storage, self._dataset, range(len(self._plan.tiles))
+        in_place = dataset.keeps_labels()
+        self.has_moved_labels = not in_place and storage.read(CONSOLIDATED) is not None
+        with (
+            contextlib.closing(Inheritance(storage, manifest)) as inheritance,
+            dataset.rewriting() if in_place else dataset.replacing(),
+        ):
+            self._standing, self.damaged = Standing(self._plan, dataset), inheritance.damaged
+            is_small = len(tiles) <= _TILES_PLANNED_AT_ONCE
+            deadline = time.monotonic() + _SECONDS_PLANNED_AT_ONCE * is_small
+            for number in tiles:
+                if manifest.earlier or number in self._ledger or time.monotonic() < deadline:
+                    self._tenure.checkpoint()
+                    task, tile = Settle(number, self._ledger.read(number)), Tile(self._plan, number)
+                    inherited = inheritance.pieces(tile.job_numbers)
+                    outcome = settle(task, tile, self.layout, self._tenure.checkpoint, inherited)
+                    self._save([(task, outcome)], durable=True)
+                    self._count(task, outcome)
+            self._tenure.lease.check(heeds_cancel=False)
+        self._ledger.remove_superseded()
+        if manifest.earlier:
+            discard_earlier(storage, manifest)
+            save_manifest(storage, Manifest(manifest.study, manifest.ledger))
 
-    def load(self, plan: Plan) -> int:
-        """Read the ledger and write the dataset. Returns the number of damaged records."""
-        self._ledger, self.results = ledger_of(self._storage, plan.study), Results(plan)
-        self.backlog = Backlog(self.results, self._ledger.read())
-        for key, reason in self._lease.run.failures.items():
-            self.results.fail(plan.job_numbers[bytes.fromhex(key)], reason)
-        self._lease.check()
-        self._writer = DatasetWriter(self._storage, self.results)
-        self._started = time.monotonic()
-        return self._ledger.damaged
-
-    def run(self, scheduler: Scheduler, show: Callable[[Progress], None] | None = None) -> None:
-        self._started = time.monotonic()
+    def run(
+        self,
+        executor: Executor,
+        show: Callable[[Progress], None] | None = None,
+        after_crash: bool = False,
+    ) -> None:
+        tenure, self._executor = self._tenure, executor
+        pending = filter(self._standing.is_pending, range(len(self._plan.tiles)))
+        agenda = Agenda(
+            pending, lambda t: tenure.persist(lambda: self._ledger.read(t)), self._failures
+        )
+        self._standing.restart()
         try:
             with (
-                self._repeating(self._publish, 1.0, longest=600.0),
-                self._repeating(lambda: show and show(self.progress()), 0.25, longest=5.0),
+                contextlib.closing(executor),
+                tenure.repeating(self._publish, 1.0, longest=60.0),
+                tenure.repeating(lambda: show and show(self.progress()), 0.25, longest=2.0),
             ):
-                while self.results.pending.any():
-                    scheduler.execute(self.backlog.tasks(max(scheduler.threads(), 1)), self)
+                if after_crash:
+                    agenda.distrust(max(executor.threads(), 1))
+                while agenda:
+                    tenure.checkpoint()
+                    self._take_turn(agenda, executor)
         except BaseException:
-            # Show what has finished, unless the store is full or now belongs to another run.
-            with contextlib.suppress(*self._storage.failures, Stopped):
-                if not self._is_torn:
-                    self._publish()
+            # Show what has finished, unless the store is full or no longer ours.
+            with contextlib.suppress(RunError, KeyboardInterrupt):
+                self._publish()
             raise
-        if self._errors and not isinstance(self._errors[0], Stopped):
-            self.checkpoint()
         self._publish()
-        if self.backlog.customers_simulated:
-            self._ledger.compact(self.backlog.everything())
+        if not self._failures:
+            tenure.write(self._dataset.bundle)
 
-    def accept(self, outcomes: list[Outcome]) -> None:
-        pieces = [piece for outcome in outcomes for piece in outcome.pieces]
-        failures = {key: why for outcome in outcomes for key, why in outcome.failures.items()}
-        with _writing(self._storage):
-            self._ledger.append(pieces)
-            self.backlog.add(pieces)
-            for key, reason in failures.items():
-                if self.results.is_pending(number := self.results.plan.job_numbers[key]):
-                    self.results.fail(number, reason)
-            if failures:
-                self._write_lease()
-            if self._ledger.is_long:
-                self._ledger.compact(self.backlog.everything())
+    def _take_turn(self, agenda: Agenda, executor: Executor) -> None:
+        self._waits_for_workers = executor.threads() == 0
+        threads = max(executor.threads(), 1)
+        share = self._standing.seconds()[1] / (_TASKS_FOR_EACH_THREAD * threads)
+        seconds = min(max(share, _SHORTEST_TASK), executor.longest_task)
+        ended: list[tuple[Task, Outcome | Mishap]] = []
+        for task in agenda.tasks(executor.window(), threads, seconds):
+            points = math.prod(self._plan.tiles.shape)
+            if isinstance(task, Settle) and points <= _POINTS_SETTLED_HERE:
+                task.may_simulate = False
+                ended.append((task, perform(task, self.layout, self._tenure.checkpoint)))
+            else:
+                executor.submit(task)
+        ended += executor.collect(timeout=0 if ended else 0.5)
 
-    def checkpoint(self) -> None:
-        """Raises if the run must stop. Any thread may call it."""
-        if self._errors:
-            with _writing(self._storage):
-                raise self._errors[0]
+        outcomes = [(task, outcome) for task, outcome in ended if isinstance(outcome, Outcome)]
+        if outcomes:
+            self._tenure.write(lambda: self._save(outcomes))
+        for task, outcome in outcomes:
+            self._count(task, outcome)
+            executor.call_off(agenda.done(task, outcome, self._standing.is_pending(task.tile)))
+        for task, mishap in ended:
+            if mishap is Mishap.KILLED:
+                executor.call_off(agenda.killed(task, threads))
+            agenda.lost(task)
+        if any(outcome.failures for _, outcome in outcomes):
+            # The next driver must know, should this one be the next to crash.
+            self._report()
+            self._tenure.write(self._tenure.lease.write)
 
-    def stop(self, cause: BaseException) -> None:
-        self._errors.append(cause)
+    def _save(self, outcomes: list[tuple[Task, Outcome]], durable: bool = False) -> None:
+        entries = [
+            (task.tile, outcome.record, task.records if isinstance(task, Settle) else [])
+            for task, outcome in outcomes
+            if outcome.record
+        ]
+        self._ledger.write(entries, durable)
+        self._dataset.add([outcome.results for _, outcome in outcomes if outcome.results])
 
-    def progress(self) -> Progress:
-        backlog, plan = self.backlog, self.results.plan
-        elapsed = max(time.monotonic() - (self._started or 0), 1e-9)
-        done, left = backlog.seconds_simulated, backlog.seconds_left()
-        failures = dict(self.results.failures)
-        places: Any = np.flatnonzero(np.isin(plan.outcomes, list(failures))) if failures else []
-        return Progress(
-            points=self.results.counts(),
-            share_done=1 - left / (left + backlog.seconds_covered() or 1),
-            customers_simulated=backlog.customers_simulated,
-            customers_per_second=backlog.customers_simulated / elapsed,
-            seconds_left=left * elapsed / done if done else None,
-            waits_for_workers=self.waits_for_workers,
-            failed=[
-                Failure(point=plan.labels(place), reason=failures[plan.outcomes.flat[place]])
-                for place in places[:_LISTED_FAILURES]
-            ],
-        )
-
-    def _write_lease(self, state: str | None = None, error: str = "") -> None:
-        if self._started is not None:
-            jobs, failures = self.results.plan.jobs, dict(self.results.failures)
-            by_key = {jobs[number].key.hex(): reason for number, reason in failures.items()}
-            self._lease.report(self.progress(), by_key)
-        self._lease.write(state, error)
-
-    def _beat(self) -> None:
-        self._lease.check()
-        self._write_lease()
+    def _count(self, task: Task, outcome: Outcome) -> None:
+        self._standing.update(task.tile, outcome)
+        self.damaged += outcome.damaged
 
     def _publish(self) -> None:
-        self._lease.check_ownership()
-        self._is_torn = True
-        self._writer.publish()
-        self._is_torn = False
+        if self._dataset.has_changes:
+            self._tenure.write(self._dataset.publish)
+        if self._ledger.has_superseded:
+            self._tenure.write(self._ledger.remove_superseded)
 
-    @contextlib.contextmanager
-    def _repeating(
-        self, action: Callable[[], object], pause: float, longest: float
-    ) -> Iterator[None]:
-        """Call `action` from another thread meanwhile. Its failure stops the run."""
-        ended = threading.Event()
+    def progress(self) -> Progress:
+        unfit = dict(self._executor.unfit_workers) if self._executor else {}
+        return self._standing.progress(self._waits_for_workers, unfit)
 
-        def loop() -> None:
-            taken = 0.0
-            try:
-                while not ended.wait(min(max(pause, taken / _DUTY), longest)):
-                    began = time.monotonic()
-                    action()
-                    taken = time.monotonic() - began
-            except Exception as error:
-                self.stop(error)
-
-        thread = threading.Thread(target=loop, name="sweep-driver", daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            ended.set()
-            thread.join()
-
-
-@contextlib.contextmanager
-def _writing(storage: Storage) -> Iterator[None]:
-    try:
-        yield
-    except storage.failures as error:
-        raise RunError(
-            f"cannot write to {storage.name}: {cause_of(error)}; free some space or restore access"
-        ) from None
+    def _report(self) -> None:
+        failures = {
+            f"{tile}/{spot}": reason
+            for tile, reasons in self._failures.copy().items()
+            for spot, reason in reasons.copy().items()
+        }
+        self._tenure.lease.report(self.progress(), failures)

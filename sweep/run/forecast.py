@@ -1,72 +1,133 @@
-"""What `--dry-run` prints."""
+"""What `--dry-run` prints. Of a grid that takes long to plan, it plans a sample."""
 
 import collections
+import contextlib
 import itertools
+import random
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from kernels.measures.base import Quantity
+from kernels.spec.study import Study
 from sweep.output.wording import amount, duration, label, plural, point_text
 from sweep.plan.jobs import Plan
-from sweep.run.backlog import Backlog, seconds_for_each_customer
-from sweep.store.format1 import old_pieces
-from sweep.store.ledger import ledger_of
-from sweep.store.results import Results
-from sweep.store.storage import Storage
+from sweep.plan.tiles import Tile
+from sweep.run.backlog import Backlog
+from sweep.store.inheritance import Inheritance
+from sweep.store.ledger import Ledger
+from sweep.store.manifest import load_manifest, manifest_for
+from sweep.store.records import Record
+from sweep.store.storage import Storage, reaching
 
 _LISTED_REFUSALS = 20
+_PLANNING_SECONDS = 3.0
 # Measured on typical sweeps: a point's tally and its compressed distributions
 _BYTES_FOR_EACH_JOB, _BYTES_FOR_EACH_POINT, _BYTES_FOR_METADATA = 2500, 4500, 60_000
 
 
+@dataclass
+class _Sample:
+    points: int = 0
+    runnable: int = 0
+    done: int = 0
+    customers: int = 0
+    seconds: float = 0.0
+    methods: collections.Counter[str] = field(default_factory=collections.Counter)
+    # By status and reason: how many points, and the first of them
+    refusals: collections.Counter[tuple[str, str]] = field(default_factory=collections.Counter)
+    firsts: dict[tuple[str, str], tuple[int, ...]] = field(default_factory=dict)
+
+    def add(self, backlog: Backlog) -> None:
+        tile, plan = backlog.tile, backlog.tile.plan
+        points = np.bincount(tile.outcomes).tolist()
+        totals = [plan.ladder(job).total for job in tile.jobs]
+        self.points += len(tile.outcomes)
+        self.runnable += sum(points[: len(tile.jobs)])
+        self.done += sum(points[number] for number in backlog.finished)
+        self.customers += sum(totals)
+        self.seconds += (
+            np.dot(totals, backlog.costs) if plan.study.precision else backlog.seconds()[1]
+        )
+        self.methods.update(job.method.name for job in tile.jobs)
+        indices = list(plan.tiles.indices(tile.number))
+        for number, refusal in enumerate(tile.refusals, len(tile.jobs)):
+            self.refusals[refusal] += points[number]
+            first = indices[int(np.argmax(tile.outcomes == number))]
+            self.firsts[refusal] = min(self.firsts.get(refusal, first), first)
+
+
 def forecast(plan: Plan, storage: Storage | None) -> str:
-    study = plan.study
-    lines = [f"arrivals: {'; '.join(study.arrivals)}", f"service: {'; '.join(study.service)}"]
-    for name, values in study.grid.items():
-        labels = list(map(label, values if isinstance(values, list) else [values]))
-        shown = labels if len(labels) <= 12 else [*labels[:5], "…", *labels[-2:]]
-        lines.append(
-            f"{name}: {', '.join(shown)}" + (f" ({len(labels):,} values)" * (len(labels) > 12))
-        )
-    if cases := study.cases:
-        lines.append(f"case: {plural(len(cases), 'case')} of {', '.join(cases[0])}")
+    study, sample = plan.study, _Sample()
+    for backlog in _backlogs(plan, storage):
+        sample.add(backlog)
+    scale, about = plan.size / sample.points, "about " * (sample.points < plan.size)
 
-    runnable = int(plan.points_of_outcome[: len(plan.jobs)].sum())
-    methods = collections.Counter(job.method.name for job in plan.jobs)
-    lines += [
+    def whole(count: int) -> int:
+        return round(count * scale)
+
+    methods = (f"{plural(whole(n), 'simulation')} by {name}" for name, n in sample.methods.items())
+    lines = [
+        *_grid_lines(study),
         "",
-        f"{plural(plan.outcomes.size, 'point')}, of which {runnable:,} can run"
-        + (", as " if methods else "")
-        + ", ".join(f"{plural(count, 'simulation')} by {name}" for name, count in methods.items()),
+        f"{plural(plan.size, 'point')}, of which {about}{whole(sample.runnable):,} can run"
+        + (", as " if sample.methods else "")
+        + ", ".join(methods),
     ]
-    _, firsts = np.unique(plan.outcomes, return_index=True)
-    for number, (status, reason) in enumerate(plan.refusals[:_LISTED_REFUSALS], len(plan.jobs)):
-        others = int(plan.points_of_outcome[number]) - 1
-        where = point_text(plan.labels(firsts[number])) + (
-            f" and {others:,} more" if others else ""
-        )
-        lines.append(f"  {status}: {where}: {reason}")
-    if len(plan.refusals) > _LISTED_REFUSALS:
-        lines.append(f"  … and {plural(len(plan.refusals) - _LISTED_REFUSALS, 'more reason')}")
+    refusals = sorted(sample.refusals, key=sample.firsts.__getitem__)
+    for refusal in refusals[:_LISTED_REFUSALS]:
+        others = whole(sample.refusals[refusal]) - 1
+        where = point_text(plan.labels(sample.firsts[refusal]))
+        where += f" and {about}{others:,} more" if others else ""
+        lines.append(f"  {refusal[0]}: {where}: {refusal[1]}")
+    if len(refusals) > _LISTED_REFUSALS:
+        lines.append(f"  … and {plural(len(refusals) - _LISTED_REFUSALS, 'more reason')}")
+    if about:
+        lines.append(f"These figures come from a sample of {plural(sample.points, 'point')}.")
+    if sample.done:
+        lines.append(f"The store already has {about}{plural(whole(sample.done), 'point')}.")
 
-    results = Results(plan)
-    stored = [ledger_of(storage, study).read(), old_pieces(storage, study)] if storage else []
-    backlog = Backlog(results, itertools.chain(*stored))
-    if done := results.counts()["done"]:
-        lines.append(f"The store already has {plural(done, 'point')}.")
-    seconds, bound = backlog.seconds_left(), "about"
-    if study.precision:
-        groups = ([plan.jobs[number] for number in group] for group in plan.groups)
-        seconds = sum(
-            plan.ladder(jobs[0]).total * seconds_for_each_customer(jobs) for jobs in groups
-        )
-        bound = "at most about"
     distributions = sum(isinstance(measure, Quantity) for measure in plan.measures)
-    size = (_BYTES_FOR_EACH_JOB * len(plan.jobs) + _BYTES_FOR_EACH_POINT * runnable) * distributions
-    size += _BYTES_FOR_METADATA + sum(16 * law.values.size for law in study.measured.values())
-    total = sum(plan.ladder(job).total for job in plan.jobs)
+    size = _BYTES_FOR_EACH_JOB * sample.methods.total() + _BYTES_FOR_EACH_POINT * sample.runnable
+    size = whole(size * distributions) + _BYTES_FOR_METADATA
+    size += sum(16 * law.values.size for law in study.measured.values())
+    bound = "at most about" if study.precision else "about"
     lines += [
-        f"Estimated CPU time: {bound} {duration(seconds)}, for {amount(total)} customers or draws",
+        f"Estimated CPU time: {bound} {duration(sample.seconds * scale)}, "
+        f"for {amount(whole(sample.customers))} customers or draws",
         f"Estimated store size: about {size / 1e6:,.1f} MB",
     ]
     return "\n".join(lines)
+
+
+def _grid_lines(study: Study) -> Iterator[str]:
+    yield f"arrivals: {'; '.join(study.arrivals)}"
+    yield f"service: {'; '.join(study.service)}"
+    for name, values in study.grid.items():
+        labels = list(map(label, values if isinstance(values, list) else [values]))
+        shown = labels if len(labels) <= 12 else [*labels[:5], "…", *labels[-2:]]
+        yield f"{name}: {', '.join(shown)}" + (f" ({len(labels):,} values)" * (len(labels) > 12))
+    if cases := study.cases:
+        yield f"case: {plural(len(cases), 'case')} of {', '.join(cases[0])}"
+
+
+def _backlogs(plan: Plan, storage: Storage | None) -> Iterator[Backlog]:
+    """Of tiles in a shuffled order, until the time is up."""
+    with contextlib.ExitStack() as stack:
+        ledger = None
+        if storage:
+            stack.enter_context(reaching(storage))
+            manifest = manifest_for(plan.study, load_manifest(storage))
+            ledger, inheritance = Ledger(storage, manifest.ledger), Inheritance(storage, manifest)
+            stack.callback(inheritance.close)
+        deadline = time.process_time() + _PLANNING_SECONDS
+        for number in random.Random(0).sample(range(len(plan.tiles)), len(plan.tiles)):
+            backlog = Backlog(tile := Tile(plan, number))
+            if ledger:
+                own = map(Record.pieces, filter(Record.is_intact, ledger.read(number)))
+                backlog.add(itertools.chain(inheritance.pieces(tile.job_numbers), *own))
+            yield backlog
+            if time.process_time() > deadline:
+                return

@@ -2,42 +2,96 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any
 
 from kernels.errors import SweepError
 from kernels.spec.study import Study
-from sweep.errors import RunError
+from sweep.errors import RunError, Vanished
 from sweep.output.reporting import Reporter
+from sweep.output.wording import resume_command
 from sweep.plan.jobs import Plan
 from sweep.progress import Progress
-from sweep.run.connect import Where, check_workers_reach, connect
-from sweep.run.driver import Driver, Scheduler
+from sweep.run.connect import Where, connect
+from sweep.run.driver import Driver
+from sweep.run.executor import Executor
+from sweep.run.fitness import blind_workers, unfit_workers
+from sweep.run.tenure import Tenure
 from sweep.run.threads import Threads
-from sweep.store.format1 import migrate
 from sweep.store.lease import Lease
-from sweep.store.manifest import load_study, save_study
+from sweep.store.manifest import Manifest, load_manifest, manifest_for, save_manifest
+from sweep.store.metadata import read_metadata, shows
 from sweep.store.storage import Storage, reaching
 from sweep.study.growth import grow
 
 
-def resulting_study(submitted: Study | None, storage: Storage) -> tuple[Study, Study | None]:
+def resulting_study(submitted: Study | None, storage: Storage) -> tuple[Study, Manifest | None]:
     """What the store would hold after this submit or resume, and what it holds now."""
     with reaching(storage):
-        stored = load_study(storage)
+        stored = load_manifest(storage)
     if stored is None:
         if submitted is None:
             raise SweepError(
                 f"{storage.name} holds no sweep; check the path, or use `sweep submit`"
             )
         return submitted, None
-    return grow(stored, submitted) if submitted else stored, stored
+    return grow(stored.study, submitted) if submitted else stored.study, stored
 
 
 def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Reporter) -> Progress:
     """Run the store's study, grown by `submitted` if there is one."""
-    study, stored = resulting_study(submitted, storage)
-    plan = Plan(study)
+    plan = Plan(resulting_study(submitted, storage)[0])
+    _announce(plan, submitted, reporter)
+    with connect(where) as client:
+        unfit = unfit_workers(client) if client and not where.local else {}
+        with reaching(storage):
+            blind = blind_workers(client, storage, unfit) if where.detach else []
+            scheduler = client.scheduler.address if where.detach else ""
+            lease = Lease.acquire(storage, options=where.options(client), scheduler=scheduler)
+        for address, reason in unfit.items():
+            reporter.warn(f"worker {address} {reason}, so it is left out")
+        for address in blind:
+            reporter.warn(f"worker {address} cannot use the store, so it only simulates")
+        tenure = Tenure(storage, lease, reporter.warn)
+        with _with_cure(storage, lease):
+            with tenure.holding():
+                # Another run may have grown the store between the first look and the lease.
+                study, stored = resulting_study(submitted, storage)
+                manifest = manifest_for(study, stored)
+                if manifest != stored:
+                    save = functools.partial(save_manifest, storage, manifest, stored is None)
+                    tenure.write(save)
+                elif progress := _finished_progress(tenure, manifest):
+                    return progress
+                driver = Driver(tenure, manifest, plan if _is_same(plan, study) else Plan(study))
+                if driver.has_moved_labels:
+                    reporter.note(
+                        "the dataset is replaced; open it again wherever `xarray.open_zarr` holds "
+                        "it, or that may read other points' figures"
+                    )
+                if where.detach:
+                    tenure.ending = "queued"
+                else:
+                    with reporter.watching():
+                        driver.run(_executor(client, where, driver, tenure, unfit), reporter.show)
+                        reporter.show(driver.progress())
+            if driver.damaged:
+                reporter.note(
+                    f"the work of {driver.damaged} damaged checkpoint record(s) is redone"
+                )
+            if where.detach:
+                _detach(client, storage, lease, reporter)
+    return driver.progress()
+
+
+def _is_same(plan: Plan, study: Study) -> bool:
+    """Equal studies may still order their axes differently."""
+    return plan.study == study and plan.study.axes == study.axes
+
+
+def _announce(plan: Plan, submitted: Study | None, reporter: Reporter) -> None:
+    study = plan.study
     if submitted and submitted.asks_for("variance_reduction") > study.asks_for(
         "variance_reduction"
     ):
@@ -48,31 +102,20 @@ def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Re
         reporter.note("the store holds more than this study asks for, and all of it is kept")
     for note in plan.notes():
         reporter.warn(note)
-    with connect(where) as client:
-        with reaching(storage):
-            if where.detach:
-                check_workers_reach(client, storage)
-            lease = Lease.acquire(storage)
-        driver = Driver(storage, lease)
-        with _with_cure(storage), driver.holding_lease("queued" if where.detach else "finished"):
-            # Another run may have grown the store between the first look and the lease.
-            study, stored = resulting_study(submitted, storage)
-            if study != plan.study:
-                plan = Plan(study)
-            if stored:
-                migrate(storage, stored)
-            if stored != study:
-                save_study(storage, study, with_data=stored is None)
-            if damaged := driver.load(plan):
-                reporter.note(f"{damaged} damaged checkpoint record(s) will be redone")
-            if not where.detach:
-                with reporter.watching():
-                    driver.run(_scheduler(client, where, study), reporter.show)
-                    reporter.show(driver.progress())
-        if where.detach:
-            with _with_cure(storage):
-                _detach(client, storage, lease, reporter)
-    return driver.progress()
+
+
+def _finished_progress(tenure: Tenure, manifest: Manifest) -> Progress | None:
+    """This run's progress, if the last one left nothing to do."""
+    last = tenure.lease.previous
+    if not (last and last.state == "finished" and last.progress) or last.progress.points["failed"]:
+        return None
+    if manifest.earlier or not shows(
+        tenure.persist(lambda: read_metadata(tenure.storage)), manifest.study
+    ):
+        return None
+    progress = Progress(last.progress.points, 1.0, 0, 0.0, None, waits_for_workers=False)
+    tenure.lease.report(progress, {})
+    return progress
 
 
 def _detach(client: Any, storage: Storage, lease: Lease, reporter: Reporter) -> None:
@@ -82,7 +125,7 @@ def _detach(client: Any, storage: Storage, lease: Lease, reporter: Reporter) -> 
     try:
         with needing_scheduler():
             has_workers = bool(client.nthreads())
-        hand_over(client, storage.location, lease.run.lineage)
+        hand_over(client, storage.location, lease.run)
     except BaseException as error:
         # Otherwise the store would seem queued, and turn the next submit away.
         with contextlib.suppress(OSError):
@@ -92,19 +135,24 @@ def _detach(client: Any, storage: Storage, lease: Lease, reporter: Reporter) -> 
         reporter.note("the cluster has no workers yet; the sweep starts when one joins")
 
 
-def _scheduler(client: object, where: Where, study: Study) -> Scheduler:
+def _executor(
+    client: Any, where: Where, driver: Driver, tenure: Tenure, unfit: dict[str, str]
+) -> Executor:
     if client is None:
-        return Threads(where.workers)
+        return Threads(where.workers, driver.layout)
     from sweep.run.cluster import Cluster
 
-    return Cluster(client, study.measured)
+    return Cluster(client, driver.layout.plan, tenure.checkpoint, unfit)
 
 
 @contextlib.contextmanager
-def _with_cure(storage: Storage) -> Iterator[None]:
+def _with_cure(storage: Storage, lease: Lease) -> Iterator[None]:
     try:
         yield
+    except Vanished as error:
+        raise Vanished(f"{error}. If it was moved, use `sweep resume` on the new path") from None
     except RunError as error:
+        resume = resume_command(storage.name, lease.run.options)
         raise type(error)(
-            f"{error}. Finished work is kept: submit again, or use `sweep resume {storage.name}`"
+            f"{error}. Finished work is kept: submit again, or use {resume}"
         ) from None

@@ -1,123 +1,136 @@
-"""A task: about a second of shards. It touches no store, and can be run any number of times."""
+"""What workers do. A task touches no store, and can be run any number of times.
 
-import contextlib
-import io
-import pickle
-import signal
-import subprocess
-import sys
-import tempfile
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+`Settle` plans a tile, merges its records and summarises its points. If what is left is little, it
+simulates that first, so a tile of short runs is a single task. Otherwise it cuts the next round
+into `Batch`es for many workers, and another `Settle` follows them.
+"""
 
-from kernels.laws.empirical import Empirical
-from kernels.methods.base import Job
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
 from kernels.model import Shard
-from sweep.errors import RunError
-from sweep.store.ledger import Piece
-from sweep.store.packing import pack
+from sweep.plan.tiles import Tile
+from sweep.run.backlog import Backlog, Step
+from sweep.run.simulation import Checkpoint, Part, simulate
+from sweep.store.layout import Layout
+from sweep.store.records import Piece, Record
+from sweep.store.results import Results, results_of
+
+# In one round. Only very short shards come near it.
+_MOST_STEPS = 100_000
 
 
-class Part(NamedTuple):
-    """One shard of jobs that share a path."""
-
-    jobs: tuple[Job, ...]
-    shard: Shard
-    whole: bool
-
-
-class Task(NamedTuple):
-    parts: tuple[Part, ...]
-    # Run in a child process, because one of its jobs may be what killed a worker.
+@dataclass(eq=False)
+class Batch:
+    tile: int
+    steps: list[Step]
+    # Simulate in a child process, because one of the jobs may be what killed a worker.
     isolated: bool = False
 
-    @property
-    def keys(self) -> set[bytes]:
-        return {job.key for part in self.parts for job in part.jobs}
 
-    def only(self, keys: set[bytes]) -> "Task":
-        parts = (
-            p._replace(jobs=tuple(job for job in p.jobs if job.key in keys)) for p in self.parts
-        )
-        return self._replace(parts=tuple(part for part in parts if part.jobs))
-
-
-class Outcome(NamedTuple):
-    pieces: list[Piece]
-    # Reasons, by the job's key
-    failures: dict[bytes, str]
+@dataclass(eq=False)
+class Settle:
+    tile: int
+    records: list[Record]
+    # Reasons, by the job's spot
+    failures: dict[int, str] = field(default_factory=dict)
+    # The length of a task, and how many batches to cut: none while some are still out
+    seconds: float = 0.0
+    batches: int = 0
+    may_simulate: bool = False
+    isolated: bool = False
 
 
-class _Crash(Exception):
-    pass
+Task = Batch | Settle
 
 
-def run_task(task: Task, checkpoint: Callable[[], None]) -> Outcome:
-    """A job that fails is found by halving, so that the others still get their results."""
-    try:
-        return _in_child(task, checkpoint) if task.isolated else _simulate(task, checkpoint)
-    except RunError:
-        raise
-    except Exception as error:
-        keys = sorted(task.keys)
-        if len(keys) == 1:
-            reason = str(error) if isinstance(error, _Crash) else f"{type(error).__name__}: {error}"
-            return Outcome([], {keys[0]: reason})
-    first, second = (run_task(task.only(set(keys[half::2])), checkpoint) for half in (0, 1))
-    return Outcome(first.pieces + second.pieces, first.failures | second.failures)
+@dataclass
+class Outcome:
+    # None if the tile's one record stays as it is
+    record: Record | None = None
+    failures: dict[int, str] = field(default_factory=dict)
+    # What the task simulated, and the rough cost of that
+    customers: int = 0
+    seconds: float = 0.0
+    # The rest comes from a `Settle`, whose record supersedes those that it was given.
+    results: Results | None = None
+    batches: list[Batch] = field(default_factory=list)
+    seconds_covered: float = 0.0
+    seconds_left: float = 0.0
+    damaged: int = 0
 
 
-def _simulate(task: Task, checkpoint: Callable[[], None]) -> Outcome:
-    pieces = []
-    for jobs, shard, whole in task.parts:
-        tallies = jobs[0].method.simulate(jobs, shard, checkpoint)
-        for job, tally in zip(jobs, tallies, strict=True):
-            pieces.append(
-                Piece(job.key, shard.start, shard.start + shard.quota, whole, pack(tally))
-            )
-    return Outcome(pieces, {})
+def perform(task: Task, layout: Layout, checkpoint: Checkpoint) -> Outcome:
+    if isinstance(task, Settle):
+        return settle(task, Tile(layout.plan, task.tile), layout, checkpoint)
+    spots = {spot for step in task.steps for spot in step.spots}
+    backlog, outcome = Backlog(Tile(layout.plan, task.tile, only=spots)), Outcome()
+    _take_steps(task.steps, backlog, outcome, checkpoint, task.isolated)
+    outcome.record = Record.of(backlog.everything())
+    return outcome
 
 
-def _in_child(task: Task, checkpoint: Callable[[], None]) -> Outcome:
-    command = [sys.executable, "-P", "-c", f"import {__name__} as tasks; tasks.serve_parent()"]
-    with tempfile.TemporaryFile() as message:
-        pickle.dump(task._replace(isolated=False), message)
-        message.seek(0)
-        with subprocess.Popen(command, stdin=message, stdout=subprocess.PIPE) as child:
-            try:
-                while child.returncode is None:
-                    checkpoint()
-                    with contextlib.suppress(subprocess.TimeoutExpired):
-                        reply, _ = child.communicate(timeout=1)
-            finally:
-                child.kill()
-    if child.returncode:
-        code = child.returncode
-        cause = signal.Signals(-code).name if code < 0 else f"exit status {code}"
-        raise _Crash(f"it crashed its worker process ({cause}); check the worker's memory and log")
-    return Outcome(*pickle.loads(reply))
+def settle(
+    task: Settle,
+    tile: Tile,
+    layout: Layout,
+    checkpoint: Checkpoint,
+    inherited: Iterable[Piece] = (),
+) -> Outcome:
+    backlog, intact = Backlog(tile), list(filter(Record.is_intact, task.records))
+    outcome = Outcome(damaged=len(task.records) - len(intact))
+    backlog.add(itertools.chain(inherited, *map(Record.pieces, intact)))
+    backlog.failures |= {
+        n: task.failures[s] for n, s in enumerate(tile.spots) if s in task.failures
+    }
+
+    allowance = task.seconds
+    while batches := list(itertools.islice(_cut(backlog.steps(), task.seconds), task.batches)):
+        allowance -= sum(step.seconds for step in batches[0])
+        if len(batches) > 1 or allowance < 0 or not task.may_simulate:
+            outcome.batches = [Batch(task.tile, steps) for steps in batches]
+            break
+        _take_steps(batches[0], backlog, outcome, checkpoint, task.isolated)
+
+    record = Record.of(backlog.everything())
+    outcome.record = None if [record] == task.records else record
+    outcome.results = results_of(tile, layout, backlog.finished, backlog.failures)
+    outcome.seconds_covered, outcome.seconds_left = backlog.seconds()
+    return outcome
 
 
-def serve_parent() -> None:
-    outcome = run_task(pickle.load(sys.stdin.buffer), lambda: None)
-    pickle.dump(outcome, sys.stdout.buffer)
+def _cut(steps: Iterable[Step], longest: float) -> Iterator[list[Step]]:
+    batch: list[Step] = []
+    seconds = 0.0
+    for step in itertools.islice(steps, _MOST_STEPS):
+        if batch and seconds + step.seconds > longest:
+            yield batch
+            batch, seconds = [], 0.0
+        batch.append(step)
+        seconds += step.seconds
+    if batch:
+        yield batch
 
 
-def dump_task(task: Task) -> bytes:
-    """Without the values of empirical laws, which go to each worker once."""
-
-    class Pickler(pickle.Pickler):
-        def persistent_id(self, value: Any) -> str | None:
-            return value.digest if type(value) is Empirical else None
-
-    file = io.BytesIO()
-    Pickler(file).dump(task)
-    return file.getvalue()
-
-
-def load_task(data: bytes, laws: Mapping[str, Empirical]) -> Task:
-    class Unpickler(pickle.Unpickler):
-        def persistent_load(self, digest: str) -> Empirical:
-            return laws[digest]
-
-    return Task(*Unpickler(io.BytesIO(data)).load())
+def _take_steps(
+    steps: Sequence[Step],
+    backlog: Backlog,
+    outcome: Outcome,
+    checkpoint: Checkpoint,
+    isolated: bool,
+) -> None:
+    tile, parts = backlog.tile, []
+    jobs_by_spot = dict(zip(tile.spots, tile.jobs, strict=True))
+    for spots, start, end, _ in steps:
+        jobs = tuple(jobs_by_spot[spot] for spot in spots)
+        shard = Shard(tile.plan.study.seed, jobs[0].replicate, start, end - start)
+        parts.append(Part(jobs, shard, whole=end == tile.plan.ladder(jobs[0]).next_cut(start)))
+    pieces, failures = simulate(parts, checkpoint, isolated)
+    backlog.add(pieces)
+    for key, start, end, _, _ in pieces:
+        outcome.customers += end - start
+        outcome.seconds += (end - start) * backlog.costs[tile.job_numbers[key]]
+    for key, reason in failures.items():
+        number = tile.job_numbers[key]
+        backlog.failures[number] = outcome.failures[tile.spots[number]] = reason

@@ -1,51 +1,84 @@
 """Tasks on Dask's threaded scheduler."""
 
-import itertools
-from collections.abc import Iterator
+import queue
+import threading
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any
 
 import dask.system
 import dask.threaded
 from dask.task_spec import Task as DaskTask
 
-from sweep.run.tasks import Outcome, Task, run_task
-
-if TYPE_CHECKING:
-    from sweep.run.driver import Driver
-
-# A graph is static, so long rounds go in several.
-_TASKS_FOR_EACH_THREAD = 500
+from sweep.errors import Stopped
+from sweep.run.executor import Mishap
+from sweep.run.tasks import Outcome, Task, perform
+from sweep.store.layout import Layout
 
 
 class Threads:
-    def __init__(self, workers: int | None) -> None:
-        self._workers = workers or int(dask.system.CPU_COUNT)
+    """A graph is static, and tasks give rise to tasks. So each key works through a queue."""
+
+    longest_task = 1.5
+
+    def __init__(self, workers: int | None, layout: Layout) -> None:
+        self._workers, self._layout = workers or int(dask.system.CPU_COUNT), layout
+        self.unfit_workers: dict[str, str] = {}
+        self._wanted: set[Task] = set()
+        self._queue: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[Task, Outcome | BaseException]] = queue.SimpleQueue()
+        self._scheduler = threading.Thread(target=self._schedule, name="sweep-dask", daemon=True)
+        self._scheduler.start()
+
+    def _schedule(self) -> None:
+        keys = [f"sweep-{number}" for number in range(self._workers)]
+        with ThreadPoolExecutor(self._workers, thread_name_prefix="sweep") as pool:
+            dask.threaded.get({key: DaskTask(key, self._work) for key in keys}, keys, pool=pool)
+
+    def _work(self) -> None:
+        while task := self._queue.get():
+            self._perform(task)
+
+    def _perform(self, task: Task) -> None:
+        def checkpoint() -> None:
+            if task not in self._wanted:
+                raise Stopped("the task was called off")
+
+        try:
+            checkpoint()
+            self._ended.put((task, perform(task, self._layout, checkpoint)))
+        except BaseException as error:
+            self._ended.put((task, error))
 
     def threads(self) -> int:
         return self._workers
 
-    def execute(self, tasks: Iterator[Task], driver: "Driver") -> None:
-        def start(queue: Iterator[Task]) -> list[Outcome]:
-            # Dask picks among independent keys as it likes. Taking the work from a queue keeps
-            # the plan's order, so that points finish one after another.
-            return [run_task(next(queue), driver.checkpoint)]
+    def window(self) -> int:
+        return 2 * self._workers
 
-        def collect(key: str, outcomes: list[Outcome], *_: Any) -> None:
-            # Dask holds every result until the graph ends, so leave it an empty list.
-            driver.accept([outcomes.pop()])
+    def submit(self, task: Task) -> None:
+        self._wanted.add(task)
+        self._queue.put(task)
 
-        with ThreadPoolExecutor(self._workers, thread_name_prefix="sweep") as pool:
-            try:
-                while batch := list(
-                    itertools.islice(tasks, _TASKS_FOR_EACH_THREAD * self._workers)
-                ):
-                    queue = iter(batch)
-                    keys = [f"shards-{number}" for number in range(len(batch))]
-                    graph = {key: DaskTask(key, start, queue) for key in keys}
-                    callbacks = [(None, None, None, collect, None)]
-                    dask.threaded.get(graph, keys, pool=pool, callbacks=callbacks)
-            except BaseException as error:
-                # Otherwise the pool would wait for the running tasks to end.
-                driver.stop(error)
-                raise
+    def collect(self, timeout: float) -> list[tuple[Task, Outcome | Mishap]]:
+        try:
+            ended = [self._ended.get(timeout=timeout)]
+        except queue.Empty:
+            return []
+        ended += [self._ended.get() for _ in range(self._ended.qsize())]
+        found: list[tuple[Task, Outcome | Mishap]] = []
+        for task, outcome in ended:
+            if task in self._wanted:
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                self._wanted.remove(task)
+                found.append((task, outcome))
+        return found
+
+    def call_off(self, tasks: Iterable[Task]) -> None:
+        self._wanted.difference_update(tasks)
+
+    def close(self) -> None:
+        self._wanted.clear()
+        for _ in range(self._workers):
+            self._queue.put(None)
+        self._scheduler.join()

@@ -1,11 +1,10 @@
-"""Reading and migrating the ledger of a store of format 1.
+"""Reading the ledger of a store of format 1.
 
 Its records are framed as today's are. But they lie in one folder, whatever study made them, and
 a tally holds its sums by position.
 """
 
 import struct
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,32 +12,18 @@ from kernels.spec.study import Study
 from kernels.sums.cycles import SUMS, CycleSums
 from kernels.sums.histogram import Histogram
 from kernels.sums.tally import CUT_SHORT, INPUT_REGENERATIONS, Tally, squares_of, zeros_of
-from sweep.store.ledger import Ledger, Piece, ledger_of
-from sweep.store.manifest import save_study, stored_format
 from sweep.store.packing import pack
-from sweep.store.storage import Storage
+from sweep.store.records import Piece
 
-_FOLDER = "_sweep/ledger"
+FOLDER = "_sweep/ledger"
 # Series, two sums of squares, three counts; then for the wait's histogram and the queue's: its
 # first bin, its size, and the bytes of one count. The cycle sums and the counts follow.
 _HEADER = struct.Struct("<I2d3q2HB2HB")
 _TOTALS = squares_of("wait"), squares_of("queue"), zeros_of("wait"), INPUT_REGENERATIONS, CUT_SHORT
 
 
-def old_pieces(storage: Storage, study: Study) -> Iterator[Piece]:
-    """In today's form. There are none once the store has been migrated."""
-    if stored_format(storage) == 1:
-        for piece in Ledger(storage, _FOLDER).read():
-            yield piece._replace(tally=pack(_unpack(piece.tally, study)))
-
-
-def migrate(storage: Storage, study: Study) -> None:
-    """For the holder of the lease. It may be killed at any step, and is then simply repeated."""
-    if stored_format(storage) == 1:
-        ledger_of(storage, study).append(old_pieces(storage, study), durable=True)
-        save_study(storage, study, with_data=False)
-    if storage.names(_FOLDER):
-        storage.remove(_FOLDER)
+def converted(piece: Piece, study: Study) -> Piece:
+    return piece._replace(tally=pack(_unpack(piece.tally, study)))
 
 
 def _unpack(data: bytes, study: Study) -> Tally:

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
-from kernels.measures.base import Quantity
+from kernels.measures import quantities
+from kernels.measures.base import Quantity, Variable
 from kernels.sums.histogram import EXACT_SIZE, PER_OCTAVE, lattice, size_edges
 from sweep._version import __version__
 from sweep.plan.jobs import Plan
@@ -21,6 +22,7 @@ _LIBRARIES = ("numpy", "numba", "scipy", "dask", "distributed", "xarray", "zarr"
 
 class Layout:
     def __init__(self, plan: Plan) -> None:
+        self.plan = plan
         study, kinds = plan.study, {type(measure) for measure in plan.measures}
         self.variables = [
             variable
@@ -29,11 +31,12 @@ class Layout:
             and (variable.setting is None or study.asks_for(variable.setting))
             and not variable.is_hidden_by(study.axes)
         ]
-        octaves = {job.model.octave for job in plan.jobs} or {0}
-        self.time_edges = np.append(
-            0, lattice(min(octaves) - _OCTAVES_BELOW, max(octaves) + _OCTAVES_ABOVE)
-        )
-        self.size_bins = _size_bins(max((job.model.servers for job in plan.jobs), default=1))
+        # A tile's distributions are a chunk of their own: they are a hundred times the rest.
+        self.distributions = [v for v in self.variables if v.dimension in quantities()]
+        self.columns = [v for v in self.variables if v.dimension not in quantities()]
+        lowest, highest = plan.extent.octaves or (0, 0)
+        self.time_edges = np.append(0, lattice(lowest - _OCTAVES_BELOW, highest + _OCTAVES_ABOVE))
+        self.size_bins = _size_bins(plan.extent.servers)
         self.coordinates = xr.Coordinates(self._coordinates(plan)).to_dataset()
         # As plain variables, so that xarray does not build an index of millions of values.
         self.measurements = {
@@ -48,6 +51,20 @@ class Layout:
             "format_version": FORMAT_VERSION,
             "queue_sweep_version": __version__,
         }
+
+    def own_shape(self, variable: Variable) -> tuple[int, ...]:
+        """Of its value at one point."""
+        return (self.coordinates.sizes[variable.dimension],) if variable.dimension else ()
+
+    def blank(self, variable: Variable, points: tuple[int, ...]) -> np.ndarray:
+        """Its values at points that are pending."""
+        shape = points + self.own_shape(variable)
+        if variable.kind is str:
+            values = np.empty(shape, object)
+            # Unlike np.full, this makes no copy of the text for each point.
+            values.fill("pending" if variable.name == "status" else "")
+            return values
+        return np.full(shape, np.nan if variable.kind is float else False)
 
     def _coordinates(self, plan: Plan) -> dict[str, Any]:
         study, coords = plan.study, dict(plan.study.grid)

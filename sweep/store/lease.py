@@ -1,8 +1,10 @@
 """Who may write to a store, and how that run is doing.
 
-Each run creates the next numbered file in `_sweep/runs/`, which only one can do, and rewrites it
-every second with its progress. The highest number owns the store: a run that sees a higher one
+Each run creates the next numbered file in `_sweep/runs/`, which only one can do, and keeps
+rewriting it with its progress. The highest number owns the store: a run that sees a higher one
 stops. `sweep status` reads nothing else, so this module imports nothing heavy.
+
+Clocks differ, so only a file that stays unchanged proves that a run on another host is gone.
 """
 
 import dataclasses
@@ -18,13 +20,17 @@ from typing import Any, TypedDict, TypeVar
 import psutil
 
 from kernels.errors import SweepError
-from sweep.errors import Stopped
+from sweep.errors import Replaced, Stopped, Vanished
 from sweep.progress import Progress
+from sweep.store.outages import patiently
 from sweep.store.storage import Storage
 
 _RUNS = "_sweep/runs"
-# A run that is silent for this many seconds counts as stalled.
+# A run that is silent for this many seconds has lost its claim.
 PATIENCE = 30.0
+# A live run writes at least this often.
+LONGEST_BEAT = 2.5
+ACTIVE = ("queued", "running")
 
 Built = TypeVar("Built")
 
@@ -46,34 +52,55 @@ class Run:
     process: Process | None = None
     progress: Progress | None = None
     error: str = ""
-    # The number of a detached sweep's driver
-    turn: int = 0
-    # Reasons, by the job's key in hex
+    # Tells it from a run with the same number in a store that took this one's place
+    token: str = ""
+    # Reasons, by "TILE/SPOT"
     failures: dict[str, str] = dataclasses.field(default_factory=dict)
+    # The options of `sweep resume` that lead to the same cluster
+    options: list[str] = dataclasses.field(default_factory=list)
+    # The address of the scheduler that holds a detached sweep
+    scheduler: str = ""
 
 
 def latest_run(storage: Storage) -> Run | None:
     number = _highest_number(storage.names(_RUNS))
-    if number == 0:
+    return read_run(storage, number) if number else None
+
+
+def read_run(storage: Storage, number: int) -> Run | None:
+    if (saved := storage.read(_file(number))) is None:
         return None
     try:
-        run = _built(Run, json.loads(storage.read(_file(number)) or b""))
+        run = _built(Run, json.loads(saved))
         return dataclasses.replace(run, progress=run.progress and _built(Progress, run.progress))
     except (ValueError, TypeError):
         return Run(number, "", "interrupted")
 
 
 def _built(kind: type[Built], saved: Any) -> Built:
-    """Without what only a later release knows."""
+    """Without what only another release knows."""
     return kind(**{key: value for key, value in dict(saved).items() if key in kind.__annotations__})
 
 
-def state_of(run: Run) -> str:
-    """The run's own word, unless it claims to be alive and is not."""
-    if run.state not in ("running", "queued"):
-        return run.state
-    silent = time.time() - run.updated > PATIENCE
-    return "stalled" if silent or (run.state == "running" and _has_died(run)) else run.state
+def is_local(run: Run) -> bool:
+    return run.process is not None and run.process["host"] == _host()
+
+
+def seems_alive(run: Run) -> bool:
+    """At a glance, which is sure only for a run on this host."""
+    is_recent = abs(time.time() - run.updated) < PATIENCE
+    return is_recent and not (run.state == "running" and _has_died(run))
+
+
+def await_change(storage: Storage, run: Run, seconds: float) -> Run | None:
+    """The latest run as soon as it differs, or else after this long."""
+    deadline, seen = time.monotonic() + seconds, latest_run(storage)
+    while seen == run and time.monotonic() < deadline:
+        if is_local(run) and not seems_alive(run):
+            break
+        time.sleep(0.2)
+        seen = latest_run(storage)
+    return seen
 
 
 def request_cancel(storage: Storage, run: Run) -> None:
@@ -85,42 +112,48 @@ def is_cancelled(storage: Storage, run: Run) -> bool:
 
 
 class Lease:
-    def __init__(self, storage: Storage, previous: Run | None, lineage: str, turn: int = 0) -> None:
-        self._storage, self._lock = storage, threading.Lock()
-        self.run = Run(1, lineage, "running", process=Process(host=_host(), id=os.getpid()))
+    def __init__(self, storage: Storage, previous: Run | None, lineage: str, **place: Any) -> None:
+        """`place` gives the run's `options` and `scheduler`."""
+        self._storage, self._lock, self.previous = storage, threading.Lock(), previous
+        run = Run(1, lineage, "running", **place)
         if previous:
             # Another submit tries failed points again, and another driver of this one does not.
-            failures = previous.failures if previous.lineage == lineage else {}
-            self.run = dataclasses.replace(
-                self.run,
-                number=previous.number + 1,
-                progress=previous.progress,
-                turn=turn,
-                failures=failures,
-            )
-        if not storage.create(_file(self.run.number), self._encoded()):
+            run = previous if previous.lineage == lineage else run
+            run = dataclasses.replace(run, number=previous.number + 1, progress=previous.progress)
+        process = Process(host=_host(), id=os.getpid())
+        self.run = dataclasses.replace(
+            run, state="running", error="", process=process, token=uuid.uuid4().hex
+        )
+        # The same bytes each time, so that a write whose reply was lost is known for our own.
+        file, content = _file(self.run.number), self._encoded()
+        if not patiently(lambda: storage.create(file, content), PATIENCE):
             raise _busy(storage)
 
     @classmethod
-    def acquire(cls, storage: Storage) -> "Lease":
+    def acquire(cls, storage: Storage, **place: Any) -> "Lease":
+        storage.establish()
         previous = latest_run(storage)
-        if previous and state_of(previous) == "running":
-            previous = _watch(storage, previous)
-        state = state_of(previous) if previous else None
-        is_awaited = previous and state == "queued" and not is_cancelled(storage, previous)
-        if state == "running" or is_awaited:
-            raise _busy(storage)
-        return cls(storage, previous, uuid.uuid4().hex)
+        if previous and previous.state == "queued" and is_cancelled(storage, previous):
+            pass
+        elif previous and previous.state == "queued" and is_local(previous):
+            if seems_alive(previous):
+                raise _busy(storage)
+        elif previous and previous.state in ACTIVE:
+            seen = await_change(storage, previous, PATIENCE)
+            if seen and seen != previous and seen.state in ACTIVE:
+                raise _busy(storage)
+            previous = seen
+        return cls(storage, previous, uuid.uuid4().hex, **place)
 
-    def check(self) -> None:
-        """Raises `Stopped` if the run has been cancelled or replaced."""
-        self.check_ownership()
-        if is_cancelled(self._storage, self.run):
+    def check(self, heeds_cancel: bool = True) -> None:
+        """Raises `Stopped` if the run has been cancelled or replaced, or its store is gone."""
+        names, own = self._storage.names(_RUNS), read_run(self._storage, self.run.number)
+        if own is None or own.token != self.run.token:
+            raise Vanished(f"{self._storage.name} was deleted or moved while the sweep ran")
+        if _highest_number(names) > self.run.number:
+            raise Replaced("another run has taken over the store")
+        if heeds_cancel and f"cancel-{self.run.lineage}" in names:
             raise Stopped("the sweep was cancelled")
-
-    def check_ownership(self) -> None:
-        if _highest_number(self._storage.names(_RUNS)) > self.run.number:
-            raise Stopped("another run has taken over the store")
 
     def report(self, progress: Progress, failures: dict[str, str]) -> None:
         """Keep these for the next `write`."""
@@ -136,15 +169,6 @@ class Lease:
 
     def _encoded(self) -> bytes:
         return json.dumps(dataclasses.asdict(self.run) | {"updated": time.time()}).encode()
-
-
-def _watch(storage: Storage, run: Run) -> Run | None:
-    """Wait for the next sign of life, since a run on another host may have just died."""
-    seen: Run | None = run
-    while seen and seen.updated == run.updated and state_of(seen) == "running":
-        time.sleep(0.2)
-        seen = latest_run(storage)
-    return seen
 
 
 def _busy(storage: Storage) -> SweepError:
@@ -170,7 +194,7 @@ def _host() -> str:
 
 
 def _has_died(run: Run) -> bool:
-    if run.process is None or run.process["host"] != _host():
+    if run.process is None or not is_local(run):
         return False
     try:
         return bool(psutil.Process(run.process["id"]).status() == psutil.STATUS_ZOMBIE)

@@ -1,95 +1,78 @@
-"""Finished shards, in checksummed records that are never changed.
+"""The records of one study, filed by tile. A record is never changed.
 
-A shard's tally is a pure function of its job, its span and the settings that name the ledger's
-folder. So it does not matter who wrote a record or how often, and a damaged one is simply work to
-redo.
+A tally is a pure function of the study, its job and its span. So it does not matter who wrote a
+record or how often, and one that is damaged or missing is simply work to redo.
 """
 
-import hashlib
+import collections
 import json
-import struct
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+import threading
 
 from kernels.spec.study import Study
+from sweep.plan.jobs import blocks_of
+from sweep.store.records import Record, checksum
 from sweep.store.storage import Storage
 
-# The job's key, the span, whether it ends at a cut of the ladder, and the size of the tally
-_ENTRY = struct.Struct("<16sqq?I")
-_RECORD_BYTES = 2**23
-_MOST_RECORDS = 1000
+FOLDER = "_sweep/records"
 
 
-class Piece(NamedTuple):
-    """The packed tally of one shard of a job, or of all its shards up to `end`."""
-
-    key: bytes
-    start: int
-    end: int
-    # False for a last shard that the run's length cut off. A longer run redoes that one.
-    whole: bool
-    tally: bytes
+def ledger_name(study: Study) -> str:
+    """It binds the records to the whole study: where a merged tally ends depends on all of it."""
+    # Keys that are off are left out, so a release with more of them finds the same name.
+    settings = {key: value for key, value in sorted(study.as_json().items()) if value}
+    return checksum(json.dumps([settings, blocks_of(study).shape]).encode())[:16]
 
 
 class Ledger:
-    def __init__(self, storage: Storage, folder: str) -> None:
-        self._storage, self._folder = storage, folder
-        self._records: set[str] = set()
-        self._after_compaction = 0
-        self.damaged = 0
+    """One thread reads and writes, while another may take out what is superseded."""
 
-    def read(self) -> Iterator[Piece]:
-        for name in self._storage.names(self._folder):
-            data = self._storage.read(f"{self._folder}/{name}") or b""
-            self._records.add(name)
-            if _checksum(data) != name:
-                self.damaged += 1
-                continue
-            offset = 0
-            while offset < len(data):
-                key, start, end, whole, size = _ENTRY.unpack_from(data, offset)
-                offset += _ENTRY.size + size
-                yield Piece(key, start, end, whole, data[offset - size : offset])
+    def __init__(self, storage: Storage, name: str) -> None:
+        self._storage, self._folder = storage, f"{FOLDER}/{name}"
+        self._checksums: dict[int, set[str]] = collections.defaultdict(set)
+        self._superseded: set[str] = set()
+        self._lock = threading.Lock()
+        for file in storage.names(self._folder):
+            tile, _, digest = file.partition("-")
+            if tile.isdecimal():
+                self._checksums[int(tile)].add(digest)
 
-    def append(self, pieces: Iterable[Piece], durable: bool = False) -> set[str]:
-        """Returns the names of the new records."""
-        names, record = set(), bytearray()
+    def __contains__(self, tile: int) -> bool:
+        return bool(self._checksums.get(tile))
 
-        def flush() -> None:
-            names.add(name := _checksum(record))
-            self._storage.write(f"{self._folder}/{name}", bytes(record), durable)
-            self._records.add(name)
-            record.clear()
+    def read(self, tile: int) -> list[Record]:
+        def record(digest: str) -> Record:
+            return Record(digest, self._storage.read(self._file(tile, digest)) or b"")
 
-        for piece in pieces:
-            record += _ENTRY.pack(*piece[:4], len(piece.tally)) + piece.tally
-            if len(record) > _RECORD_BYTES:
-                flush()
-        if record:
-            flush()
-        return names
+        return self._storage.each(record, sorted(self._checksums[tile])) if tile in self else []
+
+    def write(self, entries: list[tuple[int, Record, list[Record]]], durable: bool) -> None:
+        """Each is a tile, a record, and the records that it supersedes."""
+        new = {
+            self._file(tile, record.checksum): (record.data, durable or bool(old))
+            for tile, record, old in entries
+            if record.data
+        }
+        with self._lock:
+            self._superseded -= new.keys()
+        self._storage.each(lambda file: self._storage.write(file, *new[file]), new)
+        for tile, record, old in entries:
+            stale = {other.checksum for other in old} - {record.checksum}
+            self._checksums[tile] -= stale
+            if record.data:
+                self._checksums[tile].add(record.checksum)
+            with self._lock:
+                self._superseded |= {self._file(tile, digest) for digest in stale}
 
     @property
-    def is_long(self) -> bool:
-        return len(self._records) > _MOST_RECORDS + 2 * self._after_compaction
+    def has_superseded(self) -> bool:
+        return bool(self._superseded)
 
-    def compact(self, everything: Iterable[Piece]) -> None:
-        """Replace the records by these pieces, which must hold all that they held."""
-        kept = self.append(everything, durable=True)
-        for name in self._records - kept:
-            self._storage.remove(f"{self._folder}/{name}")
-        self._records, self._after_compaction = kept, len(kept)
+    def remove_superseded(self) -> None:
+        with self._lock:
+            files = set(self._superseded)
+        self._storage.remove_files(files)
+        with self._lock:
+            self._superseded -= files
 
-
-def ledger_of(storage: Storage, study: Study) -> Ledger:
-    """Its folder is named by all that a tally depends on besides its job.
-
-    Settings that are off are left out, so a release with more of them finds the same folder.
-    """
-    settings = [study.seed, study.rho_scales, study.shard, sorted(study.switches), study.tails]
-    name = _checksum(json.dumps(settings, sort_keys=True).encode())[:16]
-    return Ledger(storage, f"_sweep/records/{name}")
-
-
-def _checksum(data: bytes | bytearray) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]
+    def _file(self, tile: int, digest: str) -> str:
+        return f"{self._folder}/{tile}-{digest}"

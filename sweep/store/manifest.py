@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,31 @@ from analysis.variables import FORMAT_VERSION
 from kernels.errors import SweepError, quoted
 from kernels.laws.empirical import Empirical
 from kernels.spec.study import Study
+from sweep.store.ledger import ledger_name
 from sweep.store.storage import Storage
 
 _MANIFEST = "_sweep/study.json"
+# In place of a ledger's name
+FORMAT_1 = "format-1"
 
 
-def load_study(storage: Storage) -> Study | None:
+@dataclasses.dataclass(frozen=True)
+class Manifest:
+    study: Study
+    # The name of the study's ledger
+    ledger: str
+    # Those of the studies that it grew from, until their tallies have been filed in its own
+    earlier: tuple[str, ...] = ()
+
+
+def manifest_for(study: Study, stored: Manifest | None) -> Manifest:
+    """For the stored study, or one that has grown from it."""
+    name = ledger_name(study)
+    before = (*stored.earlier, stored.ledger) if stored else ()
+    return Manifest(study, name, tuple(other for other in before if other != name))
+
+
+def load_manifest(storage: Storage) -> Manifest | None:
     """None if the place is free for a new store. Raises if it holds anything else."""
     saved = storage.read(_MANIFEST)
     if saved is None:
@@ -37,6 +57,10 @@ def load_study(storage: Storage) -> Study | None:
         check_format(manifest["format_version"], storage.name)
         study = Study.from_json(manifest["study"])
         _check_keys(manifest["study"], study, storage)
+        ledgers = [FORMAT_1] if manifest["format_version"] == 1 else manifest["ledgers"]
+        *earlier, ledger = ledgers
+        if not all(re.fullmatch(r"[\w-]+", name) for name in ledgers):
+            raise ValueError("a ledger's name is damaged")
         measured = {text: _load_values(storage, data.digest) for text, data in study.data.items()}
     except SweepError:
         raise
@@ -45,7 +69,7 @@ def load_study(storage: Storage) -> Study | None:
             f"the study in {storage.name}/_sweep is unreadable ({error}); delete "
             f"{storage.name}/{_MANIFEST} and everything beside _sweep, then submit the study again"
         ) from None
-    return dataclasses.replace(study, measured=measured)
+    return Manifest(dataclasses.replace(study, measured=measured), ledger, tuple(earlier))
 
 
 def _check_keys(saved: dict[str, Any], study: Study, storage: Storage) -> None:
@@ -58,12 +82,6 @@ def _check_keys(saved: dict[str, Any], study: Study, storage: Storage) -> None:
         )
 
 
-def stored_format(storage: Storage) -> int | None:
-    """For a store whose study has been loaded, or an empty place."""
-    saved = storage.read(_MANIFEST)
-    return json.loads(saved)["format_version"] if saved else None
-
-
 def _load_values(storage: Storage, digest: str) -> Empirical:
     saved = storage.read(f"_sweep/data/{digest}")
     law = Empirical.of(np.frombuffer(saved, "<f8")) if saved else None
@@ -72,8 +90,9 @@ def _load_values(storage: Storage, digest: str) -> Empirical:
     return law
 
 
-def save_study(storage: Storage, study: Study, with_data: bool) -> None:
+def save_manifest(storage: Storage, manifest: Manifest, with_data: bool = False) -> None:
+    study, ledgers = manifest.study, [*manifest.earlier, manifest.ledger]
     for law in study.measured.values() if with_data else ():
         storage.write(f"_sweep/data/{law.digest}", law.values.astype("<f8").tobytes(), durable=True)
-    manifest = {"format_version": FORMAT_VERSION, "study": study.as_json()}
-    storage.write(_MANIFEST, json.dumps(manifest).encode(), durable=True)
+    saved = {"format_version": FORMAT_VERSION, "study": study.as_json(), "ledgers": ledgers}
+    storage.write(_MANIFEST, json.dumps(saved).encode(), durable=True)

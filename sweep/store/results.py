@@ -1,109 +1,90 @@
-"""The values of the dataset's variables, for each outcome of a plan."""
+"""From the tallies of a tile's jobs to its part of the dataset."""
 
 import math
-import threading
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from analysis.estimation.conclusion import conclude
 from analysis.estimation.summary import size_distribution, time_distribution
-from analysis.variables import STATUSES
 from kernels.measures import quantities
 from kernels.measures.base import Variable
-from sweep.plan.jobs import Plan
+from kernels.sums.tally import Tally
+from sweep.plan.tiles import Tile
+from sweep.store.chunks import chunk_name, encode
 from sweep.store.layout import Layout
-from sweep.store.packing import unpack
-
-# Known before anything is simulated
-PLANNED = ("utilization", "mean_service", "split_delta", "split_eta", "split_i0")
 
 
-class Results:
-    """One thread records results while another publishes them."""
+class Finished(NamedTuple):
+    tally: Tally
+    is_precise: bool
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.layout = plan, Layout(plan)
-        size = len(plan.jobs) + len(plan.refusals)
-        self._columns: dict[str, np.ndarray] = {}
-        for name, _, dimension, kind, _ in self.layout.variables:
-            if kind is str:
-                self._columns[name] = np.full(size, "", object)
-            elif dimension not in quantities():
-                width = self.layout.coordinates.sizes[dimension] if dimension else 1
-                self._columns[name] = np.full((size, width), math.nan if kind is float else False)
-        self._status = np.zeros(size, np.int8)
-        # Distributions stay packed until they are written: they are a hundred times the rest.
-        self._tallies: dict[int, bytes] = {}
-        self._changed, self._lock = np.zeros(size, bool), threading.Lock()
-        self.failures: dict[int, str] = {}
 
-        columns = self._columns
-        for number, job in enumerate(plan.jobs):
-            columns["estimator_used"][number] = job.method.name
-            columns["utilization"][number] = job.model.load
-            columns["mean_service"][number] = job.model.mean_service
-            anchor, phases = job.method.split
-            if anchor is not None:
-                columns["split_i0"][number] = anchor + 1
-            for stream, delta, eta in phases:
-                columns["split_delta"][number, stream], columns["split_eta"][number, stream] = (
-                    delta,
-                    eta,
-                )
-        for number, (status, reason) in enumerate(plan.refusals, len(plan.jobs)):
-            self._status[number], columns["reason"][number] = STATUSES.index(status), reason
+class Results(NamedTuple):
+    tile: int
+    # By variable, in the tile's shape
+    columns: dict[str, np.ndarray]
+    # The files of its distributions, once a point is done
+    chunks: dict[str, bytes]
 
-    def record(self, number: int, values: dict[str, Any], packed: bytes) -> None:
+
+def results_of(
+    tile: Tile, layout: Layout, finished: Mapping[int, Finished], failures: Mapping[int, str]
+) -> Results:
+    """`finished` and `failures` go by the number of a job."""
+    outcomes = len(tile.jobs) + len(tile.refusals)
+    columns = {
+        variable.name: layout.blank(variable, (outcomes,)).reshape(outcomes, -1)
+        for variable in layout.columns
+    }
+    for number, job in enumerate(tile.jobs):
+        anchor, phases = job.method.split
+        values = {
+            "estimator_used": job.method.name,
+            "utilization": job.model.load,
+            "mean_service": job.model.mean_service,
+            "split_i0": math.nan if anchor is None else anchor + 1,
+        }
+        for stream, delta, eta in phases:
+            columns["split_delta"][number, stream] = delta
+            columns["split_eta"][number, stream] = eta
+        if number in finished:
+            tally, is_precise = finished[number]
+            values |= conclude(job, tally, tile.plan.study, is_precise) | {"status": "done"}
+        elif number in failures:
+            values |= {"status": "failed", "reason": failures[number]}
         for name, value in values.items():
             # An axis may have taken the name.
-            if name in self._columns:
-                self._columns[name][number] = value
-        self._tallies[number] = packed
-        self._set_status(number, "done")
+            if name in columns:
+                columns[name][number] = value
+    for number, (status, reason) in enumerate(tile.refusals, len(tile.jobs)):
+        columns["status"][number], columns["reason"][number] = status, reason
 
-    def fail(self, number: int, reason: str) -> None:
-        self.failures[number] = self._columns["reason"][number] = reason
-        self._set_status(number, "failed")
+    tiles, chunks = tile.plan.tiles, {}
 
-    def _set_status(self, number: int, status: str) -> None:
-        with self._lock:
-            self._status[number], self._changed[number] = STATUSES.index(status), True
+    def by_point(variable: Variable, rows: np.ndarray) -> np.ndarray:
+        return rows[tile.outcomes].reshape(tiles.shape_of(tile.number) + layout.own_shape(variable))
 
-    def is_pending(self, number: int) -> bool:
-        return not self._status[number]
+    for variable in layout.distributions if finished else ():
+        rows = _distributions(tile, layout, variable, finished)
+        chunk = tiles.shape + layout.own_shape(variable)
+        file = chunk_name(variable.name, tiles.place(tile.number), len(chunk))
+        chunks[file] = encode(by_point(variable, rows), chunk)
+    shaped = {v.name: by_point(v, columns[v.name]) for v in layout.columns}
+    return Results(tile.number, shaped, chunks)
 
-    @property
-    def pending(self) -> np.ndarray:
-        return self._status[: len(self.plan.jobs)] == 0
 
-    @property
-    def finished(self) -> np.ndarray:
-        return self._status == STATUSES.index("done")
-
-    def take_changes(self) -> np.ndarray:
-        with self._lock:
-            changed, self._changed = self._changed, np.zeros_like(self._changed)
-        return changed
-
-    def statuses(self) -> np.ndarray:
-        return np.array(STATUSES, object)[self._status]
-
-    def counts(self) -> dict[str, int]:
-        """The number of grid points with each status."""
-        totals = np.bincount(self._status, self.plan.points_of_outcome, len(STATUSES))
-        return dict(zip(STATUSES, map(int, totals), strict=True))
-
-    def values(self, variable: Variable, outcomes: np.ndarray) -> Any:
-        if variable.name in self._columns:
-            values = self._columns[variable.name][outcomes]
-            return values if variable.dimension or variable.kind is str else values[..., 0]
-        name = str(variable.dimension)
-        values = np.full((outcomes.size, self.layout.coordinates.sizes[name]), math.nan)
-        for row, number in zip(values, outcomes.ravel().tolist(), strict=True):
-            if name in (tally := unpack(self._tallies.get(number, b""))).histograms:
-                row[:] = (
-                    time_distribution(self.plan.jobs[number], tally, name, self.layout.time_edges)
-                    if quantities()[name].is_time
-                    else size_distribution(tally, name, self.layout.size_bins)
-                )
-        return values.reshape(*outcomes.shape, -1)
+def _distributions(
+    tile: Tile, layout: Layout, variable: Variable, finished: Mapping[int, Finished]
+) -> np.ndarray:
+    rows = layout.blank(variable, (len(tile.jobs) + len(tile.refusals),))
+    name = str(variable.dimension)
+    for number, (tally, _) in finished.items():
+        if name in tally.histograms:
+            rows[number] = (
+                time_distribution(tile.jobs[number], tally, name, layout.time_edges)
+                if quantities()[name].is_time
+                else size_distribution(tally, name, layout.size_bins)
+            )
+    return rows

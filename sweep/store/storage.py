@@ -6,11 +6,14 @@ import re
 import shutil
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from kernels.errors import SweepError
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 class Storage(ABC):
@@ -19,8 +22,11 @@ class Storage(ABC):
     # As the user would type it, and as another process can find it
     name: str
     location: str
-    # What its Zarr store may raise too
-    failures: tuple[type[Exception], ...] = (OSError,)
+    is_remote = False
+
+    @abstractmethod
+    def establish(self) -> None:
+        """Make room for a store. Nothing else does, so a deleted store does not come back."""
 
     @abstractmethod
     def read(self, name: str) -> bytes | None: ...
@@ -41,10 +47,18 @@ class Storage(ABC):
         """A file or a whole folder, if it exists."""
 
     @abstractmethod
-    def move(self, source: str, target: str) -> None: ...
+    def move(self, source: str, target: str) -> None:
+        """A folder, to a name that is free."""
 
-    @abstractmethod
-    def zarr_store(self, folder: str) -> Any: ...
+    def remove_files(self, names: Iterable[str]) -> None:
+        self.each(self.remove, names)
+
+    def each(self, operation: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
+        """Operations on this storage, at the same time where that helps."""
+        return list(map(operation, items))
+
+    def write_all(self, files: Mapping[str, bytes], durable: bool = False) -> None:
+        self.each(lambda name: self.write(name, files[name], durable), files)
 
 
 def open_storage(store: str | os.PathLike[str]) -> Storage:
@@ -53,13 +67,15 @@ def open_storage(store: str | os.PathLike[str]) -> Storage:
         raise SweepError("the store's path is empty; give one, like out.zarr")
     if not re.match(r"\w+://", name):
         return Folder(name)
-    if "@" in name or "?" in name:
+    if re.match(r"\w+://[^/]*[@?]|\w+://[^/]*:.*@|.*\?.*=", name):
         # The address is not repeated here, so that the secret reaches no log.
         raise SweepError(
             "the store's address holds credentials; put them in AWS_* variables instead"
         )
     if not name.startswith("s3://"):
         raise SweepError(f"{name} is not supported; give a folder or an s3:// address")
+    from sweep.store.bucket import Bucket
+
     return Bucket(name.rstrip("/"))
 
 
@@ -68,7 +84,7 @@ def reaching(storage: Storage) -> Iterator[None]:
     """Before any work, a store that cannot be used is a mistake in the call."""
     try:
         yield
-    except storage.failures as error:
+    except OSError as error:
         raise SweepError(
             f"cannot use {storage.name}: {cause_of(error)}; check the path, its "
             "permissions and the free space"
@@ -84,6 +100,14 @@ class Folder(Storage):
         self._root = Path(name).expanduser().absolute()
         self.name, self.location = name, str(self._root)
 
+    def establish(self) -> None:
+        (self._root / "_sweep").mkdir(parents=True, exist_ok=True)
+
+    def _make_folder(self, folder: Path) -> None:
+        if folder not in (self._root, self._root / "_sweep") and not folder.is_dir():
+            self._make_folder(folder.parent)
+            folder.mkdir(exist_ok=True)
+
     def read(self, name: str) -> bytes | None:
         try:
             return (self._root / name).read_bytes()
@@ -93,7 +117,7 @@ class Folder(Storage):
     @contextlib.contextmanager
     def _draft(self, name: str, data: bytes, durable: bool) -> Iterator[Path]:
         draft = (self._root / name).with_name(f".{uuid.uuid4().hex}.partial")
-        draft.parent.mkdir(parents=True, exist_ok=True)
+        self._make_folder(draft.parent)
         try:
             with draft.open("wb") as file:
                 file.write(data)
@@ -142,74 +166,4 @@ class Folder(Storage):
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
     def move(self, source: str, target: str) -> None:
-        (self._root / target).parent.mkdir(parents=True, exist_ok=True)
         (self._root / source).replace(self._root / target)
-
-    def zarr_store(self, folder: str) -> Any:
-        from zarr.storage import LocalStore
-
-        return LocalStore(self._root / folder)
-
-
-class Bucket(Storage):
-    """Credentials and the endpoint come from the usual AWS variables and files."""
-
-    def __init__(self, address: str) -> None:
-        try:
-            import s3fs
-            from botocore.exceptions import BotoCoreError
-        except ImportError:
-            raise SweepError("S3 needs s3fs; install queue-sweep with its extra `s3`") from None
-        self.name = self.location = address
-        self.failures = (OSError, BotoCoreError)
-        # The listing cache would hide what other processes write.
-        self._files = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
-
-    def _call(self, operation: str, name: str, *arguments: Any, **options: Any) -> Any:
-        from botocore.exceptions import BotoCoreError
-
-        try:
-            path = f"{self.location}/{name}".rstrip("/")
-            return getattr(self._files, operation)(path, *arguments, **options)
-        except BotoCoreError as error:
-            raise OSError(f"{error} (check the AWS_* variables)") from None
-
-    def read(self, name: str) -> bytes | None:
-        try:
-            return bytes(self._call("cat_file", name))
-        except FileNotFoundError:
-            return None
-
-    def write(self, name: str, data: bytes, durable: bool = False) -> None:
-        self._call("pipe_file", name, data)
-
-    def create(self, name: str, data: bytes) -> bool:
-        try:
-            self._call("pipe_file", name, data, mode="create")
-        except FileExistsError:
-            return False
-        return True
-
-    def names(self, folder: str) -> list[str]:
-        try:
-            return sorted(
-                path.rsplit("/", 1)[-1] for path in self._call("ls", folder, detail=False)
-            )
-        except FileNotFoundError:
-            return []
-
-    def remove(self, name: str) -> None:
-        with contextlib.suppress(FileNotFoundError):
-            self._call("rm", name, recursive=True)
-
-    def move(self, source: str, target: str) -> None:
-        for path in self._call("find", source):
-            rest = path.removeprefix(f"{self.location.removeprefix('s3://')}/{source}")
-            self._call("cp_file", source + rest, f"{self.location}/{target}{rest}")
-        self.remove(source)
-
-    def zarr_store(self, folder: str) -> Any:
-        from zarr.storage import FsspecStore
-
-        address = f"{self.location}/{folder}".rstrip("/")
-        return FsspecStore.from_url(address, storage_options={"use_listings_cache": False})

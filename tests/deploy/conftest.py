@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from deploy.certificates import make_certificates
+from sweep.cluster.certificates import make_certificates
 from tests.deploy.namespaces import Namespace
 from tests.deploy.support import Host
 

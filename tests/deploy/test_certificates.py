@@ -5,8 +5,8 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
-from deploy.certificates import make_certificates
 from kernels.errors import SweepError
+from sweep.cluster.certificates import make_certificates
 from tests.deploy.support import DEPLOY
 
 

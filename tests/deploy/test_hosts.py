@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from deploy.certificates import make_certificates
+from sweep.cluster.certificates import make_certificates
 from tests.deploy.support import (
     PATIENCE,
     SCHEDULER,

@@ -4,8 +4,6 @@ import sys
 
 import pytest
 
-from deploy import slurm
-from kernels.errors import SweepError
 from tests.deploy.support import (
     DEPLOY,
     PATIENCE,
@@ -16,6 +14,7 @@ from tests.deploy.support import (
     study,
     wait_for,
 )
+from tests.sweep.processes import sweep_here
 
 ADDRESS = "10.77.0.1"
 REMOTE = "--scheduler-file", "scheduler.json", "--tls", "certificates"
@@ -49,16 +48,15 @@ PartitionName=main Nodes=node Default=YES State=UP
         (["--cores=0"], "--cores"),
         (["--min-jobs=3", "--max-jobs=2"], "--max-jobs"),
         (["--memory=plenty"], "--memory"),
-        (["--tls=missing"], "certificates.py"),
+        (["--tls=missing"], "sweep cluster certificates"),
         (["--logs=two words"], "plain characters"),
         (["--scheduler-file=certificates/ca.pem"], "exists"),
     ],
 )
 def test_mistakes_are_refused_before_anything_starts(host, monkeypatch, flags, message):
     monkeypatch.chdir(host.folder)
-    options = slurm.parser().parse_args(["--tls=certificates", "--host=127.0.0.1", *flags])
-    with pytest.raises(SweepError, match=message):
-        slurm.check(options)
+    result = sweep_here("cluster", "slurm", "--tls=certificates", "--host=127.0.0.1", *flags)
+    assert result.exit_code == 2 and message in result.stderr
 
 
 @pytest.fixture

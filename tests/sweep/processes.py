@@ -25,6 +25,7 @@ SHARDS = 200
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 # Only a test that is failing waits this long.
 _PATIENCE = 300
+_HERE = Path(__file__).parent
 
 
 def sweep_here(*words):
@@ -113,7 +114,7 @@ class Site:
 
     def start(self, *words, **variables):
         environment = os.environ | {
-            "PYTHONPATH": str(Path(__file__).with_name("faults")),
+            "PYTHONPATH": os.pathsep.join(map(str, [_HERE / "faults", _HERE.parents[1]])),
             "FAULT_SWITCHES": str(self.folder),
             "DASK_TEMPORARY_DIRECTORY": str(self.folder),
             **variables,

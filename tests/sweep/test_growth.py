@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.run import tasks
+from sweep.run import simulation
 
 BASE = {"arrivals": ["pareto(2)", "pareto(3)"], "grid": {"rho": [0.5, 0.7]}, "customers": 2e5}
 
@@ -12,13 +12,13 @@ BASE = {"arrivals": ["pareto(2)", "pareto(3)"], "grid": {"rho": [0.5, 0.7]}, "cu
 @pytest.fixture
 def submit(tmp_path, monkeypatch):
     """Submit to one store. Returns the dataset and the customers that were simulated for it."""
-    simulate, quotas = tasks._simulate, []
+    simulate, quotas = simulation._simulate, []
 
-    def counting(task, checkpoint):
-        quotas.extend(part.shard.quota * len(part.jobs) for part in task.parts)
-        return simulate(task, checkpoint)
+    def counting(parts, checkpoint):
+        quotas.extend(part.shard.quota * len(part.jobs) for part in parts)
+        return simulate(parts, checkpoint)
 
-    monkeypatch.setattr(tasks, "_simulate", counting)
+    monkeypatch.setattr(simulation, "_simulate", counting)
 
     def submit(study):
         quotas.clear()

@@ -22,8 +22,8 @@ import time
 from pathlib import Path
 
 
-def _obey_switches(tasks):
-    switches, simulate = Path(os.environ["FAULT_SWITCHES"]), tasks._simulate
+def _obey_switches(module):
+    switches, simulate = Path(os.environ["FAULT_SWITCHES"]), module._simulate
 
     def is_held():
         try:
@@ -33,18 +33,18 @@ def _obey_switches(tasks):
             steps, begun = 0, []
         return (switches / "hold").exists() and sum(s[0] == "1" for s in begun) >= steps
 
-    def faulty(task, checkpoint):
-        jobs = [job for part in task.parts for job in part.jobs if job.replicate == 1]
+    def faulty(parts, checkpoint):
+        jobs = [job for part in parts for job in part.jobs if job.replicate == 1]
         while jobs and is_held():
             checkpoint()
             time.sleep(0.05)
         if (switches / "crash").exists() and any(job.model.load > 0.69 for job in jobs):
             os.kill(os.getpid(), signal.SIGKILL)
         with (switches / "begun").open("a") as log:
-            log.write("".join(f"{p.jobs[0].replicate} {p.shard.start}\n" for p in task.parts))
-        return simulate(task, checkpoint)
+            log.write("".join(f"{p.jobs[0].replicate} {p.shard.start}\n" for p in parts))
+        return simulate(parts, checkpoint)
 
-    tasks._simulate = faulty
+    module._simulate = faulty
 
 
 def _claim_version(module):
@@ -55,7 +55,7 @@ class _PatchOnImport:
     """Importing the package here would slow down every process, and hide import mistakes."""
 
     def find_spec(self, name, path, target=None):
-        patch = {"sweep.run.tasks": _obey_switches, "sweep._version": _claim_version}.get(name)
+        patch = {"sweep.run.simulation": _obey_switches, "sweep._version": _claim_version}.get(name)
         if patch is None:
             return None
         spec = importlib.machinery.PathFinder.find_spec(name, path)

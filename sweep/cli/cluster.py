@@ -1,0 +1,108 @@
+"""`sweep cluster certificates` and `sweep cluster slurm`."""
+
+import contextlib
+import functools
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from kernels.errors import SweepError
+from sweep.cli.shared import say
+
+_PATH = click.Path(path_type=Path)
+_option = functools.partial(click.option, show_default=True)
+
+
+class _ListingOptions(click.Command):
+    """Its usage line names every option, as that of deploy/slurm.py does."""
+
+    def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
+        return [o.opts[0] if o.required else f"[{o.opts[0]}]" for o in self.params]
+
+    def format_usage(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        # Click would break an option at its hyphen.
+        words = " ".join([ctx.command_path, *self.collect_usage_pieces(ctx)])
+        lines = textwrap.wrap(f"Usage: {words}", subsequent_indent=" " * 7, break_on_hyphens=False)
+        formatter.write("\n".join(lines) + "\n")
+
+
+@contextlib.contextmanager
+def _needing_extra() -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise SweepError(
+            f"this needs {error.name}; install it with `pip install 'queue-sweep[deploy]'`"
+        ) from None
+
+
+@click.group(short_help="Make certificates, or start a cluster on SLURM.")
+def cluster() -> None:
+    """Set up a cluster to run sweeps on.
+
+    \b
+    Example:
+      sweep cluster certificates certificates
+      sweep cluster slurm --tls certificates --host 10.0.0.1
+    """
+
+
+@cluster.command(short_help="Make the TLS files of a cluster.")
+@click.argument("folder", type=_PATH)
+@_option("--days", default=365, help="How long they are valid.")
+def certificates(folder: Path, days: int) -> None:
+    """Make an authority, and a certificate and key for the scheduler, the workers and the client.
+
+    Nothing is overwritten, and the authority's key is not kept. To renew or revoke, make a new
+    folder and restart the cluster with it.
+
+    \b
+    Example:
+      sweep cluster certificates certificates --days 90
+    """
+    with _needing_extra():
+        from sweep.cluster.certificates import make_certificates
+
+    try:
+        make_certificates(folder, days)
+    except OSError as error:
+        raise SweepError(
+            f"cannot write to {folder}: {error.strerror}; give another folder"
+        ) from None
+    say(f"Wrote ca.pem, and a .pem and .key for scheduler, worker, client, to {folder}")
+
+
+@cluster.command(
+    cls=_ListingOptions, short_help="Run a scheduler here, with SLURM jobs as its workers."
+)
+@_option("--tls", type=_PATH, required=True, help="The folder of certificates, on a shared disk.")
+@_option("--host", required=True, help="The address to listen on, which the nodes can reach.")
+@click.option("--port", type=click.IntRange(0, 65535), default=0, help="Default: any free port.")
+@_option("--scheduler-file", type=_PATH, default="scheduler.json", help="For `sweep submit`.")
+@_option("--cores", default=8, help="For each job.")
+@_option("--memory", default="8GiB", help="For each job.")
+@_option("--minutes", default=240, help="The wall time of a job.")
+@_option("--margin", default=5.0, help="A worker retires so many minutes early.")
+@_option("--min-jobs", default=0, help="Kept even without work.")
+@_option("--max-jobs", default=10, help="At a time.")
+@_option("--partition", help="Passed to sbatch.")
+@_option("--account", help="Passed to sbatch.")
+@_option("--directive", multiple=True, help="As in --directive=--qos=long. Repeats.")
+@_option("--logs", type=_PATH, default="slurm-logs", help="For the jobs' output.")
+def slurm(**options: Any) -> None:
+    """Run a Dask scheduler here, and SLURM jobs as its workers while there is work.
+
+    Each job is one worker, with a thread for each core. It retires before its wall time, and a
+    new job takes its place. Ctrl-C or SIGTERM cancels the jobs and stops the scheduler.
+
+    \b
+    Example:
+      sweep cluster slurm --tls certificates --host 10.0.0.1 --cores 16 --max-jobs 50
+    """
+    with _needing_extra():
+        from sweep.cluster.slurm import Options, run
+
+    run(Options(**options))

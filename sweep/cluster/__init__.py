@@ -1,0 +1,1 @@
+"""Setting up a cluster. These modules need the extra `deploy`."""

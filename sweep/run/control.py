@@ -1,0 +1,90 @@
+"""Watching and stopping a sweep from its store. Like the lease, this imports nothing heavy."""
+
+import socket
+import time
+import urllib.parse
+from typing import Any, NamedTuple
+
+from kernels.errors import SweepError
+from sweep.store import lease
+from sweep.store.lease import Run
+from sweep.store.storage import Storage, reaching
+
+_KNOCK_SECONDS = 2
+
+
+class Status(NamedTuple):
+    # queued, running, stalled, interrupted, cancelled or finished
+    state: str
+    run: Run
+
+    @property
+    def silence(self) -> float:
+        return max(time.time() - self.run.updated, 0)
+
+    def as_json(self) -> dict[str, Any]:
+        progress = self.run.progress
+        running = progress if self.state == "running" else None
+        return {
+            "state": self.state,
+            "points": progress and progress.points,
+            "share_done": progress and progress.share_done,
+            "customers_per_second": running and running.customers_per_second,
+            "seconds_left": running and running.seconds_left,
+            "seconds_since_update": self.silence,
+            "error": self.run.error or None,
+            "failed": progress.failed if progress else [],
+            "unfit_workers": progress.unfit_workers if progress else {},
+        }
+
+
+def status_of(storage: Storage) -> Status:
+    with reaching(storage):
+        run = _found(lease.latest_run(storage), storage)
+        is_alive = lease.seems_alive(run)
+        if run.state == "running" and not is_alive:
+            # Its host's clock may be off, so see whether it writes.
+            seen = _found(lease.await_change(storage, run, 2 * lease.LONGEST_BEAT), storage)
+            is_alive, run = seen != run, seen
+        if run.state not in lease.ACTIVE or (run.state == "running" and is_alive):
+            return Status(run.state, run)
+        if lease.is_cancelled(storage, run):
+            return Status("cancelled", run)
+    # A detached sweep has no driver now. It gets another as long as its scheduler lives.
+    answers = _scheduler_answers(run.scheduler) if run.scheduler else None
+    return Status("queued" if (is_alive if answers is None else answers) else "stalled", run)
+
+
+def cancel(storage: Storage) -> tuple[bool, Status]:
+    """Whether this call stopped the sweep, once it has stopped."""
+    with reaching(storage):
+        run = _found(lease.latest_run(storage), storage)
+        if run.state not in lease.ACTIVE:
+            return False, Status(run.state, run)
+        lease.request_cancel(storage, run)
+        lineage, before = run.lineage, None
+        while run != before and run.lineage == lineage and run.state == "running":
+            before, run = run, _found(lease.await_change(storage, run, lease.PATIENCE), storage)
+    if run.lineage == lineage and run.state == "finished":
+        return False, Status("finished", run)
+    return True, Status("cancelled", run)
+
+
+def _found(run: Run | None, storage: Storage) -> Run:
+    if run is None:
+        raise SweepError(f"{storage.name} holds no sweep; check the path")
+    return run
+
+
+def _scheduler_answers(address: str) -> bool | None:
+    """Whether its port is open, or None if that cannot be told from here. Nothing is sent."""
+    try:
+        parts = urllib.parse.urlsplit(address)
+        if parts.port is None:
+            return None
+        socket.create_connection((parts.hostname, parts.port), _KNOCK_SECONDS).close()
+    except ConnectionRefusedError:
+        return False
+    except (OSError, ValueError):
+        return None
+    return True

@@ -1,0 +1,61 @@
+"""Checks of a cluster's present workers, before any work. Later ones are checked by their tasks."""
+
+import uuid
+from collections.abc import Collection
+from typing import Any
+
+from kernels.errors import SweepError
+from sweep.identity import CODE
+from sweep.run.remote import fitness_check
+from sweep.store.storage import Storage, open_storage
+
+
+def unfit_workers(client: Any) -> dict[str, str]:
+    """Why each worker with other code is left out. Raises if that is all of them."""
+    try:
+        # A worker that is just leaving does not answer.
+        answers = client.run(fitness_check(CODE), on_error="ignore")
+    except Exception as error:
+        raise SweepError(
+            f"the cluster did not answer a first call ({type(error).__name__}: {error}); check "
+            "that it runs, with the same versions of Python and Dask as here"
+        ) from None
+    if answers and all(answers.values()):
+        worker, reason = next(iter(answers.items()))
+        raise SweepError(f"worker {worker} {reason}; install the same code on the workers as here")
+    return {worker: reason for worker, reason in answers.items() if reason}
+
+
+def blind_workers(client: Any, storage: Storage, unfit: Collection[str]) -> list[str]:
+    """Those that cannot read a file that was just written, and write one. Raises if all are."""
+    folder = f"_sweep/probe-{uuid.uuid4().hex}"
+    storage.establish()
+    storage.write(name := f"{folder}/client", b"")
+    try:
+        answers = client.run(_probe, storage.location, name, on_error="ignore")
+    finally:
+        storage.remove(folder)
+    answers = {worker: reaches for worker, reaches in answers.items() if worker not in unfit}
+    if answers and not any(answers.values()):
+        raise SweepError(
+            f"no worker can read and write {storage.location}, which a detached sweep needs; "
+            "put the store on a shared disk or S3, or run without --detach"
+        )
+    return [worker for worker, reaches in answers.items() if not reaches]
+
+
+async def _probe(location: str, name: str) -> bool:
+    import asyncio
+
+    def attempt() -> bool:
+        try:
+            storage = open_storage(location)
+            if storage.read(name) is None:
+                return False
+            storage.write(f"{name}-{uuid.uuid4().hex}", b"")
+        except (OSError, SweepError):
+            return False
+        return True
+
+    # Off the worker's event loop, which must keep answering the scheduler.
+    return await asyncio.to_thread(attempt)

@@ -1,0 +1,44 @@
+"""Tallies of finished shards, as checksummed bytes."""
+
+import hashlib
+import struct
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+# The job's key, the span, whether it ends at a cut of the ladder, and the size of the tally
+_ENTRY = struct.Struct("<16sqq?I")
+
+
+class Piece(NamedTuple):
+    """The packed tally of one shard of a job, or of all its shards up to `end`."""
+
+    key: bytes
+    start: int
+    end: int
+    # False for a last shard that the run's length cut off. A longer run redoes that one.
+    whole: bool
+    tally: bytes
+
+
+class Record(NamedTuple):
+    checksum: str
+    data: bytes
+
+    @classmethod
+    def of(cls, pieces: Iterable[Piece]) -> "Record":
+        data = b"".join(_ENTRY.pack(*piece[:4], len(piece.tally)) + piece.tally for piece in pieces)
+        return cls(checksum(data), data)
+
+    def is_intact(self) -> bool:
+        return checksum(self.data) == self.checksum
+
+    def pieces(self) -> Iterator[Piece]:
+        offset = 0
+        while offset < len(self.data):
+            key, start, end, whole, size = _ENTRY.unpack_from(self.data, offset)
+            offset += _ENTRY.size + size
+            yield Piece(key, start, end, whole, self.data[offset - size : offset])
+
+
+def checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]
