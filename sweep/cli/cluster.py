@@ -75,9 +75,7 @@ def certificates(folder: Path, days: int) -> None:
     say(f"Wrote ca.pem, and a .pem and .key for scheduler, worker, client, to {folder}")
 
 
-@cluster.command(
-    cls=_ListingOptions, short_help="Run a scheduler here, with SLURM jobs as its workers."
-)
+@cluster.command(cls=_ListingOptions, short_help="Run a scheduler, with SLURM jobs as its workers.")
 @_option("--tls", type=_PATH, required=True, help="The folder of certificates, on a shared disk.")
 @_option("--host", required=True, help="The address to listen on, which the nodes can reach.")
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="Default: any free port.")

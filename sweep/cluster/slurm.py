@@ -68,9 +68,7 @@ def check(options: Options) -> None:
         raise SweepError(f"--memory is {options.memory!r}; give a size like 8GiB") from None
     for name in ("ca.pem", "scheduler.pem", "scheduler.key", "worker.pem", "worker.key"):
         if not (options.tls / name).is_file():
-            raise SweepError(
-                f"{options.tls / name} does not exist; use `sweep cluster certificates`"
-            )
+            raise SweepError(f"{options.tls / name} is missing; use `sweep cluster certificates`")
     for path in (options.tls.absolute(), options.logs.absolute()):
         # dask-jobqueue writes both into the job script without quotes.
         if shlex.quote(str(path)) != str(path):

@@ -15,6 +15,8 @@ from click.testing import CliRunner
 
 import analysis
 from sweep.cli import main
+from sweep.store import lease
+from sweep.store.storage import open_storage
 
 # Two paths of two points each, and a hundred shards for each path
 STUDY = [
@@ -59,6 +61,11 @@ def wait_for_state(store, state):
 def wait_for_half(store):
     """Until replicate 0 is done, while replicate 1 is held."""
     wait_until(lambda: (status(store)["points"] or {}).get("done") == 2)
+
+
+def holder_of(store):
+    run = lease.latest_run(open_storage(store))
+    return run.process["id"] if run.state == "running" and lease.seems_alive(run) else None
 
 
 def assert_same(store, expected):
@@ -112,7 +119,7 @@ class Site:
         for process in self._processes:
             process.end()
 
-    def start(self, *words, **variables):
+    def start(self, *words, cwd=None, **variables):
         environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(map(str, [_HERE / "faults", _HERE.parents[1]])),
             "FAULT_SWITCHES": str(self.folder),
@@ -121,7 +128,7 @@ class Site:
         }
         log = self.folder / f"{len(self._processes)}-{words[0]}.log"
         command = [sys.executable, "-m", *map(str, words)]
-        self._processes.append(Process(command, log, cwd=self.folder, env=environment))
+        self._processes.append(Process(command, log, cwd=cwd or self.folder, env=environment))
         return self._processes[-1]
 
     def submit(self, *words, **variables):
@@ -133,9 +140,9 @@ class Site:
         wait_until(lambda: self._scheduler_file.exists() and "}" in self._read_scheduler_file())
         return process
 
-    def worker(self, nanny=False, **variables):
+    def worker(self, *words, nanny=False, **variables):
         """With a nanny, it is started again when it dies."""
-        options = ["--nthreads", "1", "--nanny" if nanny else "--no-nanny"]
+        options = ["--nthreads", "1", "--nanny" if nanny else "--no-nanny", *words]
         process = self.start("dask", "worker", *LOOPBACK, *self.by_file, *options, **variables)
         wait_until(lambda: "Registered to" in process.log.read_text())
         return process
@@ -153,6 +160,14 @@ class Site:
 
     def switch(self, name, on=True):
         (self.folder / name).touch() if on else (self.folder / name).unlink(missing_ok=True)
+
+    def start_and_hold(self, *words, **variables):
+        """Returns the client, with replicate 0 done and replicate 1 begun."""
+        self.switch("hold")
+        client = self.submit(*words, **variables)
+        self.step(20)
+        wait_for_half(self.store)
+        return client
 
     def shards_begun(self):
         log = self.folder / "begun"

@@ -1,6 +1,8 @@
 """Sweeps on real `dask scheduler` and `dask worker` processes."""
 
+import asyncio
 import socket
+import time
 
 import distributed
 import numpy as np
@@ -166,14 +168,59 @@ def test_workers_that_cannot_see_the_store(cluster, expected, tmp_path, monkeypa
     assert not (cluster.folder / "out.zarr").exists()
 
 
-def test_a_worker_of_another_version_is_refused(cluster):
+def test_a_worker_of_another_version_is_left_out_and_named(cluster, expected):
     worker = cluster.worker(FAULT_VERSION="0.0.0")
     try:
-        refused = sweep_here("submit", "--store", cluster.store, *STUDY, *cluster.by_file)
+        result = sweep_here("submit", "--store", cluster.store, *STUDY, *cluster.by_file)
     finally:
         worker.end()
-    assert refused.exit_code == 2 and "has queue-sweep 0.0.0" in refused.stderr
-    assert not cluster.store.exists()
+    assert result.exit_code == 0 and "has queue-sweep 0.0.0" in result.stderr
+    assert_same(cluster.store, expected)
+    assert "has queue-sweep 0.0.0" in sweep_here("status", cluster.store).stdout
+
+
+def test_python_takes_a_cluster_or_an_address_and_names_a_useless_client(cluster, run, tmp_path):
+    study = {"grid": {"alpha1": 2, "alpha2": 3, "rho": 0.5}, "customers": 1e4}
+    address, expected = cluster.by_address[1], run(**study)
+    assert sweep.submit(study, tmp_path / "1", client=address, progress=False).identical(expected)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **loopback) as local:
+        assert sweep.submit(study, tmp_path / "2", client=local, progress=False).identical(expected)
+    with distributed.Client(address, set_as_default=False) as closed:
+        pass
+    for client, cause in [
+        (closed, "client is closed"),
+        (local, "cluster is closed"),
+        (4, "give a"),
+    ]:
+        with pytest.raises(sweep.SweepError, match=cause):
+            sweep.submit(study, tmp_path / "3", client=client)
+
+    async def submit_asynchronously():
+        async with distributed.Client(address, asynchronous=True, set_as_default=False) as client:
+            sweep.submit(study, tmp_path / "3", client=client)
+
+    with pytest.raises(sweep.SweepError, match="asynchronous"):
+        asyncio.run(submit_asynchronously())
+    assert not (tmp_path / "3").exists()
+
+
+def test_python_watches_cancels_and_resumes(cluster, expected):
+    cluster.switch("hold")
+    sweep_here("submit", "--store", cluster.store, *STUDY, *cluster.by_file, "--detach")
+    wait_until(lambda: sweep.status(cluster.store)["state"] == "running")
+    assert sweep.cancel(cluster.store)
+    assert sweep.status(cluster.store).keys() == status(cluster.store).keys()
+    assert sweep.status(cluster.store)["state"] == "cancelled"
+    assert sweep.resume(cluster.store, workers=1, progress=False).identical(expected)
+    assert not sweep.cancel(cluster.store)
+
+
+def test_many_tiles_on_a_cluster_equal_one_thread(cluster, tmp_path):
+    study = ["--alpha1", "2:3.2:0.1", "--alpha2", 3, "--rho", "0.02:1:0.02", "--customers", 2e5]
+    submit_here(cluster.store, *study, *cluster.by_file)
+    expected = submit_here(tmp_path / "one.zarr", *study, "--workers", 1)
+    assert analysis.open_sweep(cluster.store).identical(expected)
 
 
 def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch):
@@ -208,7 +255,7 @@ def test_a_sweep_waits_for_a_late_worker(site, expected, detach):
     client = site.submit(*site.by_file, *["--detach"] * detach)
     if detach:
         assert "no workers yet" in client.outcome()[1]
-        assert status(site.store)["state"] in ("queued", "stalled")
+        assert status(site.store)["state"] == "queued"
     else:
         wait_until(lambda: "worker" in sweep_here("status", site.store).stdout)
     site.worker()
@@ -218,14 +265,44 @@ def test_a_sweep_waits_for_a_late_worker(site, expected, detach):
 
 
 @pytest.mark.slow
-def test_a_late_worker_of_another_version_computes_nothing(site):
+def test_a_cluster_of_another_version_is_refused(site):
+    site.scheduler(), site.worker(FAULT_VERSION="0.0.0")
+    refused = sweep_here("submit", "--store", site.store, *STUDY, *site.by_file)
+    assert refused.exit_code == 2 and "has queue-sweep 0.0.0" in refused.stderr
+    assert not site.store.exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("detach", [False, True])
+def test_a_late_worker_of_another_version_computes_nothing(site, expected, detach):
     site.scheduler()
-    client = site.submit(*site.by_file)
-    wait_for_state(site.store, "running")
+    client = site.submit(*site.by_file, *["--detach"] * detach)
+    wait_for_state(site.store, "queued" if detach else "running")
     site.worker(FAULT_VERSION="0.0.0")
-    code, output = client.outcome()
-    assert code == 1 and "has queue-sweep 0.0.0" in output
+    time.sleep(5)
     assert not site.shards_begun()
+    site.worker()
+    wait_for_state(site.store, "finished")
+    assert client.outcome()[0] == 0
+    assert_same(site.store, expected)
+    (reason,) = status(site.store)["unfit_workers"].values()
+    assert "has queue-sweep 0.0.0" in reason
+
+
+@pytest.mark.slow
+def test_a_worker_that_cannot_see_the_store_passes_the_driver_on(site, expected, monkeypatch):
+    monkeypatch.chdir(site.folder)
+    (elsewhere := site.folder / "elsewhere").mkdir()
+    site.scheduler()
+    submit_here("/proc/self/cwd/out.zarr", *STUDY, *site.by_file, "--detach")
+    site.worker(cwd=elsewhere)
+    time.sleep(8)
+    assert status(site.store)["state"] == "queued"
+    site.worker()
+    wait_for_state(site.store, "finished")
+    assert_same(site.store, expected)
+    assert "cannot use the store" in sweep_here("status", site.store).stdout
+    assert not list(elsewhere.iterdir())
 
 
 @pytest.mark.slow

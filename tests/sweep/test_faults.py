@@ -5,8 +5,10 @@ import random
 import shutil
 import signal
 import subprocess
+import time
 
 import distributed
+import psutil
 import pytest
 
 import analysis
@@ -19,10 +21,10 @@ from tests.sweep.processes import (
     STUDY,
     Site,
     assert_same,
+    holder_of,
     status,
     submit_here,
     sweep_here,
-    wait_for_half,
     wait_for_state,
     wait_until,
 )
@@ -32,7 +34,7 @@ attached_and_detached = pytest.mark.parametrize("detach", [False, True])
 SMALLER = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.5, "--customers", 3e6, "--shard", 1e5]
 # The phases of a run, by the folder that each touches first, and how many changes they make at
 # least: simulating and finishing, swapping in a grown dataset, and setting up.
-PHASES = {"records": 80, "retired": 50, "runs": 300}
+PHASES = {"records": 15, "staging": 300, "runs": 200}
 
 
 @pytest.fixture(scope="module")
@@ -46,28 +48,14 @@ def site(tmp_path):
         yield site
 
 
-def start_and_hold(site, *words):
-    """Returns the client, with replicate 0 done and replicate 1 begun."""
-    site.switch("hold")
-    client = site.submit(*words)
-    site.step(20)
-    wait_for_half(site.store)
-    return client
-
-
 def assert_little_was_redone(site):
     assert SHARDS <= len(site.shards_begun()) <= 1.25 * SHARDS
-
-
-def holder_of(store):
-    run = lease.latest_run(open_storage(store))
-    return run.process["id"] if lease.state_of(run) == "running" else None
 
 
 def random_moments(count, growing):
     generator = random.Random(count)
     phases = itertools.cycle(
-        ["retired", "records", "runs"] if growing else ["records", "runs", "records"]
+        ["staging", "records", "runs"] if growing else ["records", "runs", "records"]
     )
     return [f"{p} {generator.randint(1, PHASES[p])}" for p in itertools.islice(phases, count)]
 
@@ -120,7 +108,7 @@ def test_a_real_disk_that_fills_and_is_freed(site, expected):
     subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk], check=True)
     try:
         site.store = disk / "out.zarr"
-        client = start_and_hold(site, "--workers", 1)
+        client = site.start_and_hold("--workers", 1)
         with pytest.raises(OSError), (disk / "ballast").open("wb", buffering=0) as ballast:
             while True:
                 ballast.write(bytes(4096))
@@ -139,7 +127,7 @@ def test_a_real_disk_that_fills_and_is_freed(site, expected):
     "place", [["--workers", 1], pytest.param(["--local", "processes", "--workers", 1], marks=slow)]
 )
 def test_ctrl_c_keeps_finished_work(site, expected, place):
-    client = start_and_hold(site, *place)
+    client = site.start_and_hold(*place)
     client.signal_all(signal.SIGINT)
     code, output = client.outcome()
     assert code == 130 and "Finished work is kept" in output
@@ -152,13 +140,13 @@ def test_ctrl_c_keeps_finished_work(site, expected, place):
 
 
 def test_status_tells_running_from_stalled_and_a_truncated_record_is_redone(site, expected):
-    client = start_and_hold(site, "--workers", 1)
+    client = site.start_and_hold("--workers", 1)
     assert status(site.store)["state"] == "running"
     client.end()
     assert status(site.store)["state"] == "stalled"
     assert "sweep resume" in sweep_here("status", site.store).stdout
 
-    record = min((site.store / "_sweep/records").glob("*/[0-9a-f]*"))
+    record = max(site.store.glob("_sweep/records/*/0-*"), key=lambda path: path.stat().st_mtime)
     record.write_bytes(record.read_bytes()[:-7])
     resumed = sweep_here("resume", site.store)
     assert resumed.exit_code == 0 and "1 damaged checkpoint record" in resumed.stderr
@@ -179,10 +167,59 @@ def test_a_silent_run_is_stalled_and_stops_once_replaced(tmp_path, monkeypatch):
 
 def test_of_two_runs_that_saw_a_free_store_only_one_gets_it(tmp_path):
     storage = open_storage(tmp_path / "out.zarr")
+    storage.establish()
     lease.Lease(storage, None, "first")
     with pytest.raises(SweepError, match="another run"):
         lease.Lease(storage, None, "second")
     assert lease.latest_run(storage).lineage == "first"
+
+
+@pytest.mark.parametrize("how", ["deleted", pytest.param("moved", marks=slow)])
+def test_a_run_whose_store_goes_stops_and_creates_nothing(site, how):
+    client = site.start_and_hold("--workers", 1)
+    site.store.rename(site.folder / "elsewhere")
+    if how == "deleted":
+        shutil.rmtree(site.folder / "elsewhere")
+    site.switch("hold", on=False)
+    code, output = client.outcome()
+    assert code == 1 and "was deleted or moved" in output
+    assert not site.store.exists()
+
+
+def test_a_run_stops_when_another_store_takes_the_place_of_its_own(tmp_path):
+    storage = open_storage(tmp_path / "out.zarr")
+    first = lease.Lease.acquire(storage)
+    shutil.rmtree(storage.location)
+    second = lease.Lease.acquire(storage)
+    assert first.run.number == second.run.number
+    with pytest.raises(Stopped, match="deleted or moved"):
+        first.check()
+
+
+@pytest.mark.parametrize(
+    "other",
+    [["--seed", 1], ["--rho-scales", "arrivals"], ["--customers", 2e5], ["--precision", 0.5]],
+)
+def test_records_that_another_study_left_behind_are_not_adopted(tmp_path, other):
+    study = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.5, "--customers", 1e6]
+    submit_here(tmp_path / "old", *study)
+    shutil.copytree(tmp_path / "old/_sweep/records", tmp_path / "new/_sweep/records")
+    submit_here(tmp_path / "new", *study, *other)
+    assert_same(tmp_path / "new", submit_here(tmp_path / "fresh", *study, *other))
+
+
+@pytest.mark.parametrize("skew", [-600, pytest.param(600, marks=slow)])
+def test_a_wrong_clock_neither_loses_a_lease_nor_keeps_it(site, expected, monkeypatch, skew):
+    client = site.start_and_hold("--workers", 1, FAULT_CLOCK=str(skew))
+    assert status(site.store)["state"] == "running"
+    refused = sweep_here("resume", site.store)
+    assert refused.exit_code == 2 and "another run is writing" in refused.stderr
+    client.end()
+    monkeypatch.setattr(lease, "PATIENCE", 0.5)
+    monkeypatch.setattr(lease, "LONGEST_BEAT", 0.1)
+    assert status(site.store)["state"] == "stalled"
+    submit_here(site.store, *STUDY)
+    assert_same(site.store, expected)
 
 
 @slow
@@ -198,7 +235,7 @@ def test_one_of_two_racing_submits_is_refused(site, expected):
 
 @slow
 def test_a_frozen_run_that_wakes_after_its_successor_does_no_harm(site, expected, monkeypatch):
-    client = start_and_hold(site, "--workers", 1)
+    client = site.start_and_hold("--workers", 1)
     client.signal_all(signal.SIGSTOP)
     monkeypatch.setattr(lease, "PATIENCE", 0.0)
     submit_here(site.store, *STUDY)
@@ -214,7 +251,7 @@ def test_a_frozen_run_that_wakes_after_its_successor_does_no_harm(site, expected
 def test_the_only_worker_is_killed(site, expected):
     site.scheduler()
     worker = site.worker()
-    client = start_and_hold(site, *site.by_file)
+    client = site.start_and_hold(*site.by_file)
     worker.end()
     site.switch("hold", on=False)
     site.worker()
@@ -226,7 +263,7 @@ def test_the_only_worker_is_killed(site, expected):
 @slow
 def test_a_client_of_a_cluster_is_killed(site, expected):
     site.scheduler(), site.worker()
-    start_and_hold(site, *site.by_file).end()
+    site.start_and_hold(*site.by_file).end()
     site.switch("hold", on=False)
     submit_here(site.store, *STUDY, *site.by_file)
     assert_same(site.store, expected)
@@ -237,11 +274,12 @@ def test_a_client_of_a_cluster_is_killed(site, expected):
 @attached_and_detached
 def test_the_scheduler_is_killed(site, expected, detach):
     scheduler, worker = site.scheduler(), site.worker()
-    client = start_and_hold(site, *site.by_file, *["--detach"] * detach)
+    client = site.start_and_hold(*site.by_file, *["--detach"] * detach)
     scheduler.end()
     code, output = client.outcome()
     assert detach or (code == 1 and "connection to the scheduler was lost" in output)
     wait_for_state(site.store, "stalled" if detach else "interrupted")
+    assert f"--scheduler-file {site.by_file[1]}" in sweep_here("status", site.store).stdout
     worker.end()
     site.switch("hold", on=False)
     site.scheduler(), site.worker()
@@ -255,7 +293,7 @@ def test_the_scheduler_is_killed(site, expected, detach):
 def test_a_detached_sweep_outlives_six_killed_workers(site, expected):
     site.scheduler()
     worker = site.worker()
-    start_and_hold(site, *site.by_file, "--detach")
+    site.start_and_hold(*site.by_file, "--detach")
     # One more than Dask's own limit would do.
     for _ in range(6):
         wait_until(lambda: holder_of(site.store) == worker.pid)  # noqa: B023
@@ -271,15 +309,45 @@ def test_a_detached_sweep_outlives_six_killed_workers(site, expected):
 def test_a_detached_sweep_outlives_a_worker_that_leaves_in_order(site, expected, how):
     site.scheduler()
     worker = site.worker()
-    start_and_hold(site, *site.by_file, "--detach")
+    site.start_and_hold(*site.by_file, "--detach")
     with distributed.Client(site.by_address[1], set_as_default=False) as client:
         leaving = list(client.nthreads())
         successor = site.worker()
         worker.terminate() if how == "terminated" else client.retire_workers(leaving)
     wait_until(lambda: holder_of(site.store) == successor.pid)
+    time.sleep(2)
+    # After a crash, the held task would be in a child process.
+    assert not psutil.Process(successor.pid).children()
     site.switch("hold", on=False)
     wait_for_state(site.store, "finished")
     assert_same(site.store, expected)
+
+
+@slow
+def test_a_detached_sweep_goes_on_through_workers_that_retire_every_ten_seconds(site):
+    study = ["--store", site.store, *STUDY, "--customers", 1.2e9, "--shard", 1e7]
+    site.scheduler()
+    site.worker("--lifetime", "10s", "--lifetime-restart", nanny=True)
+    assert sweep_here("submit", *study, *site.by_file, "--detach").exit_code == 0
+    layout = (site.store / ".zmetadata").stat().st_mtime_ns
+    wait_for_state(site.store, "finished")
+    assert lease.latest_run(open_storage(site.store)).number >= 3
+    assert (site.store / ".zmetadata").stat().st_mtime_ns == layout
+    assert len(site.shards_begun()) < 1.5 * 2 * 132
+    assert_same(site.store, submit_here(site.folder / "calm.zarr", *study[2:]))
+
+
+@slow
+def test_status_tells_waiting_for_the_cluster_from_dead(site):
+    scheduler, worker = site.scheduler(), site.worker()
+    site.start_and_hold(*site.by_address, "--detach")
+    worker.end()
+    assert status(site.store)["state"] == "queued"
+    assert "waiting for the cluster" in sweep_here("status", site.store).stdout
+    scheduler.end()
+    assert status(site.store)["state"] == "stalled"
+    resume = f"sweep resume {site.store} {' '.join(site.by_address)} --detach"
+    assert resume in sweep_here("status", site.store).stdout
 
 
 def assert_only_the_crashing_point_failed(site, expected):

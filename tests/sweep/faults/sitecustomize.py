@@ -9,8 +9,11 @@ Files in the folder $FAULT_SWITCHES act on every task as it begins:
 Each shard that is begun is listed there in `begun`. Variables act on one process:
 
     FAULT_VERSION   the version of queue-sweep that it claims
+    FAULT_OUTAGE    the seconds for which it waits for a store that does not answer
+    FAULT_CLOCK     the seconds by which the clock of its lease is ahead, on a host of its own
     FAULT_AT        "kill PART N" or "full PART N": at its Nth change to a store, counted from the
-                    first one to _sweep/PART, it is killed, or the disk fills for good
+                    first one to _sweep/PART, it is killed, or the disk fills for good. With
+                    "count PART 0" it counts its changes in `changes`.
 """
 
 import errno
@@ -19,6 +22,7 @@ import os
 import signal
 import sys
 import time
+import types
 from pathlib import Path
 
 
@@ -51,11 +55,29 @@ def _claim_version(module):
     module.__version__ = os.environ.get("FAULT_VERSION", module.__version__)
 
 
+def _limit_outages(module):
+    module.LONGEST_OUTAGE = float(os.environ.get("FAULT_OUTAGE", module.LONGEST_OUTAGE))
+
+
+def _skew_clock(module):
+    if skew := float(os.environ.get("FAULT_CLOCK", 0)):
+        module._host = lambda: f"host {os.getpid()}"
+        module.time = types.SimpleNamespace(**vars(time) | {"time": lambda: time.time() + skew})
+
+
+_PATCHES = {
+    "sweep.run.simulation": _obey_switches,
+    "sweep._version": _claim_version,
+    "sweep.store.outages": _limit_outages,
+    "sweep.store.lease": _skew_clock,
+}
+
+
 class _PatchOnImport:
     """Importing the package here would slow down every process, and hide import mistakes."""
 
     def find_spec(self, name, path, target=None):
-        patch = {"sweep.run.simulation": _obey_switches, "sweep._version": _claim_version}.get(name)
+        patch = _PATCHES.get(name)
         if patch is None:
             return None
         spec = importlib.machinery.PathFinder.find_spec(name, path)
@@ -75,7 +97,9 @@ def _strike_at(fault, part, moment):
         if (".zarr" if changes else f"_sweep/{part}") not in str(arguments):
             return
         changes += 1
-        if changes >= int(moment):
+        if fault == "count":
+            Path(os.environ["FAULT_SWITCHES"], "changes").write_text(str(changes))
+        elif changes >= int(moment):
             if fault == "kill":
                 os.kill(os.getpid(), signal.SIGKILL)
             if takes_space:
