@@ -27,7 +27,6 @@ class Threads:
         self._queue: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         self._ended: queue.SimpleQueue[tuple[Task, Outcome | BaseException]] = queue.SimpleQueue()
         self._scheduler = threading.Thread(target=self._schedule, name="sweep-dask", daemon=True)
-        self._scheduler.start()
 
     def _schedule(self) -> None:
         keys = [f"sweep-{number}" for number in range(self._workers)]
@@ -56,6 +55,8 @@ class Threads:
         return 2 * self._workers
 
     def submit(self, task: Task) -> None:
+        if self._scheduler.ident is None:
+            self._scheduler.start()
         self._wanted.add(task)
         self._queue.put(task)
 
@@ -81,4 +82,5 @@ class Threads:
         self._wanted.clear()
         for _ in range(self._workers):
             self._queue.put(None)
-        self._scheduler.join()
+        if self._scheduler.ident is not None:
+            self._scheduler.join()

@@ -1,11 +1,14 @@
 """Compiled code in fresh processes: the cache, and a CPU without wide vectors."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from kernels.jit.cache import cache_folder
 
 ROOT = Path(__file__).parents[2]
 COMPILE_ONE_LAW = """
@@ -53,3 +56,30 @@ def test_an_unwritable_cache_folder_does_no_harm(tmp_path):
 def test_a_generic_cpu_gets_right_results():
     files = [f"tests/kernels/test_{name}.py" for name in ("variates", "cycles", "laws", "path")]
     assert " passed" in python("-m", "pytest", "-q", *files, NUMBA_CPU_NAME="generic")
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """Runs code against a copy of the packages, which it may edit."""
+    for package in ("kernels", "analysis", "sweep"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    variables = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    return lambda code: python("-P", "-c", code, **variables)
+
+
+def test_code_from_before_an_edit_is_not_cached_for_the_edited_sources(copy):
+    edit = "import kernels.laws.deterministic as law; open(law.__file__, 'a').write('# edited')"
+    assert "compiling" in copy(edit + COMPILE_ONE_LAW)
+    assert "compiling" in copy(COMPILE_ONE_LAW)
+
+
+def test_the_codes_identity_is_that_of_the_sources_at_import(copy):
+    edit = "import sweep, kernels; open(kernels.__file__, 'a').write('# edited'); "
+    show = "from sweep.identity import CODE; print(CODE)"
+    assert copy(show) == copy(edit + show) != copy(show)
+
+
+def test_the_cache_folder_is_checked_at_each_use(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    cache_folder().parent.chmod(0o777)
+    assert cache_folder() is None

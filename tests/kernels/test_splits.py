@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from kernels.laws import split
 from kernels.laws.pareto import Pareto
 from kernels.laws.split import best_split, delta_limit, is_valid, least_eta
 from kernels.laws.weibull import Weibull
@@ -73,3 +74,21 @@ def test_the_least_eta_for_a_delta(text):
     assert is_valid(law(text), delta, eta)
     assert not is_valid(law(text), delta, eta * 0.999)
     assert least_eta(law(text), 0.999) is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "weibull(0.1, 1e-3)",
+        "weibull(0.99, 40)",
+        "gamma(0.3)",
+        "hyperexp(0.9, 10, 0.1)",
+        "mixture(0.5, pareto(3), uniform(0, 2))",
+    ],
+)
+def test_the_coarse_look_changes_no_bit_of_the_best_split(text, monkeypatch):
+    quick = best_split(law(text))
+    monkeypatch.setattr(split, "_promising_rates", split._candidate_rates)
+    monkeypatch.setattr(split, "_STRIDE", 1)
+    monkeypatch.setattr(split, "delta_limit", delta_limit.__wrapped__)
+    assert best_split.__wrapped__(law(text)) == quick

@@ -91,11 +91,16 @@ class Process(subprocess.Popen):
             self.signal_all()
         self.wait()
 
-    def outcome(self):
-        """The exit status and all output, which must be fit for a user."""
+    def outcome(self, expecting=None):
+        """The exit status and all output, which must be fit for a user.
+
+        Only lines with the text that it is `expecting` may warn.
+        """
         code, output = self.wait(_PATIENCE), self.log.read_text()
+        assert (expecting or "") in output, output
+        rest = "\n".join(line for line in output.splitlines() if (expecting or "\n") not in line)
         for noise in ("Traceback", "distributed.", "asyncio", "Warning", "Exception", "Unclosed"):
-            assert noise not in output, output
+            assert noise not in rest, output
         return code, output
 
     def listens_on(self):

@@ -116,8 +116,6 @@ def test_local_processes_take_an_empirical_law(site, measured_study):
 def test_a_detached_sweep_shows_finished_points_and_ends_without_its_client(cluster, expected):
     cluster.switch("hold")
     assert cluster.submit(*cluster.by_address, "--detach").outcome()[0] == 0
-    # The task that spans both replicates must pass for the first to finish.
-    cluster.step(sum(line[0] == "1" for line in cluster.shards_begun()) + 10)
     wait_for_half(cluster.store)
     wait_until(lambda: (analysis.open_sweep(cluster.store).status == "done").sum() == 2)
     partial = analysis.open_sweep(cluster.store)
@@ -183,7 +181,7 @@ def test_python_takes_a_cluster_or_an_address_and_names_a_useless_client(cluster
     study = {"grid": {"alpha1": 2, "alpha2": 3, "rho": 0.5}, "customers": 1e4}
     address, expected = cluster.by_address[1], run(**study)
     assert sweep.submit(study, tmp_path / "1", client=address, progress=False).identical(expected)
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, processes=False, **loopback) as local:
         assert sweep.submit(study, tmp_path / "2", client=local, progress=False).identical(expected)
     with distributed.Client(address, set_as_default=False) as closed:

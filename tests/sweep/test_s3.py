@@ -1,14 +1,21 @@
 """Stores on S3, against a moto server on loopback."""
 
 import os
+import random
 import re
+import time
 import uuid
+from types import SimpleNamespace
 
+import distributed
 import pytest
 
+import analysis
 from kernels.errors import SweepError
-from sweep.store.lease import Lease
+from sweep.store import outages
+from sweep.store.lease import Lease, latest_run
 from sweep.store.storage import open_storage
+from tests.sweep.flaky_s3 import FlakyS3
 from tests.sweep.processes import (
     STUDY,
     Site,
@@ -24,6 +31,7 @@ from tests.sweep.processes import (
 s3fs = pytest.importorskip("s3fs")
 pytest.importorskip("moto")
 
+TINY = ["--alpha1", 2, "--alpha2", 3, "--rho", "0.5,0.7", "--customers", 1e4]
 SECRETS = {
     "AWS_ACCESS_KEY_ID": "dummy-key-id",
     "AWS_SECRET_ACCESS_KEY": "dummy-secret-key",
@@ -66,6 +74,13 @@ def site(moto, tmp_path):
         yield site
 
 
+@pytest.fixture
+def proxy(moto, monkeypatch):
+    with FlakyS3(os.environ["AWS_ENDPOINT_URL"]) as proxy:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url)
+        yield proxy
+
+
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
     return submit_here(tmp_path_factory.mktemp("expected") / "out.zarr", *STUDY, "--workers", 1)
@@ -88,6 +103,54 @@ def test_submit_status_and_growth(site, expected):
     report = status(site.store)
     assert (report["state"], report["points"]["done"]) == ("finished", 4)
     assert_no_secret(site.store, *(result.output for result in results))
+
+
+def test_a_finished_study_is_submitted_again_in_few_requests(site, proxy):
+    first = sweep_here("submit", "--store", site.store, *TINY)
+    assert len(proxy.requests) < 200
+    proxy.requests.clear()
+    again = sweep_here("submit", "--store", site.store, *TINY)
+    assert len(proxy.requests) < 30
+    assert (again.exit_code, again.stdout) == (0, first.stdout)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["run[1]::a@b*", *(pytest.param(n, marks=pytest.mark.slow) for n in ["run[1]", "ru?1", "r*"])],
+)
+def test_a_path_is_text(site, name):
+    folder = site.store.removesuffix("out.zarr")
+    files = s3fs.S3FileSystem(skip_instance_cache=True, use_listings_cache=False)
+    neighbours = [f"{folder}{other}/status/0" for other in ("run1", "run1::a@b")]
+    for neighbour in neighbours:
+        files.pipe_file(neighbour, b"precious")
+    submit_here(folder + name, *TINY)
+    grown = submit_here(folder + name, *TINY, "--servers", "1,2")
+    assert (grown.status == "done").sum() == 4
+    assert [files.cat_file(neighbour) for neighbour in neighbours] == [b"precious"] * 2
+    # Without the bundle, it is read chunk by chunk.
+    open_storage(folder + name).remove("_sweep/bundle.zip")
+    assert analysis.open_sweep(folder + name).identical(grown)
+
+
+def test_a_lease_whose_reply_is_lost_is_still_taken(site, proxy):
+    proxy.replies_to_lose = 1
+    taken = Lease.acquire(storage := open_storage(site.store))
+    assert proxy.replies_to_lose == 0
+    assert latest_run(storage).token == taken.run.token
+
+
+def test_an_outage_of_ten_minutes_is_waited_out(site, proxy, monkeypatch):
+    clock = [0.0]
+
+    def sleep(seconds):
+        clock[0] += 20 * seconds
+        proxy.is_down = clock[0] < 600
+
+    monkeypatch.setattr(outages, "time", SimpleNamespace(monotonic=lambda: clock[0], sleep=sleep))
+    storage, proxy.is_down = open_storage(site.store), True
+    outages.patiently(lambda: storage.write("file", b"content"))
+    assert clock[0] >= 600 and storage.read("file") == b"content"
 
 
 def test_only_one_run_gets_the_store(site):
@@ -136,10 +199,66 @@ def test_a_detached_sweep(site, expected):
 def test_a_server_that_goes_away_ends_the_run_with_a_message(site, monkeypatch):
     server = start_moto(site, monkeypatch)
     site.switch("hold")
-    client = site.submit("--workers", 1)
+    client = site.submit("--workers", 1, FAULT_OUTAGE="3")
     wait_until(site.shards_begun)
     server.end()
     site.switch("hold", on=False)
-    code, output = client.outcome()
+    code, output = client.outcome(expecting="does not answer")
     assert code == 1 and "cannot write to s3://" in output
     assert not any(secret in output for secret in SECRETS.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_detached_sweep_ends_unaided_after_a_mix_of_all_faults(site, proxy, seed):
+    study = ["--alpha1", "2:2.6:0.1", "--alpha2", 3, "--rho", "0.04:0.96:0.04"]
+    study += ["-g", "replicate=0,1", "--customers", 1e7]
+    generator, workers = random.Random(seed), []
+    site.scheduler()
+
+    def join(**variables):
+        workers.append(site.worker(FAULT_CLOCK=str(generator.choice([-600, 600])), **variables))
+
+    def kill():
+        workers.pop(0).end()
+        join()
+
+    def retire():
+        with distributed.Client(site.by_address[1], set_as_default=False) as client:
+            client.retire_workers(list(client.nthreads()))
+        workers.clear()
+        join()
+
+    def outage():
+        proxy.is_down = True
+        time.sleep(35)
+        proxy.is_down = False
+
+    def lose_a_reply():
+        proxy.replies_to_lose = 1
+        kill()
+
+    def other_version():
+        site.worker(FAULT_VERSION="0.0.0")
+
+    def blind_worker():
+        site.worker(AWS_ENDPOINT_URL=f"{proxy.url}/elsewhere")
+
+    faults = [kill, kill, retire, outage, lose_a_reply, other_version, blind_worker]
+    generator.shuffle(faults)
+    site.switch("hold")
+    join()
+    submitted = sweep_here("submit", "--store", site.store, *study, *site.by_file, "--detach")
+    assert submitted.exit_code == 0
+    for number, fault in enumerate(faults, 1):
+        # The hold lets a little more work through each time, and keeps the sweep from ending.
+        (site.folder / "steps").write_text(str(6 * number))
+        time.sleep(generator.uniform(0, 4))
+        assert status(site.store)["state"] in ("running", "queued")
+        fault()
+        # Whatever a reader finds meanwhile is whole.
+        found = analysis.open_sweep(site.store)
+        assert (found.wait_mean.notnull() == (found.status == "done")).all()
+    site.switch("hold", on=False)
+    wait_for_state(site.store, "finished")
+    assert_same(site.store, submit_here(site.folder / "calm.zarr", *study, "--workers", 1))

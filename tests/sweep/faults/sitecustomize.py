@@ -2,7 +2,7 @@
 
 Files in the folder $FAULT_SWITCHES act on every task as it begins:
 
-    hold    tasks of replicate 1 wait while it exists
+    hold    tasks that begin with replicate 1 wait while it exists
     steps   lets that many more shards of replicate 1 be begun, in all, despite `hold`
     crash   the point with replicate 1 and load 0.7 kills its process
 
@@ -39,7 +39,7 @@ def _obey_switches(module):
 
     def faulty(parts, checkpoint):
         jobs = [job for part in parts for job in part.jobs if job.replicate == 1]
-        while jobs and is_held():
+        while parts[0].jobs[0].replicate == 1 and is_held():
             checkpoint()
             time.sleep(0.05)
         if (switches / "crash").exists() and any(job.model.load > 0.69 for job in jobs):
