@@ -1,22 +1,37 @@
 """What a sweep costs besides its simulation: start-up, memory, large grids and Dask.
 
-./run python benchmarks/overheads.py [waiting] [memory] [grid] [workers] [tasks]
+./run python benchmarks/overheads.py [waiting] [memory] [grid] [workers] [feeding] [large] [laws]
 """
 
 import logging
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import distributed
 from timing import PARETO, print_header, print_row, timed_command, timed_submit, warm_up
 
 from kernels.model import Shard
+from sweep.output.reporting import Reporter
 from sweep.plan.jobs import Plan
+from sweep.plan.tiles import Tile
+from sweep.run.connect import Where
+from sweep.run.launch import launch
+from sweep.store.storage import open_storage
 from sweep.study.reader import read_study
 
 POINT = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.75]
+
+
+def loads(paths: int) -> dict[str, str]:
+    """A grid of this many paths, with 50 loads on each."""
+    return {"alpha1": f"log:2:20:{paths // 10}", "alpha2": "3:12:1", "rho": "0.01:0.99:0.02"}
+
+
+def as_flags(axes: dict[str, str]) -> list[str]:
+    return [f"-g{name}={values}" for name, values in axes.items()]
 
 
 def submit(store: Path, *flags: object, **environment: str) -> tuple[float, float]:
@@ -52,11 +67,10 @@ def grid(folder: Path) -> None:
     print_header(
         "points", "ms a point", "of it simulation", "beyond", "peak MB", "files", "status, s"
     )
-    for alphas in ("2:3.9:0.1", "2:21.9:0.1"):
-        axes = {"alpha1": alphas, "alpha2": "3:12:1", "rho": "0.01:0.99:0.02"}
-        plan = Plan(read_study({"grid": axes}))
-        groups = [[plan.jobs[number] for number in group] for group in plan.groups]
-        sample = groups[:: len(groups) // 50]
+    for paths in (200, 2000):
+        plan = Plan(read_study({"grid": loads(paths)}))
+        tiles = [Tile(plan, n) for n in range(0, len(plan.tiles), len(plan.tiles) // 10)]
+        sample = [[tile.jobs[n] for n in group] for tile in tiles for group in tile.groups]
         # The difference of two lengths leaves out the kernel's set-up, which counts as overhead.
         seconds = []
         for quota in (1, 10_000, 20_000):
@@ -65,11 +79,11 @@ def grid(folder: Path) -> None:
                 jobs[0].method.simulate(jobs, Shard(0, 0, 0, quota), lambda: None)
             seconds.append(time.perf_counter() - began)
         simulation = 1e3 * (seconds[2] - seconds[1]) / sum(map(len, sample))
-        store, flags = folder / alphas, [f"-g{name}={values}" for name, values in axes.items()]
+        store, flags = folder / str(paths), as_flags(loads(paths))
         total, peak = submit(store, *flags, "--customers", 1e4, "--workers", 1)
-        each, files = 1e3 * total / len(plan.jobs), sum(path.is_file() for path in store.rglob("*"))
+        each, files = 1e3 * total / plan.size, sum(path.is_file() for path in store.rglob("*"))
         status = timed_command("-m", "sweep", "status", store)[0]
-        print_row(len(plan.jobs), each, simulation, each - simulation, round(peak), files, status)
+        print_row(plan.size, each, simulation, each - simulation, round(peak), files, status)
 
 
 def workers(folder: Path) -> None:
@@ -80,34 +94,86 @@ def workers(folder: Path) -> None:
     print_row(one, two, one / two, 1.85)
 
 
-def tasks(folder: Path) -> None:
-    """Shards so short that Dask and the driver are all that is left."""
-    import sweep.run.backlog
+def feeding(folder: Path, paths: int = 200) -> None:
+    """CPU seconds of the workers, against those of the driver and the scheduler together.
 
-    sweep.run.backlog._LONGEST_TASK = sweep.run.backlog._SHORTEST_TASK = 0
-    count = 2000
-    study = PARETO | {"grid": {"rho": 0.75}, "customers": 100 * count, "shard": 100}
+    An idle scheduler and client use some CPU too, whatever the cluster's size. Here two workers
+    carry all of it, so the ratio is given both with and without it.
+    """
     with (
         distributed.LocalCluster(
-            n_workers=1,
+            n_workers=2,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
-        warm_up(study, client=client)
-        began = time.process_time()
-        seconds, _ = timed_submit(study, client=client)
-        # The scheduler and the driver both live in this process.
-        central = time.process_time() - began
-    print_header("tasks", "ms a task", "of it CPU in scheduler and driver")
-    print_row(count, 1e3 * seconds / count, 1e3 * central / count)
+
+        def used(action: Callable[..., object], *arguments: object) -> tuple[float, float, float]:
+            # The scheduler and the driver both live in this process.
+            workers = sum(client.run(time.process_time).values())
+            central, began = time.process_time(), time.perf_counter()
+            action(*arguments)
+            central, seconds = time.process_time() - central, time.perf_counter() - began
+            return sum(client.run(time.process_time).values()) - workers, central, seconds
+
+        warm_up({"grid": loads(20)}, client=client)
+        idle = used(time.sleep, 10)[1] / 10
+        print_header(
+            *("customers", "workers, s", "driver and scheduler, s", "ratio"),
+            *("of it idling, s", "ratio without", "target"),
+        )
+        for customers, target in ((1e6, 30), (1e7, 200)):
+            study = read_study({"grid": loads(paths), "customers": customers})
+            place = open_storage(folder / str(customers)), Where(client=client), Reporter(False)
+            workers, central, seconds = used(launch, study, *place)
+            idling = idle * seconds
+            ratios = workers / central, idling, workers / (central - idling)
+            print_row(customers, workers, central, *ratios, target)
+
+
+def large(folder: Path) -> None:
+    """Points of 100 customers. The threads' memory counts as the driver's."""
+    imports = timed_command("-c", "import dask, numba, xarray, zarr")[0]
+    million, tenth = ([*as_flags(loads(n)), "--customers", 100] for n in (20_000, 2000))
+    submit(folder / "tenth", *tenth, "--workers", 1)
+    print_header("what", "seconds", "times importing the libraries", "peak MB", "target")
+    for name, words, target in [
+        ("dry run of 1,000,000", ["submit", *million, "--dry-run"], "10 s"),
+        ("resuming a finished 100,000", ["resume", folder / "tenth"], "10 s"),
+        ("running 1,000,000", ["submit", *million, "--store", folder / "all"], "1,500 MB"),
+    ]:
+        seconds, peak = timed_command("-m", "sweep", *words, *["--workers", 1])
+        print_row(name, seconds, seconds / imports, round(peak), target)
+
+
+_UNTIL_SIMULATING = """
+import os, sys
+from sweep.cli import main
+from sweep.run import simulation
+simulation._simulate = lambda *_: os._exit(0)
+main(sys.argv[1:])
+"""
+
+
+def laws(folder: Path) -> None:
+    """Grids in which each point has a path of its own."""
+    imports = timed_command("-c", "import dask, numba, xarray, zarr")[0]
+    weibull = ["--arrival", "weibull(k)", "--arrival", "weibull(0.5)", "-gk=log:0.3:0.9:20000"]
+    words = ["submit", "--store", folder / "laws", *weibull, "--rho", 0.5, "--workers", 1]
+    start = timed_command("-c", _UNTIL_SIMULATING, *words)[0]
+    submit(folder / "warm", *POINT, "--customers", 1e3)
+    replicates = submit(folder / "many", *POINT, "-greplicate=0:999:1", "--customers", 1e4)[0]
+    print_header("what", "seconds", "times importing the libraries", "target")
+    print_row("20,000 Weibull laws, until the first shard", start, start / imports, "5 s")
+    print_row("1,000 replicates of 10,000 customers", replicates, replicates / imports, "")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (waiting, memory, grid, workers, tasks)}
+    parts = {part.__name__: part for part in (waiting, memory, grid, workers, feeding, large, laws)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
             parts[name](Path(folder))
