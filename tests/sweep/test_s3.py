@@ -114,10 +114,19 @@ def test_a_finished_study_is_submitted_again_in_few_requests(site, proxy):
     assert (again.exit_code, again.stdout) == (0, first.stdout)
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["run[1]::a@b*", *(pytest.param(n, marks=pytest.mark.slow) for n in ["run[1]", "ru?1", "r*"])],
-)
+@pytest.mark.parametrize("name", ["run[1]", "ru?1", "r*"])
+def test_moving_and_removing_expand_no_pattern(site, name):
+    ours, theirs = (open_storage(site.store.replace("out.zarr", own)) for own in (name, "run1"))
+    for storage in (ours, theirs):
+        storage.write("old/0", storage.name.encode())
+    ours.move("old", "new")
+    assert (ours.names(""), ours.read("new/0")) == (["new"], ours.name.encode())
+    ours.remove("new"), ours.remove("old")
+    assert (ours.names(""), theirs.read("old/0")) == ([], theirs.name.encode())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["run[1]::a@b*"])
 def test_a_path_is_text(site, name):
     folder = site.store.removesuffix("out.zarr")
     files = s3fs.S3FileSystem(skip_instance_cache=True, use_listings_cache=False)

@@ -78,7 +78,7 @@ def test_a_resume_plans_only_unfinished_tiles_and_growth_simulates_only_new_poin
 
     def interrupted(parts, checkpoint):
         if any(part.jobs[0].model.traffic.arrivals[0].alpha == 3 for part in parts):
-            while sweep.status(store)["points"]["done"] < 2 * 4 * 49:
+            while (sweep.status(store)["points"] or {"done": 0})["done"] < 2 * 4 * 49:
                 checkpoint()
             raise KeyboardInterrupt
         return simulate(parts, checkpoint)

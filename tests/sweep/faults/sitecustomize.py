@@ -92,7 +92,7 @@ def _strike_at(fault, part, moment):
     def audit(event, arguments):
         nonlocal changes
         takes_space = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if not (takes_space or event in ("os.rename", "os.link", "os.remove")):
+        if not (takes_space or event in ("os.rename", "os.link", "os.remove", "shutil.rmtree")):
             return
         if (".zarr" if changes else f"_sweep/{part}") not in str(arguments):
             return
