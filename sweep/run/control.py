@@ -1,16 +1,12 @@
 """Watching and stopping a sweep from its store. Like the lease, this imports nothing heavy."""
 
-import socket
 import time
-import urllib.parse
 from typing import Any, NamedTuple
 
 from kernels.errors import SweepError
 from sweep.store import lease
 from sweep.store.lease import Run
 from sweep.store.storage import Storage, reaching
-
-_KNOCK_SECONDS = 2
 
 
 class Status(NamedTuple):
@@ -51,7 +47,7 @@ def status_of(storage: Storage) -> Status:
         if lease.is_cancelled(storage, run):
             return Status("cancelled", run)
     # A detached sweep has no driver now. It gets another as long as its scheduler lives.
-    answers = _scheduler_answers(run.scheduler) if run.scheduler else None
+    answers = lease.scheduler_answers(run)
     return Status("queued" if (is_alive if answers is None else answers) else "stalled", run)
 
 
@@ -74,17 +70,3 @@ def _found(run: Run | None, storage: Storage) -> Run:
     if run is None:
         raise SweepError(f"{storage.name} holds no sweep; check the path")
     return run
-
-
-def _scheduler_answers(address: str) -> bool | None:
-    """Whether its port is open, or None if that cannot be told from here. Nothing is sent."""
-    try:
-        parts = urllib.parse.urlsplit(address)
-        if parts.port is None:
-            return None
-        socket.create_connection((parts.hostname, parts.port), _KNOCK_SECONDS).close()
-    except ConnectionRefusedError:
-        return False
-    except (OSError, ValueError):
-        return None
-    return True

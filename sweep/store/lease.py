@@ -13,6 +13,7 @@ import os
 import socket
 import threading
 import time
+import urllib.parse
 import uuid
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar
@@ -30,6 +31,7 @@ _RUNS = "_sweep/runs"
 PATIENCE = 30.0
 # A live run writes at least this often.
 LONGEST_BEAT = 2.5
+_KNOCK_SECONDS = 2
 ACTIVE = ("queued", "running")
 
 Built = TypeVar("Built")
@@ -92,6 +94,20 @@ def seems_alive(run: Run) -> bool:
     return is_recent and not (run.state == "running" and _has_died(run))
 
 
+def scheduler_answers(run: Run) -> bool | None:
+    """Whether its port is open, or None if that cannot be told from here. Nothing is sent."""
+    try:
+        parts = urllib.parse.urlsplit(run.scheduler)
+        if parts.port is None:
+            return None
+        socket.create_connection((parts.hostname, parts.port), _KNOCK_SECONDS).close()
+    except ConnectionRefusedError:
+        return False
+    except (OSError, ValueError):
+        return None
+    return True
+
+
 def await_change(storage: Storage, run: Run, seconds: float) -> Run | None:
     """The latest run as soon as it differs, or else after this long."""
     deadline, seen = time.monotonic() + seconds, latest_run(storage)
@@ -133,12 +149,12 @@ class Lease:
     def acquire(cls, storage: Storage, **place: Any) -> "Lease":
         storage.establish()
         previous = latest_run(storage)
-        if previous and previous.state == "queued" and is_cancelled(storage, previous):
-            pass
-        elif previous and previous.state == "queued" and is_local(previous):
-            if seems_alive(previous):
+        if previous and previous.state == "queued":
+            # Nothing is writing, so it is safe to replace, even if its clock misleads.
+            is_awaited = seems_alive(previous) and not is_cancelled(storage, previous)
+            if is_awaited and scheduler_answers(previous) is not False:
                 raise _busy(storage)
-        elif previous and previous.state in ACTIVE:
+        elif previous and previous.state == "running":
             seen = await_change(storage, previous, PATIENCE)
             if seen and seen != previous and seen.state in ACTIVE:
                 raise _busy(storage)
