@@ -1,13 +1,16 @@
 """What a sweep costs besides its simulation: start-up, memory, large grids and Dask.
 
 ./run python benchmarks/overheads.py [waiting] [memory] [grid] [workers] [feeding] [large] [laws]
+./run python benchmarks/overheads.py million    # several minutes, so only when asked for
 """
 
+import contextlib
 import logging
+import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import distributed
@@ -94,23 +97,31 @@ def workers(folder: Path) -> None:
     print_row(one, two, one / two, 1.85)
 
 
+@contextlib.contextmanager
+def two_workers(folder: Path) -> Iterator[distributed.Client]:
+    """The scheduler lives in this process. A LocalCluster's nannies would too, and be counted."""
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    quiet = {"scheduler_kwargs": {"dashboard": False}, "silence_logs": logging.CRITICAL}
+    with contextlib.ExitStack() as stack:
+        cluster = stack.enter_context(distributed.LocalCluster(n_workers=0, **loopback, **quiet))
+        command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address]
+        command += ["--nthreads=1", "--no-nanny", "--no-dashboard", f"--local-directory={folder}"]
+        command += [f"--{name.replace('_', '-')}={value}" for name, value in loopback.items()]
+        for _ in range(2):
+            worker = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(worker.kill)
+        client = stack.enter_context(distributed.Client(cluster))
+        client.wait_for_workers(2)
+        yield client
+
+
 def feeding(folder: Path, paths: int = 200) -> None:
     """CPU seconds of the workers, against those of the driver and the scheduler together.
 
     An idle scheduler and client use some CPU too, whatever the cluster's size. Here two workers
     carry all of it, so the ratio is given both with and without it.
     """
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with two_workers(folder) as client:
 
         def used(action: Callable[..., object], *arguments: object) -> tuple[float, float, float]:
             # The scheduler and the driver both live in this process.
@@ -120,7 +131,7 @@ def feeding(folder: Path, paths: int = 200) -> None:
             central, seconds = time.process_time() - central, time.perf_counter() - began
             return sum(client.run(time.process_time).values()) - workers, central, seconds
 
-        warm_up({"grid": loads(20)}, client=client)
+        warm_up({"grid": loads(40)}, client=client)
         idle = used(time.sleep, 10)[1] / 10
         print_header(
             *("customers", "workers, s", "driver and scheduler, s", "ratio"),
@@ -136,18 +147,24 @@ def feeding(folder: Path, paths: int = 200) -> None:
 
 
 def large(folder: Path) -> None:
-    """Points of 100 customers. The threads' memory counts as the driver's."""
+    """Points of 100 customers."""
     imports = timed_command("-c", "import dask, numba, xarray, zarr")[0]
-    million, tenth = ([*as_flags(loads(n)), "--customers", 100] for n in (20_000, 2000))
-    submit(folder / "tenth", *tenth, "--workers", 1)
-    print_header("what", "seconds", "times importing the libraries", "peak MB", "target")
-    for name, words, target in [
-        ("dry run of 1,000,000", ["submit", *million, "--dry-run"], "10 s"),
-        ("resuming a finished 100,000", ["resume", folder / "tenth"], "10 s"),
-        ("running 1,000,000", ["submit", *million, "--store", folder / "all"], "1,500 MB"),
+    submit(folder / "store", *as_flags(loads(2000)), "--customers", 100, "--local", "processes")
+    print_header("what", "seconds", "times importing the libraries", "target, s")
+    for name, words in [
+        ("dry run of 1,000,000", ["submit", *as_flags(loads(20_000)), "--dry-run"]),
+        ("resuming a finished 100,000", ["resume", folder / "store"]),
     ]:
-        seconds, peak = timed_command("-m", "sweep", *words, *["--workers", 1])
-        print_row(name, seconds, seconds / imports, round(peak), target)
+        seconds = timed_command("-m", "sweep", *words)[0]
+        print_row(name, seconds, seconds / imports, 10)
+
+
+def million(folder: Path) -> None:
+    """The peak of the largest process, which holds the driver and the scheduler."""
+    flags = [*as_flags(loads(20_000)), "--customers", 100, "--local", "processes"]
+    seconds, peak = submit(folder / "store", *flags)
+    print_header("points", "seconds", "peak MB", "target")
+    print_row(1_000_000, seconds, round(peak), 1500)
 
 
 _UNTIL_SIMULATING = """
@@ -176,4 +193,4 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (waiting, memory, grid, workers, feeding, large, laws)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
-            parts[name](Path(folder))
+            (parts | {"million": million})[name](Path(folder))
