@@ -12,6 +12,8 @@ from sweep.plan.shards import Ladder
 
 # Their distributions make a chunk of a few megabytes.
 _POINTS_IN_A_TILE = 256
+# A law can take milliseconds to plan, so a tile has few, unless that makes very many tiles.
+_LAWS_IN_A_TILE, _MANY_TILES = 64, 2000
 
 
 def sizes_of(study: Study) -> dict[str, int]:
@@ -19,7 +21,7 @@ def sizes_of(study: Study) -> dict[str, int]:
     return sizes | ({"case": len(study.cases)} if study.cases else {})
 
 
-def blocks_of(study: Study, points: int = _POINTS_IN_A_TILE) -> Blocks:
+def blocks_of(study: Study, points: int) -> Blocks:
     """Whole along the axes whose points share a path, as far as possible."""
     sizes = sizes_of(study)
     names = list(sizes)
@@ -30,9 +32,22 @@ def blocks_of(study: Study, points: int = _POINTS_IN_A_TILE) -> Blocks:
     return Blocks(tuple(sizes.values()), points, sorted(range(len(names)), key=ranks.__getitem__))
 
 
+def tiles_of(study: Study) -> Blocks:
+    tiles = blocks_of(study, _POINTS_IN_A_TILE)
+    laws = math.prod(
+        size
+        for name, size in zip(sizes_of(study), tiles.shape, strict=True)
+        if not (name in ("rho", "replicate") or is_method_axis(name))
+    )
+    if laws <= _LAWS_IN_A_TILE:
+        return tiles
+    smaller = blocks_of(study, math.prod(tiles.shape) // laws * _LAWS_IN_A_TILE)
+    return smaller if len(smaller) <= _MANY_TILES else tiles
+
+
 class Plan:
     def __init__(self, study: Study, extent: Extent | None = None) -> None:
-        self.study, self.sizes, self.tiles = study, sizes_of(study), blocks_of(study)
+        self.study, self.sizes, self.tiles = study, sizes_of(study), tiles_of(study)
         self.size = math.prod(self.sizes.values())
         self.blueprint = blueprint = Blueprint(study)
         self.extent = extent or survey(study, blueprint)

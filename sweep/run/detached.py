@@ -64,6 +64,8 @@ def drive(location: str, lineage: str, number: int, crashed: bool, refused: dict
         lease = Lease(storage, previous, lineage)
     except (OSError, SweepError) as error:
         return f"{_BLIND}: {cause_of(error)}"
+    # A driver that had time to say that it was leaving was not killed by a task.
+    crashed = crashed and previous.state == "running"
     try:
         with needing_scheduler(), distributed.worker_client() as client:
             _take_over(client, Tenure(storage, lease, _log.warning), crashed, refused)

@@ -9,7 +9,7 @@ import json
 import threading
 
 from kernels.spec.study import Study
-from sweep.plan.jobs import blocks_of
+from sweep.plan.jobs import tiles_of
 from sweep.store.records import Record, checksum
 from sweep.store.storage import Storage
 
@@ -20,7 +20,7 @@ def ledger_name(study: Study) -> str:
     """It binds the records to the whole study: where a merged tally ends depends on all of it."""
     # Keys that are off are left out, so a release with more of them finds the same name.
     settings = {key: value for key, value in sorted(study.as_json().items()) if value}
-    return checksum(json.dumps([settings, blocks_of(study).shape]).encode())[:16]
+    return checksum(json.dumps([settings, tiles_of(study).shape]).encode())[:16]
 
 
 class Ledger:

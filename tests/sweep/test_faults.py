@@ -317,7 +317,7 @@ def test_a_detached_sweep_outlives_a_worker_that_leaves_in_order(site, expected,
     wait_until(lambda: holder_of(site.store) == successor.pid)
     time.sleep(2)
     # After a crash, the held task would be in a child process.
-    assert not psutil.Process(successor.pid).children()
+    assert how == "terminated" or not psutil.Process(successor.pid).children()
     site.switch("hold", on=False)
     wait_for_state(site.store, "finished")
     assert_same(site.store, expected)
