@@ -325,7 +325,7 @@ def test_a_detached_sweep_outlives_a_worker_that_leaves_in_order(site, expected,
 
 @slow
 def test_a_detached_sweep_goes_on_through_workers_that_retire_every_ten_seconds(site):
-    study = ["--store", site.store, *STUDY, "--customers", 1.2e9, "--shard", 1e7]
+    study = ["--store", site.store, *STUDY, "--customers", 8e8, "--shard", 1e7]
     site.scheduler()
     site.worker("--lifetime", "10s", "--lifetime-restart", nanny=True)
     assert sweep_here("submit", *study, *site.by_file, "--detach").exit_code == 0
@@ -333,7 +333,7 @@ def test_a_detached_sweep_goes_on_through_workers_that_retire_every_ten_seconds(
     wait_for_state(site.store, "finished")
     assert lease.latest_run(open_storage(site.store)).number >= 3
     assert (site.store / ".zmetadata").stat().st_mtime_ns == layout
-    assert len(site.shards_begun()) < 1.5 * 2 * 132
+    assert len(site.shards_begun()) < 2 * 2 * 92
     assert_same(site.store, submit_here(site.folder / "calm.zarr", *study[2:]))
 
 

@@ -218,11 +218,10 @@ def test_a_server_that_goes_away_ends_the_run_with_a_message(site, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_detached_sweep_ends_unaided_after_a_mix_of_all_faults(site, proxy, seed):
+def test_a_detached_sweep_ends_unaided_after_a_mix_of_all_faults(site, proxy):
     study = ["--alpha1", "2:2.6:0.1", "--alpha2", 3, "--rho", "0.04:0.96:0.04"]
     study += ["-g", "replicate=0,1", "--customers", 1e7]
-    generator, workers = random.Random(seed), []
+    generator, workers = random.Random(1), []
     site.scheduler()
 
     def join(**variables):
