@@ -3,8 +3,10 @@
 Whenever its worker leaves or dies, Dask runs the task again, and it goes on from the store.
 """
 
+import contextlib
 import logging
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import distributed
@@ -67,7 +69,7 @@ def drive(location: str, lineage: str, number: int, crashed: bool, refused: dict
     # A driver that had time to say that it was leaving was not killed by a task.
     crashed = crashed and previous.state == "running"
     try:
-        with needing_scheduler(), distributed.worker_client() as client:
+        with _unless_leaving(), needing_scheduler(), distributed.worker_client() as client:
             _take_over(client, Tenure(storage, lease, _log.warning), crashed, refused)
     except (Disconnected, Replaced):
         # An error would end the task for good. If the store has a new owner, the rerun sees that.
@@ -75,6 +77,17 @@ def drive(location: str, lineage: str, number: int, crashed: bool, refused: dict
     except Stopped:
         pass
     return ""
+
+
+@contextlib.contextmanager
+def _unless_leaving() -> Iterator[None]:
+    """In a process that is shutting down, any error means just that."""
+    try:
+        yield
+    except Exception as error:
+        if is_leaving(distributed.get_worker()) and not isinstance(error, Stopped):
+            raise Disconnected("this worker is retiring") from error
+        raise
 
 
 def _take_over(client: Any, tenure: Tenure, crashed: bool, refused: dict[str, str]) -> None:
@@ -89,7 +102,7 @@ def _take_over(client: Any, tenure: Tenure, crashed: bool, refused: dict[str, st
     def stop_waiting(dask_scheduler: Any) -> None:
         dask_scheduler.task_metadata.get(key, {}).pop("since", None)
 
-    with tenure.holding(outlives=(Disconnected,)):
+    with tenure.holding(outlives=(Disconnected,)), _unless_leaving():
         with needing_scheduler():
             client.run_on_scheduler(stop_waiting)
         manifest = tenure.persist(lambda: load_manifest(tenure.storage))

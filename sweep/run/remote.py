@@ -50,12 +50,14 @@ def driver_runner(code: str, patience: float) -> Callable[..., None]:
         return crashed, dask_scheduler.task_metadata.get(key, {})
 
     def pass_on(dask_scheduler: Any, key: str, worker: str, reason: str) -> float:
+        import random
         import time
 
         notes = dask_scheduler.task_metadata.setdefault(key, {})
         notes["unfit"] = notes.get("unfit", {}) | {worker: reason}
         others = dask_scheduler.workers.keys() - notes["unfit"].keys()
-        dask_scheduler.set_restrictions({key: others})
+        # If all have refused, any may have recovered, as after an outage of the store.
+        dask_scheduler.set_restrictions({key: others or random.choice([*dask_scheduler.workers])})
         # If those workers leave, any newcomer will do.
         dask_scheduler.tasks[key].loose_restrictions = True
         if others:

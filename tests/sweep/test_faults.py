@@ -34,7 +34,7 @@ attached_and_detached = pytest.mark.parametrize("detach", [False, True])
 SMALLER = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.5, "--customers", 3e6, "--shard", 1e5]
 # The phases of a run, by the folder that each touches first, and how many changes they make at
 # least: simulating and finishing, swapping in a grown dataset, and setting up.
-PHASES = {"records": 15, "staging": 300, "runs": 200}
+PHASES = {"records": 60, "staging": 450, "runs": 350}
 
 
 @pytest.fixture(scope="module")
