@@ -28,7 +28,8 @@ _CONFIRM_SECONDS = 60
 # How long the task goes round workers of which none can drive the sweep
 _HOMELESS_SECONDS = 3600
 _BLIND = "cannot use the store"
-_TASKS_IN_A_LIFETIME = 10
+# Tasks are this much shorter than a worker lives, so that even a slow one finishes some.
+_TASKS_IN_A_LIFETIME = 50
 
 _log = logging.getLogger(__name__)
 
