@@ -15,6 +15,8 @@ from click.testing import CliRunner
 
 import analysis
 from sweep.cli import main
+from sweep.store import lease
+from sweep.store.storage import open_storage
 
 # Two paths of two points each, and a hundred shards for each path
 STUDY = [
@@ -25,6 +27,7 @@ SHARDS = 200
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 # Only a test that is failing waits this long.
 _PATIENCE = 300
+_HERE = Path(__file__).parent
 
 
 def sweep_here(*words):
@@ -60,6 +63,11 @@ def wait_for_half(store):
     wait_until(lambda: (status(store)["points"] or {}).get("done") == 2)
 
 
+def holder_of(store):
+    run = lease.latest_run(open_storage(store))
+    return run.process["id"] if run.state == "running" and lease.seems_alive(run) else None
+
+
 def assert_same(store, expected):
     found = analysis.open_sweep(store)
     assert (found.status == "done").all()
@@ -83,11 +91,16 @@ class Process(subprocess.Popen):
             self.signal_all()
         self.wait()
 
-    def outcome(self):
-        """The exit status and all output, which must be fit for a user."""
+    def outcome(self, expecting=None):
+        """The exit status and all output, which must be fit for a user.
+
+        Only lines with the text that it is `expecting` may warn.
+        """
         code, output = self.wait(_PATIENCE), self.log.read_text()
+        assert (expecting or "") in output, output
+        rest = "\n".join(line for line in output.splitlines() if (expecting or "\n") not in line)
         for noise in ("Traceback", "distributed.", "asyncio", "Warning", "Exception", "Unclosed"):
-            assert noise not in output, output
+            assert noise not in rest, output
         return code, output
 
     def listens_on(self):
@@ -111,16 +124,16 @@ class Site:
         for process in self._processes:
             process.end()
 
-    def start(self, *words, **variables):
+    def start(self, *words, cwd=None, **variables):
         environment = os.environ | {
-            "PYTHONPATH": str(Path(__file__).with_name("faults")),
+            "PYTHONPATH": os.pathsep.join(map(str, [_HERE / "faults", _HERE.parents[1]])),
             "FAULT_SWITCHES": str(self.folder),
             "DASK_TEMPORARY_DIRECTORY": str(self.folder),
             **variables,
         }
         log = self.folder / f"{len(self._processes)}-{words[0]}.log"
         command = [sys.executable, "-m", *map(str, words)]
-        self._processes.append(Process(command, log, cwd=self.folder, env=environment))
+        self._processes.append(Process(command, log, cwd=cwd or self.folder, env=environment))
         return self._processes[-1]
 
     def submit(self, *words, **variables):
@@ -132,9 +145,9 @@ class Site:
         wait_until(lambda: self._scheduler_file.exists() and "}" in self._read_scheduler_file())
         return process
 
-    def worker(self, nanny=False, **variables):
+    def worker(self, *words, nanny=False, **variables):
         """With a nanny, it is started again when it dies."""
-        options = ["--nthreads", "1", "--nanny" if nanny else "--no-nanny"]
+        options = ["--nthreads", "1", "--nanny" if nanny else "--no-nanny", *words]
         process = self.start("dask", "worker", *LOOPBACK, *self.by_file, *options, **variables)
         wait_until(lambda: "Registered to" in process.log.read_text())
         return process
@@ -152,6 +165,14 @@ class Site:
 
     def switch(self, name, on=True):
         (self.folder / name).touch() if on else (self.folder / name).unlink(missing_ok=True)
+
+    def start_and_hold(self, *words, **variables):
+        """Returns the client, with replicate 0 done and replicate 1 begun."""
+        self.switch("hold")
+        client = self.submit(*words, **variables)
+        self.step(20)
+        wait_for_half(self.store)
+        return client
 
     def shards_begun(self):
         log = self.folder / "begun"

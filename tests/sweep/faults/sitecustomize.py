@@ -2,15 +2,18 @@
 
 Files in the folder $FAULT_SWITCHES act on every task as it begins:
 
-    hold    tasks of replicate 1 wait while it exists
+    hold    tasks that begin with replicate 1 wait while it exists
     steps   lets that many more shards of replicate 1 be begun, in all, despite `hold`
     crash   the point with replicate 1 and load 0.7 kills its process
 
 Each shard that is begun is listed there in `begun`. Variables act on one process:
 
     FAULT_VERSION   the version of queue-sweep that it claims
+    FAULT_OUTAGE    the seconds for which it waits for a store that does not answer
+    FAULT_CLOCK     the seconds by which the clock of its lease is ahead, on a host of its own
     FAULT_AT        "kill PART N" or "full PART N": at its Nth change to a store, counted from the
-                    first one to _sweep/PART, it is killed, or the disk fills for good
+                    first one to _sweep/PART, it is killed, or the disk fills for good. With
+                    "count PART 0" it counts its changes in `changes`.
 """
 
 import errno
@@ -19,11 +22,12 @@ import os
 import signal
 import sys
 import time
+import types
 from pathlib import Path
 
 
-def _obey_switches(tasks):
-    switches, simulate = Path(os.environ["FAULT_SWITCHES"]), tasks._simulate
+def _obey_switches(module):
+    switches, simulate = Path(os.environ["FAULT_SWITCHES"]), module._simulate
 
     def is_held():
         try:
@@ -33,29 +37,47 @@ def _obey_switches(tasks):
             steps, begun = 0, []
         return (switches / "hold").exists() and sum(s[0] == "1" for s in begun) >= steps
 
-    def faulty(task, checkpoint):
-        jobs = [job for part in task.parts for job in part.jobs if job.replicate == 1]
-        while jobs and is_held():
+    def faulty(parts, checkpoint):
+        jobs = [job for part in parts for job in part.jobs if job.replicate == 1]
+        while parts[0].jobs[0].replicate == 1 and is_held():
             checkpoint()
             time.sleep(0.05)
         if (switches / "crash").exists() and any(job.model.load > 0.69 for job in jobs):
             os.kill(os.getpid(), signal.SIGKILL)
         with (switches / "begun").open("a") as log:
-            log.write("".join(f"{p.jobs[0].replicate} {p.shard.start}\n" for p in task.parts))
-        return simulate(task, checkpoint)
+            log.write("".join(f"{p.jobs[0].replicate} {p.shard.start}\n" for p in parts))
+        return simulate(parts, checkpoint)
 
-    tasks._simulate = faulty
+    module._simulate = faulty
 
 
 def _claim_version(module):
     module.__version__ = os.environ.get("FAULT_VERSION", module.__version__)
 
 
+def _limit_outages(module):
+    module.LONGEST_OUTAGE = float(os.environ.get("FAULT_OUTAGE", module.LONGEST_OUTAGE))
+
+
+def _skew_clock(module):
+    if skew := float(os.environ.get("FAULT_CLOCK", 0)):
+        module._host = lambda: f"host {os.getpid()}"
+        module.time = types.SimpleNamespace(**vars(time) | {"time": lambda: time.time() + skew})
+
+
+_PATCHES = {
+    "sweep.run.simulation": _obey_switches,
+    "sweep._version": _claim_version,
+    "sweep.store.outages": _limit_outages,
+    "sweep.store.lease": _skew_clock,
+}
+
+
 class _PatchOnImport:
     """Importing the package here would slow down every process, and hide import mistakes."""
 
     def find_spec(self, name, path, target=None):
-        patch = {"sweep.run.tasks": _obey_switches, "sweep._version": _claim_version}.get(name)
+        patch = _PATCHES.get(name)
         if patch is None:
             return None
         spec = importlib.machinery.PathFinder.find_spec(name, path)
@@ -70,12 +92,14 @@ def _strike_at(fault, part, moment):
     def audit(event, arguments):
         nonlocal changes
         takes_space = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if not (takes_space or event in ("os.rename", "os.link", "os.remove")):
+        if not (takes_space or event in ("os.rename", "os.link", "os.remove", "shutil.rmtree")):
             return
         if (".zarr" if changes else f"_sweep/{part}") not in str(arguments):
             return
         changes += 1
-        if changes >= int(moment):
+        if fault == "count":
+            Path(os.environ["FAULT_SWITCHES"], "changes").write_text(str(changes))
+        elif changes >= int(moment):
             if fault == "kill":
                 os.kill(os.getpid(), signal.SIGKILL)
             if takes_space:
