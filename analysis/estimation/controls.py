@@ -14,6 +14,8 @@ from analysis.estimation import tails
 from kernels.gauges import controls as names
 from kernels.gauges.long_gaps import silences
 from kernels.gauges.surprises import LIMITS
+from kernels.laws.base import Law
+from kernels.laws.palm import Palm
 from kernels.memory import SILENCE, kinds_of_stream, profile
 from kernels.model import Model, Traffic
 from kernels.streams.base import Stream
@@ -60,7 +62,17 @@ def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> C
         others += [names.BALANCE] * (can_balance and limits == len(LIMITS) and gap_index > 4)
         others += names.ENDS * has_ends
     silent = [name for name, chance in chances.silences if customers * chance >= FEWEST_SILENCES]
-    return Choice(silent, others, may_balance and can_balance and not is_met)
+    is_balanced = may_balance and can_balance and not is_met
+    if not is_balanced and unmet_silences(model, customers).needed(customers) > customers:
+        others = []
+    return Choice(silent, others, is_balanced)
+
+
+def unmet_silences(model: Model, customers: int) -> tails.Reach:
+    """For the streams that fall silent too seldom for a control."""
+    chances = _silence_chances(model.traffic)
+    rare = frozenset(law for law, chance in chances.items() if customers * chance < FEWEST_SILENCES)
+    return tails.reach_of_silences(model, rare)
 
 
 def heaviest_gap(traffic: Traffic) -> float:
@@ -69,8 +81,16 @@ def heaviest_gap(traffic: Traffic) -> float:
 
 def rarest_silence(traffic: Traffic) -> float:
     """For each customer, the chance that the rarest stream without a variance falls silent."""
-    kinds = [kind for kind in kinds_of_stream(traffic) if kind[0].tail_index < 2]
-    return min(count * share * float(law.tail(SILENCE * law.mean)) for law, share, count in kinds)
+    return min(chance for law, chance in _silence_chances(traffic).items() if law.tail_index < 2)
+
+
+@functools.lru_cache(maxsize=4096)
+def _silence_chances(traffic: Traffic) -> dict[Law | Palm, float]:
+    return {
+        law: count * share * float(law.tail(SILENCE * law.mean))
+        for law, share, count in kinds_of_stream(traffic)
+        if share < 1
+    }
 
 
 def is_too_heavy(traffic: Traffic) -> bool:

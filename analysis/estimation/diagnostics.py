@@ -215,6 +215,7 @@ class Examination:
             yield from self._of_draws(heading)
         elif is_balanced:
             yield from self._unmet(heading, tails.reach_of_balance(model))
+            yield from self._unmet(heading, controls.unmet_silences(model, self._customers))
         elif index <= 3:
             cure = self._cure(measure).replace(", or", ";")
             yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")

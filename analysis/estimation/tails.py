@@ -24,7 +24,11 @@ from kernels.model import FULL_LOAD, Model
 SKEWNESS = 0.25
 # The largest relative errors that may be predicted
 _MANY_SERVERS_ERROR, _MEAN_ERROR, _SHARE_ERROR = 0.03, 0.07, 0.1
+_USUAL_GAIN = 25
 _MIDDLES = np.sqrt(SIZES[1:] * SIZES[:-1])
+
+
+Laws = frozenset[object]
 
 
 class Events(NamedTuple):
@@ -118,11 +122,16 @@ class _Queue:
         together = special.pdtrc(self.spare - 2, others) if self.spare > 1 else 1.0
         return -np.diff(self.service.tail * together)
 
-    def silences(self, level: float, own: float = 0.0) -> list[Events]:
+    @property
+    def variance(self) -> float:
+        """Of the total wait, for each customer."""
+        return 2 * self.relaxation * self.wait**2 / self.chance
+
+    def silences(self, level: float, own: float = 0.0, among: Laws | None = None) -> list[Events]:
         """While a superposed stream is silent, the others' customers see less of `level`."""
         events = []
         for law, share, count in kinds_of_stream(self.model.traffic):
-            if share < 1 and not profile(law).is_light:
+            if share < 1 and not profile(law).is_light and (among is None or law in among):
                 drop = level * min(share * (1 + 1 / (1 - self.model.load)), 1) + own * share
                 chances = count * share * -np.diff(profile(law).tail)
                 events.append(Events(chances, _MIDDLES / share * (1 - share) * drop))
@@ -153,8 +162,7 @@ def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool
             events += [Events(queue.overloads, overload), Events(queue.single, slope * x)]
     if gaps:
         events += queue.silences(queue.wait, model.offered * counts_service)
-    variance = 2 * queue.relaxation * queue.wait**2 / queue.chance
-    reach = _reach(events, variance + counts_service * model.offered**2)
+    reach = _reach(events, queue.variance + counts_service * model.offered**2)
     if services and model.servers > 1 and not queue.service.is_light:
         # These approximations are rough for many servers, so keep far from where a rule that
         # looks at the result begins to pick the calm runs.
@@ -167,6 +175,15 @@ def reach_of_balance(model: Model) -> Reach:
     """The work balance feels a long service only through the length of its busy period."""
     service = profile(model.traffic.service)
     return _reach([Events(-np.diff(service.tail), _MIDDLES * model.offered)], 1.0)
+
+
+@functools.lru_cache(maxsize=65536)
+def reach_of_silences(model: Model, laws: Laws) -> Reach:
+    """Controls shrink the ordinary error, so the silences of these streams stand out the more."""
+    if not laws or _is_ordinary(model):
+        return _ANY_LENGTH
+    queue = _Queue(model)
+    return _reach(queue.silences(queue.wait, among=laws), queue.variance / _USUAL_GAIN)
 
 
 @functools.lru_cache(maxsize=65536)

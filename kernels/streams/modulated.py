@@ -15,7 +15,7 @@ from kernels.laws.mixture import mix
 from kernels.streams.base import Block, FirstGap, Stream, uniform
 
 # The waits of an overloaded stay grow with its square, so their sum is slow to become normal.
-_FEWEST_STAYS = 1000
+_FEWEST_STAYS = 4000
 _MOST_STAYS_IN_A_GAP = 1000
 _NOW = np.dtype(
     [("phase", np.int64), ("left", np.float64), ("used", np.int64), ("is_due", np.int64)]
