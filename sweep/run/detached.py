@@ -104,6 +104,7 @@ def _take_over(client: Any, tenure: Tenure, crashed: bool, refused: dict[str, st
         dask_scheduler.task_metadata.get(key, {}).pop("since", None)
 
     with tenure.holding(outlives=(Disconnected,)), _unless_leaving():
+        tenure.persist(tenure.lease.check)
         with needing_scheduler():
             client.run_on_scheduler(stop_waiting)
         manifest = tenure.persist(lambda: load_manifest(tenure.storage))
