@@ -95,10 +95,13 @@ def _quiet_dask() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _local_cluster(workers: int | None) -> Iterator[Any]:
+    import dask.config
     import dask.system
     import distributed
 
     with contextlib.ExitStack() as stack:
+        # Otherwise Dask closes the nanny of a worker that is down again 15 s after a death.
+        stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "365d"}))
         with _children_deaf_to_ctrl_c():
             cluster = distributed.LocalCluster(
                 n_workers=workers or dask.system.CPU_COUNT,
