@@ -9,7 +9,14 @@ from typing import Any
 Facts = dict[str, list[Any]]
 
 # Figures corrected on purpose: a pattern of names, and the reason. They are reported, and pass.
-CORRECTED: dict[str, str] = {}
+_NOISE = "1.0.0 gave about twice the true noise of a distribution"
+CORRECTED: dict[str, str] = {
+    "analysis.confidence_interval/*_cdf/low": _NOISE,
+    "analysis.confidence_interval/*_cdf/high": _NOISE,
+    "analysis.kolmogorov_noise/*": _NOISE,
+    "analysis.*/distance_noise": _NOISE,
+}
+_UNSEEN = "what a run never saw is not known to be 0 ± 0"
 _LISTED = 30
 
 
@@ -54,10 +61,15 @@ def compare(release: Facts, tree: Facts, tolerance: float) -> Report:
 def _first_change(name: str, old: list, new: list, tolerance: float, report: Report) -> str:
     change = ""
     for a, b in zip(old, new, strict=True):
+        if a == 0 and b in ("", None) and "_halfwidth" in name:
+            b = math.nan
         if not (isinstance(a, float) and isinstance(b, float)):
             same = a == b
         elif math.isnan(a):
             same = math.isnan(b) or name.startswith("analysis.theory/")
+        elif a == 0 != b and "_halfwidth" in name:
+            report.corrected[name] = f"0.0 became {b!r} ({_UNSEEN})"
+            same = True
         else:
             gap = 0.0 if a == b else abs(a - b) / (max(abs(a), abs(b)) or math.nan)
             gap = math.inf if math.isnan(gap) else gap

@@ -52,6 +52,8 @@ def test_the_recording_holds_until_a_flag_is_removed_or_a_figure_changed(
         ("a/wait_mean", [math.nan], [1.0], False),
         ("a/wait_mean", [math.inf], [1.0], False),
         ("a/wait_mean", [1.0], [1 + 1e-12], True),
+        ("a/tail_halfwidth", [0.0, 1.0], [0.1, 1.0], True),
+        ("a/tail_halfwidth", [0.0, 1.0], [0.1, 1.1], False),
         ("a/status", ["done"], ["failed"], False),
     ],
 )

@@ -16,10 +16,12 @@ from kernels.gauges.long_gaps import silences
 from kernels.gauges.surprises import LIMITS
 from kernels.laws.base import Law
 from kernels.laws.palm import Palm
-from kernels.memory import SILENCE, kinds_of_stream, profile
+from kernels.memory import SILENCE, kinds_of_stream, profile, relaxation
 from kernels.model import Model, Traffic
 from kernels.streams.base import Stream
+from kernels.sums.batches import batch_width
 
+FEWEST_RELAXATIONS, FEWEST_BATCHES = 200, 30
 # A part of a law counts as met when the run expects this many times from it.
 _FEWEST_TIMES, FEWEST_SILENCES = 200, 20
 # Regression shrinks the error, so it needs a tail to be met better than the plain mean does.
@@ -66,6 +68,11 @@ def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> C
     if not is_balanced and unmet_silences(model, customers).needed(customers) > customers:
         others = []
     return Choice(silent, others, is_balanced)
+
+
+def fewest_customers(model: Model) -> float:
+    """A shorter run keeps its plain estimates."""
+    return max(FEWEST_RELAXATIONS * relaxation(model).customers, FEWEST_BATCHES * batch_width(1))
 
 
 def unmet_silences(model: Model, customers: int) -> tails.Reach:

@@ -207,6 +207,12 @@ class Examination:
             bool(choice and choice.is_balanced),
             bool(choice and choice.silences),
         )
+        least = controls.fewest_customers(model)
+        if self._job.controlled and measure.follows_wait and index <= 3 and self._customers < least:
+            is_balanced = controls.choose(model, int(least), True, False).is_balanced
+            if is_balanced:
+                problem = f"the run is too short for the controls that {heading} needs"
+                yield self._needing(problem, least)
         gap_index = controls.heaviest_gap(traffic)
         is_heavy = gap_index < 2 and len(traffic.arrivals) > 1 and not traffic.palm
         if is_balanced and gap_index + traffic.service.tail_index < _LEAST_JOINT_INDEX:
@@ -227,7 +233,9 @@ class Examination:
                 "plain estimate; turn on `variance_reduction`"
             )
         else:
-            reach = tails.reach_of_mean(model, measure.counts_service, True, not has_silences)
+            reach = tails.reach_of_mean(
+                model, measure.counts_service, True, not (has_silences or is_heavy)
+            )
             yield from self._unmet(heading, reach, self._cure(measure))
         if is_heavy and self._job.controlled:
             yield from self._without_variance(heading, has_silences)

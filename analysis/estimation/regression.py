@@ -9,13 +9,13 @@ import math
 import numpy as np
 from scipy import linalg
 
-from analysis.estimation.controls import Choice
+from analysis.estimation.controls import FEWEST_BATCHES, Choice
 from analysis.estimation.interval import Estimate
 from kernels.gauges.controls import BALANCE, CUSTOMERS, members_of
 from kernels.laws.base import Floats
 from kernels.sums.batches import Batches
 
-_FEWEST_BATCHES, _BATCHES_FOR_EACH_CONTROL = 30, 3
+_BATCHES_FOR_EACH_CONTROL = 3
 # Where batches depend on their neighbours, they count in this many groups.
 _GROUPS = 32
 # A control is dropped if those before it explain all but this share of its spread,
@@ -32,7 +32,7 @@ def controlled(batches: Batches, key: str, choice: Choice, independent: bool) ->
     column = dict(zip(batches.columns, rows.T, strict=True))
     lengths = column[CUSTOMERS]
     members, totals = column.get(members_of(key), lengths), column[key]
-    if lengths.size < _FEWEST_BATCHES or not members.any():
+    if lengths.size < FEWEST_BATCHES or not members.any():
         return None
     if choice.is_balanced:
         totals = totals - column[BALANCE]

@@ -16,8 +16,8 @@ from kernels.methods.base import Job
 from kernels.spec.study import Study
 from kernels.sums.tally import INPUT_REGENERATIONS, WAIT, Tally, squares_of, zeros_of
 
-# Controls are not tried on a run of fewer relaxation times, nor kept for a smaller gain.
-_FEWEST_RELAXATIONS, _LEAST_GAIN = 200, 1.1
+# Controls are not kept for a smaller gain.
+_LEAST_GAIN = 1.1
 
 
 class Mean(NamedTuple):
@@ -61,7 +61,7 @@ def _mean(job: Job, tally: Tally, measure: Measure, key: str) -> Mean:
         plain = Estimate(plain.mean, 0.0, math.inf)
     if batches is None or key not in batches.columns or not plain.standard_error > 0:
         return Mean(plain, plain)
-    if tally.customers < _FEWEST_RELAXATIONS * relaxation(model).customers:
+    if tally.customers < controls.fewest_customers(model):
         return Mean(plain, plain)
     choice = controls.choose(model, tally.customers, measure.follows_wait, not method.regenerative)
     best = controlled(batches, key, choice, method.independent)

@@ -86,8 +86,10 @@ def test_exact_values_are_those_of_mm1(poisson):
 
 def test_only_points_with_a_warning_are_marked(poisson):
     ds = poisson.sel(estimator="classical")
-    assert not drawn(analysis.plot(ds.assign(warning=("rho", ["", ""])), "measure"), "warning")
-    ds = ds.assign(warning=("rho", ["", "few cycles"]))
+    assert not drawn(
+        analysis.plot(ds.assign(wait_trusted=("rho", [True, True])), "measure"), "warning"
+    )
+    ds = ds.assign(wait_trusted=("rho", [True, False]))
     assert drawn(analysis.plot(ds, "measure"), "warning")[0].get_xdata().tolist() == [0.5]
     assert len(drawn(analysis.plot(ds, "distribution"), "warning")) == 1
 

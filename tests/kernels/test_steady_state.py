@@ -145,7 +145,7 @@ def test_a_queue_of_millions(run):
     assert ds.queue[ds.queue_cdf < 1].max() > 2.9e6
     assert ds.tail_prob.item() * ds.customers >= 1e6
     # With one arrival in each unit of time, Little's law makes the two means nearly equal.
-    assert ds.queue_mean == pytest.approx(ds.wait_mean.item(), rel=1e-5)
+    assert ds.queue_mean == pytest.approx(ds.plain_wait_mean.item(), rel=1e-5)
 
 
 def test_arrivals_in_batches(run):

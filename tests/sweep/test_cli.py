@@ -100,9 +100,13 @@ def test_text_cannot_become_a_formula_or_steer_the_terminal(run, cli):
     ("flags", "warning"),
     [
         (["--arrival", "exponential", "--service", "pareto(1.8)"], "mean wait is infinite"),
-        (["--arrival", "exponential", "--service", "pareto(3.5)"], "tail is too heavy"),
+        (["--arrival", "exponential", "--service", "pareto(3.5)"], "too short for the controls"),
+        (
+            ["--alpha1", 3, "--service", "pareto(3.5)", "--estimator", "classical"],
+            "tail is too heavy",
+        ),
         (["--alpha1", 1.3, "--alpha2", 3], "tail index below 2"),
-        (["--arrival", "exponential", "--customers", 100], "too few regeneration cycles"),
+        (["--arrival", "exponential", "--customers", 100], "rests on too few customers"),
     ],
 )
 def test_warnings_are_summarised_and_marked(cli, flags, warning):

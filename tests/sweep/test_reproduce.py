@@ -151,6 +151,7 @@ def test_derived_errors_cover_the_spread_of_replicates(run):
         arrivals=["weibull(0.5, 1.5)", "weibull(2/3, 2)"],
         grid={"rho": [0.1, 0.7], "replicate": "1:30:1"},
         customers=2e5,
+        variance_reduction=False,
     )
     runs = LongRuns(2e5)
     for measure in (runs.variance, *runs.splitting_columns().values()):

@@ -78,7 +78,11 @@ def test_an_axis_without_effect_costs_nothing(cli):
 
 def test_precision_sends_the_work_to_the_hard_points(run):
     ds = run(
-        arrivals=["exponential"], grid={"rho": [0.5, 0.8, 0.99]}, precision=0.02, customers=5e6
+        arrivals=["exponential"],
+        grid={"rho": [0.5, 0.8, 0.99]},
+        precision=0.02,
+        customers=5e6,
+        variance_reduction=False,
     )
     easy, harder, hardest = (ds.sel(rho=rho) for rho in ds.rho)
     assert easy.customers < harder.customers < 5e6 <= hardest.customers
