@@ -13,7 +13,7 @@ import xarray as xr
 from analysis.snapshot import Unreadable, read_snapshot
 from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
-from kernels.measures import measure_kinds
+from kernels.measures import LOSSES, measure_kinds
 from kernels.spec.blueprint import Blueprint, Point
 from kernels.spec.study import Study
 from kernels.streams.trace import measured_law
@@ -22,6 +22,7 @@ from kernels.streams.trace import measured_law
 _EXAMPLES = {
     "tails": "tails = [{ wait = 5 }] (--tail wait=5)",
     "quantiles": "quantiles = [0.99] (--quantiles 0.99)",
+    LOSSES: "`capacity` (--capacity 5) or `patience`",
 }
 
 
@@ -64,7 +65,7 @@ def require(ds: xr.Dataset, name: str) -> xr.DataArray:
         return ds[name]
     kind = MEASURE_OF.get(name)
     if kind and (
-        settings := [key for key in (measure_kinds()[kind], VARIABLES[name].setting) if key]
+        settings := [key for key in (*measure_kinds()[kind], VARIABLES[name].setting) if key]
     ):
         cure = " and ".join(
             _EXAMPLES.get(key, f"{key} = true (--{key.replace('_', '-')})") for key in settings

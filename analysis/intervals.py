@@ -38,7 +38,7 @@ def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = 
     else:
         error, extra = _error_and_allowance(ds, of)
         halfwidth = error * _student(ds, of, level) + extra
-    ceiling = 1 if of in _BANDS or MEASURES[of].is_share else None
+    ceiling = 1 if of in _BANDS or (MEASURES[of].is_share and not MEASURES[of].is_rate) else None
     limits = {
         "estimate": estimate,
         "low": (estimate - halfwidth).clip(min=0).assign_attrs(long_name="lower limit"),
@@ -120,5 +120,7 @@ def _error_and_allowance(ds: xr.Dataset, of: str) -> tuple[xr.DataArray, xr.Data
     if not MEASURES[of].is_share:
         whole = MEASURES[of].averages
         mean_square = require(ds, f"{whole}_var") + require(ds, f"{whole}_mean") ** 2
+        if MEASURES[of].is_rate:
+            mean_square *= (require(ds, "line_mean") / require(ds, "wait_mean")).fillna(0) ** 2
     extra = allowance(share, mean_square).where(share > 0, 0.0)
     return (halfwidth - extra).clip(min=0) / _student(ds, of, study_of(ds).confidence), extra

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kernels.crowding import Crowd, crowd, longest_line
 from kernels.laws.atoms import is_atomic, parts_of
 from kernels.laws.base import Floats, Law
 from kernels.laws.palm import Palm
-from kernels.model import FULL_LOAD, Model, Traffic
+from kernels.model import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT, Model, Traffic
 from kernels.streams.base import Stream
 from kernels.streams.groups import Groups
 
@@ -83,6 +84,10 @@ class Relaxation(NamedTuple):
     gap_variability: float
     service_variability: float
 
+    @property
+    def spread(self) -> float:
+        return (self.gap_variability + self.service_variability) / 2
+
 
 @functools.lru_cache(maxsize=4096)
 def _limited_input(traffic: Traffic) -> tuple[Floats, Floats]:
@@ -104,15 +109,41 @@ def relaxation(model: Model) -> Relaxation:
 
     So it is finite for every law, and moves smoothly as a tail index passes 2.
     """
-    if model.load >= FULL_LOAD:
+    if model.is_saturated:
         return Relaxation(model.servers, 0.0, 0.0)
     rate, gaps = _limited_input(model.traffic)
     services = profile(model.traffic.service).variability(SIZES / model.offered)
     slack = np.maximum(1 - model.load * rate, 1e-30)
     customers = (gaps + services) / 2 / slack**2 + model.offered * (1 + services) / 2
+    if model.is_lossy:
+        customers = np.minimum(customers, longest_line(model) ** 2 + model.offered * (1 + services))
     k = int(np.argmax(np.append(customers <= SIZES, True)[1:]))
     k = min(k + 1, SIZES.size - 1)
-    return Relaxation(float(customers[k]), float(gaps[k]), float(services[k]))
+    found = Relaxation(float(customers[k]), float(gaps[k]), float(services[k]))
+    return _with_losses(model, found) if model.is_lossy else found
+
+
+def _with_losses(model: Model, found: Relaxation) -> Relaxation:
+    """The line's length diffuses over its range, and its customers must leave."""
+    spread, crowded = max(found.spread, 0.05), crowd(model, model.servers, found.spread)
+    # A small class that is served last fills the line slowly.
+    slowest = min(model.traffic.shares) if model.discipline in (PRIORITY, PREEMPTIVE) else 1
+    in_line = crowded.variance / spread + crowded.line * max(model.load, 1) / slowest
+    return found._replace(customers=in_line + model.offered * (1 + found.service_variability) / 2)
+
+
+@functools.lru_cache(maxsize=65536)
+def crowd_of(model: Model, held: int = 0) -> Crowd:
+    """For a model with losses, while long services hold this many of its servers."""
+    return crowd(model, model.servers - held, relaxation(model).spread)
+
+
+def burial(model: Model) -> float:
+    """Where some customers stay until nobody else waits: the arrivals between two such moments."""
+    is_impatient = bool(model.traffic.patience)
+    # Patience ends the stay of those who have not begun, but not of those who were preempted.
+    buries = model.discipline in (SRPT, PREEMPTIVE if is_impatient else LIFO)
+    return 1 / crowd_of(model).no_line if buries and model.is_lossy else 0.0
 
 
 @functools.lru_cache(maxsize=4096)
@@ -139,11 +170,16 @@ def least_run(traffic: Traffic) -> float:
 
 
 def service_memory(model: Model) -> float:
-    """A long service holds one of many servers while all these customers arrive."""
-    if model.servers == 1:
+    """A long service holds a server while all these customers arrive.
+
+    With one server and no losses, the relaxation time covers that.
+    """
+    if model.servers == 1 and not model.is_lossy:
         return 0.0
-    excess = profile(model.traffic.service).excess(SIZES)
-    return model.offered * float(SIZES[np.argmax(excess <= excess[0] / 4)])
+    excess, held = profile(model.traffic.service).excess(SIZES), model.offered
+    if model.is_lossy and model.discipline == PS:
+        held *= 1 + crowd_of(model).line / model.servers
+    return held * float(SIZES[np.argmax(excess <= excess[0] / 4)])
 
 
 @functools.lru_cache(maxsize=4096)

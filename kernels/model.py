@@ -17,6 +17,14 @@ from kernels.streams.trace import Trace
 
 # A load that is 1 on paper can come out a rounding error below it.
 FULL_LOAD = 1 - 1e-14
+DISCIPLINES = FIFO, LIFO, PRIORITY, PREEMPTIVE, PS, SRPT = (
+    "fifo",
+    "lifo",
+    "priority",
+    "preemptive",
+    "ps",
+    "srpt",
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,8 @@ class Traffic:
     services: tuple[Law, ...]
     # Replace the superposition by the renewal process with the same gaps.
     palm: bool = False
+    # No law, one, or one for each stream. Loads do not scale them.
+    patience: tuple[Law, ...] = ()
 
     def __hash__(self) -> int:
         # Many caches go by the traffic, and hashing a thousand laws for each would be slow.
@@ -74,7 +84,14 @@ class Traffic:
     @cached_property
     def identity(self) -> str:
         sides = (";".join(law.identity for law in side) for side in (self.arrivals, self.services))
-        return "/".join(sides) + "/palm" * self.palm
+        patience = "".join(f"/patience:{law.identity}" for law in self.patience)
+        return "/".join(sides) + "/palm" * self.palm + patience
+
+    @cached_property
+    def any_patience(self) -> Law:
+        """That of an arbitrary customer, if the traffic has any."""
+        laws = self.patience
+        return laws[0] if len(laws) == 1 else mix(zip(self.shares, laws, strict=True))
 
     @property
     def is_renewal(self) -> bool:
@@ -129,12 +146,40 @@ class Traffic:
 
 @dataclass(frozen=True)
 class Model:
-    """A FIFO queue. The scales multiply every gap and every service time."""
+    """A queue. The scales multiply every gap and every service time."""
 
     traffic: Traffic
     servers: int = 1
     gap_scale: float = 1.0
     service_scale: float = 1.0
+    # The most customers in the system, those in service included
+    capacity: float = math.inf
+    discipline: str = FIFO
+
+    @property
+    def is_lossy(self) -> bool:
+        """Whether customers can leave unserved. It is then stable under any load."""
+        return self.capacity < math.inf or bool(self.traffic.patience)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it serves everybody, in the order of arrival."""
+        return self.discipline == FIFO and not self.is_lossy
+
+    @property
+    def is_damped(self) -> bool:
+        """Whether a long service adds to the waits in proportion to its length, not its square."""
+        return self.is_lossy or self.discipline in (PS, SRPT)
+
+    @property
+    def is_saturated(self) -> bool:
+        """Such a model is only simulated if nobody ever waits, or as a replay."""
+        return self.load >= FULL_LOAD and not self.is_lossy
+
+    @property
+    def room(self) -> float:
+        """The places in the waiting line."""
+        return self.capacity - self.servers
 
     @property
     def mean_gap(self) -> float:
@@ -146,12 +191,12 @@ class Model:
 
     @property
     def load(self) -> float:
-        """ρ, for each server."""
+        """ρ: the load that is offered to each server."""
         return self.mean_service / self.mean_gap / self.servers
 
     @property
     def offered(self) -> float:
-        """The mean number of busy servers."""
+        """The mean number of busy servers, if nobody is lost."""
         return self.mean_service / self.mean_gap
 
     @cached_property
@@ -169,7 +214,15 @@ class Model:
     def is_on_lattice(self) -> bool:
         """Whether every wait is a multiple of `wait_step`."""
         laws = itertools.chain(*self.traffic.atomic_laws)
-        return len(self.traffic.arrivals) == 1 and all(map(is_atomic, laws)) and self.wait_step > 0
+        is_simple = len(self.traffic.arrivals) == 1 and self.discipline != PS
+        return is_simple and all(map(is_atomic, laws)) and self.wait_step > 0
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether two events can fall on one instant, and rounding must not decide their order."""
+        if self.is_plain:
+            return self.wait_step > 0
+        return self.service_step > 0 or step_of(self.traffic.patience) > 0
 
     @property
     def rounding(self) -> float:
@@ -178,12 +231,11 @@ class Model:
 
     @property
     def relaxation(self) -> float:
-        """Roughly how many customers the queue needs to forget its state.
+        """Roughly how many customers a queue without losses needs to forget its state.
 
         From the heavy-traffic limit, so it is infinite when a law has no variance.
         """
         if self.load >= FULL_LOAD:
-            # Such a model is only simulated if nobody ever waits.
             return self.servers
         spread = self.traffic.service_variability
         random_walk = (self.traffic.gap_variability + spread) / 2 / (1 - self.load) ** 2
@@ -196,6 +248,8 @@ class Model:
         A long wait needs a long service at every server beyond the offered load
         (Scheller-Wolf and Vesilo, Queueing Systems 54, 2006).
         """
+        if self.is_damped:
+            return self.traffic.service.tail_index
         spare = self.servers - math.floor(self.load * self.servers * (1 + 1e-12))
         return max(spare, 1) * (self.traffic.service.tail_index - 1)
 
@@ -205,6 +259,15 @@ class Model:
         shortest_gap = self.traffic.gap.support[0] * self.gap_scale
         longest_service = self.traffic.service.support[1] * self.service_scale
         return longest_service <= self.servers * shortest_gap * (1 + 1e-14)
+
+    @property
+    def certain_zeros(self) -> set[str]:
+        """What is 0 for every customer, in any run."""
+        if self.never_waits:
+            return {"wait", "late", "loss", *["queue"] * (self.servers == 1)}
+        if self.room == 0:
+            return {"wait"}
+        return {"late"} if self.discipline == PS and not self.is_lossy else set()
 
     @property
     def octave(self) -> int:

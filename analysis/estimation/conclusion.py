@@ -96,7 +96,7 @@ def _excess(job: Job, study: Study, found: Estimates) -> float:
 def _is_steady(job: Job, tally: Tally, wait: Estimate) -> bool:
     """A plain run also waits for these, as it always has: its seed then keeps its figures."""
     model, method = job.model, job.method
-    if model.never_waits or model.traffic.streams:
+    if model.never_waits or model.traffic.streams or not model.is_plain:
         return True
     relaxation = model.relaxation
     if not math.isfinite(relaxation):

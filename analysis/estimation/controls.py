@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.estimation import tails
+from analysis.estimation.reach import SKEWNESS, Reach
 from kernels.gauges import controls as names
 from kernels.gauges.long_gaps import silences
 from kernels.gauges.surprises import LIMITS
@@ -25,7 +26,7 @@ FEWEST_RELAXATIONS, FEWEST_BATCHES = 200, 30
 # A part of a law counts as met when the run expects this many times from it.
 _FEWEST_TIMES, FEWEST_SILENCES = 200, 20
 # Regression shrinks the error, so it needs a tail to be met better than the plain mean does.
-_SKEWNESS_FOR_REGRESSION = tails.SKEWNESS / 2
+_SKEWNESS_FOR_REGRESSION = SKEWNESS / 2
 _LEAST_VARIABILITY = 1e-10
 # Coverage has been measured down to this tail index of a superposed stream.
 _LEAST_INDEX = 1.25
@@ -48,7 +49,7 @@ def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> C
     is_met = model.wait_tail_index > 3 and service.tail_index > 4
     is_met = is_met and reach.needed(customers, _SKEWNESS_FOR_REGRESSION) == customers
     can_balance = model.servers == 1 and service.tail_index > 2 and gap_index >= 2
-    can_balance = can_balance and not traffic.streams
+    can_balance = can_balance and model.is_plain and not traffic.streams
     # The first limit needs short gaps, and each later one gaps beyond the limit before.
     chances = _chances(traffic)
     limits = int(np.argmin(np.append(customers * chances.gaps >= _FEWEST_TIMES, False)))
@@ -75,7 +76,7 @@ def fewest_customers(model: Model) -> float:
     return max(FEWEST_RELAXATIONS * relaxation(model).customers, FEWEST_BATCHES * batch_width(1))
 
 
-def unmet_silences(model: Model, customers: int) -> tails.Reach:
+def unmet_silences(model: Model, customers: int) -> Reach:
     """For the streams that fall silent too seldom for a control."""
     chances = _silence_chances(model.traffic)
     rare = frozenset(law for law, chance in chances.items() if customers * chance < FEWEST_SILENCES)

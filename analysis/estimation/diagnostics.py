@@ -10,12 +10,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from analysis.estimation import controls, tails
+from analysis.estimation.reach import Reach
 from analysis.estimation.summary import Estimates, Mean, is_unseen
-from kernels.measures.base import Measure
-from kernels.memory import input_memory, least_run, relaxation, service_memory
+from kernels.measures.base import Measure, Quantity
+from kernels.memory import burial, input_memory, least_run, relaxation, service_memory
 from kernels.methods.base import Job
 from kernels.methods.batch_means import warm_up_of
-from kernels.model import Model
+from kernels.model import FIFO, SRPT, Model
 from kernels.spec.study import Study
 from kernels.streams.base import Stream
 from kernels.sums.tally import WAIT, Tally, squares_of, zeros_of
@@ -53,7 +54,7 @@ def _rounded_up(needed: float) -> str:
 
 def _steady(model: Model) -> Model:
     """A replay may be overloaded. The tail rules then go by a heavy load that is not."""
-    relief = min(0.9 / model.load, 1.0)
+    relief = 1.0 if model.is_lossy else min(0.9 / model.load, 1.0)
     return dataclasses.replace(model, service_scale=model.service_scale * relief)
 
 
@@ -72,7 +73,11 @@ class Examination:
         doubts, levels = {}, range(len(self._study.quantiles))
         for measure in self._job.measures:
             name, numbers = measure.name, range(len(measure.keys))
-            doubts[f"{name}_trusted"] = [self._of_series(measure, n) for n in numbers]
+            if known := measure.known(self._model):
+                own = [doubts[f"{WAIT}_trusted"][0] if known.plus_wait else [] for _ in numbers]
+            else:
+                own = [self._of_series(measure, n) for n in numbers]
+            doubts[f"{name}_trusted"] = own
             if name in self._found.quantiles:
                 doubts[f"{name}_quantile_trusted"] = [self._of_quantile(measure, n) for n in levels]
         return doubts
@@ -90,7 +95,9 @@ class Examination:
         else:
             own = []
         lasting = [doubt for doubt in own if doubt.needed is None]
-        curable = [doubt for doubt in [self._short, *own] if doubt and doubt.needed]
+        curable = [
+            doubt for doubt in [self._short, *own, *self._buried(measure)] if doubt and doubt.needed
+        ]
         worst = sorted(curable, key=lambda doubt: doubt.needed or 0)[-1:]
         worst = worst or list(self._seen_too_little(measure, mean, heading))
         # Where a longer run would not help, `precision` still waits for it, but nobody advises it.
@@ -113,18 +120,33 @@ class Examination:
             text = "a store of format 1 lacks the sums for intervals of quantiles; use a new store"
             return [*doubts, Doubt(text)]
         own = self._bounded(heading, 1 - level, found.values[number] / self._model.mean_gap)
-        curable = filter(None, [self._short, *own])
+        curable = filter(None, [self._short, *own, *self._buried(measure)])
         doubts += sorted(curable, key=lambda doubt: doubt.needed or 0)[-1:]
         if not doubts and not error <= self._largest_error(measure):
             doubts.append(self._longer(f"{heading} {_TOO_RARE}", error))
         return doubts
 
     def trusts_distribution(self, measure: Measure) -> bool:
-        share = min(max(1 - self._tally.totals[zeros_of(WAIT)] / (self._customers or 1), 1e-9), 0.5)
-        if self._model.never_waits:
+        share = min(max(self._waiting_share, 1e-9), 0.5)
+        if self._model.never_waits or measure.name in self._model.certain_zeros:
             return not self._shared(measure)
         share = 0.5 if measure.counts_service else share
-        return not (self._shared(measure) or self._short or any(self._bounded("", share, 0.0)))
+        own = [self._short, *self._bounded("", share, 0.0), *self._buried(measure)]
+        return not (self._shared(measure) or any(own))
+
+    @property
+    def _waiting_share(self) -> float:
+        return 1 - self._tally.totals[zeros_of(WAIT)] / (self._tally.members(WAIT) or 1)
+
+    def _buried(self, measure: Measure) -> Iterator[Doubt]:
+        """Their waits carry the mean. Under `srpt` they are the longest, and clog the line too."""
+        model = self._model
+        matters = (measure.is_time or model.discipline == SRPT) and not model.traffic.pass_length
+        if matters and (needed := RELAXATIONS * burial(model)) > self._customers:
+            problem = (
+                f"under {model.discipline} some wait until the line empties, which is rare here"
+            )
+            yield self._needing(problem, needed)
 
     def _shared(self, measure: Measure) -> list[Doubt]:
         return [*self._lasting, *map(Doubt, self._job.method.warnings(self._model, measure))]
@@ -132,7 +154,9 @@ class Examination:
     def _is_certain(self, measure: Measure, mean: Mean) -> bool:
         if self._model.traffic.is_fixed:
             return True
-        is_constant = mean.plain.standard_error == 0 and self._model.never_waits
+        is_constant = mean.plain.standard_error == 0 and (
+            self._model.never_waits or measure.reads <= self._model.certain_zeros
+        )
         return is_constant and not is_unseen(self._job, measure, mean.plain)
 
     def _needing(self, problem: str, needed: float, otherwise: str = "") -> Doubt:
@@ -222,7 +246,9 @@ class Examination:
         elif is_balanced:
             yield from self._unmet(heading, tails.reach_of_balance(model))
             yield from self._unmet(heading, controls.unmet_silences(model, self._customers))
-        elif index <= 3:
+        elif model.is_damped and index <= 2:
+            yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
+        elif index <= 3 and not model.is_damped:
             cure = self._cure(measure).replace(", or", ";")
             yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")
         elif measure.counts_service and traffic.service.tail_index <= 2:
@@ -237,21 +263,27 @@ class Examination:
                 model, measure.counts_service, True, not (has_silences or is_heavy)
             )
             yield from self._unmet(heading, reach, self._cure(measure))
+        if measure.is_rate and model.load >= 1 and model.discipline != FIFO and self._is_stubborn:
+            yield Doubt(f"the patience has no variance, so {heading} has no valid interval")
         if is_heavy and self._job.controlled:
             yield from self._without_variance(heading, has_silences)
         if not (self._job.method.draws or self._job.method.regenerative or is_balanced):
             yield from self._start_up()
 
+    @property
+    def _is_stubborn(self) -> bool:
+        return any(law.tail_index <= 2 for law in self._model.traffic.patience)
+
     def _cure(self, measure: Measure) -> str:
         """Only where the work balance would apply."""
         model = self._model
         helps = measure.follows_wait and model.servers == 1 and not self._job.controlled
-        helps = helps and not model.traffic.streams
+        helps = helps and model.is_plain and not model.traffic.streams
         indices = controls.heaviest_gap(model.traffic), model.traffic.service.tail_index
         helps = helps and indices[0] >= 2 and sum(indices) >= _LEAST_JOINT_INDEX
         return ", or turn on `variance_reduction`" if helps else ""
 
-    def _unmet(self, heading: str, reach: tails.Reach, otherwise: str = "") -> Iterator[Doubt]:
+    def _unmet(self, heading: str, reach: Reach, otherwise: str = "") -> Iterator[Doubt]:
         if (needed := reach.needed(self._customers)) > self._customers:
             problem = f"the run has not met the rare long times that carry {heading}"
             yield self._needing(problem, needed, otherwise)
@@ -315,11 +347,8 @@ class Examination:
         return _BACKSTOP if self._is_predicted(measure) else LARGEST_ERROR
 
     def _rare_waits(self, measure: Measure, key: str, heading: str) -> Iterator[Doubt]:
-        share = 1 - self._tally.totals[zeros_of(WAIT)] / (self._customers or 1)
-        needed, members = (
-            tails.waiting_customers_needed(self._model),
-            self._tally.series[key].length,
-        )
+        share, members = self._waiting_share, self._tally.members(key)
+        needed = tails.waiting_customers_needed(self._model)
         # A small class meets a spell with few of its customers at once.
         needed = max(needed * members / (self._customers or 1), min(needed, _FEWEST_OBSERVATIONS))
         if self._is_predicted(measure) and 0 < share * members < needed:
@@ -331,8 +360,15 @@ class Examination:
         if is_unseen(self._job, measure, plain):
             seen = "held for every customer" if plain.mean else "was not seen"
             event = (
-                heading if measure.is_share or measure.dimension else f"a {measure.name} above 0"
+                heading
+                if measure.is_share or measure.dimension
+                else f"a {measure.averages} above 0"
             )
+            if measure.is_rate and plain.mean:
+                event, seen = (
+                    "loss" if self._model.capacity < math.inf else "abandonment",
+                    "was not seen",
+                )
             yield self._longer(f"{event} {seen}, so its interval says little", math.nan)
             return
         # Controls that make an interval valid have replaced the plain estimate's error.
@@ -342,13 +378,12 @@ class Examination:
         if not judged.standard_error <= self._largest_error(measure) * size:
             error = judged.standard_error / size if size else math.nan
             yield self._longer(f"{heading} {_TOO_RARE}", error)
-        elif not (
-            method.independent or is_replaced or measure.dimension or self._model.traffic.streams
+        elif isinstance(measure, Quantity) and not (
+            method.independent or is_replaced or self._model.traffic.streams
         ):
-            variance = (
-                self._tally.totals[squares_of(measure.name)] / self._customers - plain.mean**2
-            )
-            times = self._customers / (plain.freedom + 1) * variance / (plain.tavc or math.nan)
+            members = self._tally.members(measure.name)
+            variance = self._tally.totals[squares_of(measure.name)] / members - plain.mean**2
+            times = members / (plain.freedom + 1) * variance / (plain.tavc or math.nan)
             if times < _BATCH_CORRELATION_TIMES and 4 * self._study.shard > self._customers:
                 needed = 2 * self._customers * _BATCH_CORRELATION_TIMES / max(times, 0.1)
                 yield self._needing("the batches are too short to be independent", needed)

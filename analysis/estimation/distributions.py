@@ -24,7 +24,7 @@ def time_distribution(job: Job, tally: Tally, name: str, edges: Floats) -> Float
     """P(X ≤ edge), for the edge 0 and then edges of the lattice."""
     bins, histogram = bins_of_times(edges, job.model.octave), tally.histograms[name]
     below = histogram.up_to(bins) + int(tally.totals[zeros_of(name)])
-    cdf = below / (tally.customers or math.nan)
+    cdf = below / (tally.members(name) or math.nan)
     # The outermost bins also hold whatever lies beyond them.
     if histogram.counts.size and histogram.first == 0:
         cdf[1:][bins[1:] < 0] = math.nan
@@ -34,7 +34,7 @@ def time_distribution(job: Job, tally: Tally, name: str, edges: Floats) -> Float
 
 
 def size_distribution(tally: Tally, name: str, bins: Counts) -> Floats:
-    return tally.histograms[name].up_to(bins) / (tally.customers or math.nan)
+    return tally.histograms[name].up_to(bins) / (tally.members(name) or math.nan)
 
 
 def lattice_of(quantity: Quantity, model: Model) -> Lattice:
@@ -56,7 +56,7 @@ class Noise(NamedTuple):
         band, histogram = tally.bands.get(quantity.name), tally.histograms[quantity.name]
         if band is None or not band.fourth_lengths:
             return None
-        customers, (squares, products) = tally.customers, band.sums
+        customers, (squares, products) = tally.members(quantity.name), band.sums
         marks = marks_of(quantity.is_time, job.model.offered)[: squares.size]
         tails = (histogram.counts.sum() - histogram.up_to(marks)) / customers
         freedom = max(band.squared_lengths**2 / band.fourth_lengths - 1, 1)
@@ -92,7 +92,7 @@ def quantiles_of(
 ) -> Quantiles:
     """The limits are the quantiles at the ends of the level's own interval (Woodruff, 1952)."""
     q, histogram = np.array(levels), tally.histograms[quantity.name]
-    if not tally.customers:
+    if not (members := tally.members(quantity.name)):
         return Quantiles(*np.full((4, q.size), np.nan))
     first = max(histogram.first - 3, 0)
     edges = np.append(0, _EDGES[first : histogram.first + histogram.counts.size + 3])
@@ -104,7 +104,7 @@ def quantiles_of(
         # Nothing is random, but the value is only known to lie between two corners of the graph.
         return Quantiles(graph.quantiles(q), *graph.around(q), np.zeros(q.size))
     inflations, freedom, unfinished = _inflations(job, tally, quantity, q)
-    errors = np.sqrt(inflations * q * (1 - q) / tally.customers)
+    errors = np.sqrt(inflations * q * (1 - q) / members)
     # On the scale of log odds, where the estimate of a small share is nearly symmetric
     width = special.stdtrit(freedom, (1 + confidence) / 2) * errors / (q * (1 - q))
     lower = special.expit(special.logit(q) - width) - unfinished

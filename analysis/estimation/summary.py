@@ -9,7 +9,7 @@ from analysis.estimation.distributions import Noise, Quantiles, quantiles_of
 from analysis.estimation.interval import Estimate, allowance, estimate
 from analysis.estimation.regression import controlled
 from kernels.gauges.controls import CONTROLS
-from kernels.measures.base import Measure, Quantity
+from kernels.measures.base import Known, Measure, Quantity
 from kernels.measures.wait import Wait
 from kernels.memory import relaxation
 from kernels.methods.base import Job
@@ -42,7 +42,10 @@ class Estimates(NamedTuple):
 
 
 def estimates(job: Job, tally: Tally, study: Study) -> Estimates:
-    means = {key: _mean(job, tally, measure, key) for measure, key in series_of(job)}
+    means: dict[str, Mean] = {}
+    for measure, key in series_of(job):
+        known = measure.known(job.model)
+        means[key] = _known(known, means[WAIT]) if known else _mean(job, tally, measure, key)
     times = [m for m in job.measures if isinstance(m, Quantity) and m.is_time and study.quantiles]
     return Estimates(
         means,
@@ -52,6 +55,13 @@ def estimates(job: Job, tally: Tally, study: Study) -> Estimates:
 
 def series_of(job: Job) -> Iterator[tuple[Measure, str]]:
     return ((measure, key) for measure in job.measures for key in measure.keys)
+
+
+def _known(known: Known, wait: Mean) -> Mean:
+    if not known.plus_wait:
+        return Mean(*[Estimate(known.constant, 0.0, math.inf)] * 2)
+    plain, best = (part._replace(mean=part.mean + known.constant) for part in wait[:2])
+    return Mean(plain, best, wait.choice)
 
 
 def _mean(job: Job, tally: Tally, measure: Measure, key: str) -> Mean:
@@ -65,7 +75,7 @@ def _mean(job: Job, tally: Tally, measure: Measure, key: str) -> Mean:
         return Mean(plain, plain)
     choice = controls.choose(model, tally.customers, measure.follows_wait, not method.regenerative)
     best = controlled(batches, key, choice, method.independent)
-    if best is None:
+    if best is None or (measure.is_share and best.mean > 1):
         return Mean(plain, plain)
     found = Mean(plain, best, choice)
     # Where the plain interval is too narrow, a wider one is no loss.
@@ -83,13 +93,13 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
         "customers": tally.customers + tally.cut_short * job.method.draws,
         "cycles": tally.cycles,
         "cut_short": tally.cut_short,
-        "wait_zero": tally.totals[zeros_of(WAIT)] / counted,
+        "wait_zero": tally.totals[zeros_of(WAIT)] / (tally.members(WAIT) or math.nan),
         "wait_gain": wait.gain,
         "plain_wait_mean": wait.plain.mean * unit,
         "plain_wait_halfwidth": _halfwidth(job, tally, Wait(), wait.plain, confidence),
     }
     for measure in job.measures:
-        name, scale = measure.name, unit if measure.is_time else 1.0
+        name, scale = measure.name, measure.scale(job.model)
         parts = [found.means[key].best for key in measure.keys]
         values[measure.estimate_name()] = [part.mean * scale for part in parts]
         values[f"{name}_halfwidth"] = [
@@ -97,12 +107,16 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
         ]
         values[f"{name}_dof"] = [part.freedom for part in parts]
         if isinstance(measure, Quantity):
-            variance = tally.totals[squares_of(name)] / counted - found.means[name].plain.mean ** 2
+            members = tally.members(name)
+            variance = (
+                tally.totals[squares_of(name)] / (members or math.nan)
+                - found.means[name].plain.mean ** 2
+            )
             values[f"{name}_var"] = max(variance, 0.0) * scale**2
             if job.model.traffic.is_fixed:
                 values[f"{name}_cdf_error"] = 0.0
             elif noise := Noise.of(job, tally, measure):
-                values[f"{name}_cdf_error"] = noise.largest_error(tally.customers)
+                values[f"{name}_cdf_error"] = noise.largest_error(members)
     for name, (quantiles, low, high, _) in found.quantiles.items():
         stem = f"{name}_quantile"
         values |= {stem: quantiles, f"{stem}_low": low, f"{stem}_high": high}
@@ -120,6 +134,11 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
 def _halfwidth(job: Job, tally: Tally, measure: Measure, part: Estimate, level: float) -> float:
     """In the user's unit."""
     model, counted, halfwidth = job.model, tally.customers or math.nan, part.halfwidth(level)
+    if (known := measure.known(model)) and not known.plus_wait:
+        return 0.0
+    if known:
+        # Whether anybody was seen to wait decides, and not the constant.
+        part = part._replace(mean=part.mean - known.constant)
     if halfwidth == 0 and is_unseen(job, measure, part):
         # The rule of three, for about as many independent looks as the run has relaxation times
         looks = counted if job.method.draws else counted / max(2 * relaxation(model).customers, 1)
@@ -127,16 +146,12 @@ def _halfwidth(job: Job, tally: Tally, measure: Measure, part: Estimate, level: 
     if job.method.draws and tally.cut_short:
         square = None if measure.is_share else tally.totals[squares_of(measure.averages)] / counted
         halfwidth += allowance(tally.cut_short / (tally.customers + tally.cut_short), square)
-    return halfwidth * (model.unit if measure.is_time else 1.0)
+    return halfwidth * measure.scale(model)
 
 
 def is_unseen(job: Job, measure: Measure, part: Estimate) -> bool:
     """Whether it is 0, or a share of 1, only because the run may have been too short."""
-    is_certain = job.model.traffic.is_fixed or (
-        job.model.never_waits
-        and (
-            job.model.traffic.is_deterministic
-            or measure.reads <= ({"wait", "queue"} if job.model.servers == 1 else {"wait"})
-        )
-    )
+    model = job.model
+    is_certain = model.traffic.is_fixed or measure.reads <= model.certain_zeros
+    is_certain = is_certain or (model.never_waits and model.traffic.is_deterministic)
     return not is_certain and (part.mean == 0 or (measure.is_share and part.mean == 1))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.datasets import Grid
-from analysis.exact import frequencies
+from analysis.exact import derived, frequencies
 from analysis.exact.queues import Geometric, SteadyState
 from analysis.exact.solver import Levels
 from analysis.exact.states import DEFAULT_BUDGET, has_renewal_input, steady_states
@@ -26,9 +26,6 @@ _LONG_NAMES = {name: variable.long_name for name, variable in VARIABLES.items()}
     "regen_classical": "classical regenerations for each customer",
     "regen_randomized": "randomized regenerations for each customer",
     "regen_published": "the published frequency p_φ",
-    "response_mean": "mean response time",
-    "response_var": "variance of the response time",
-    "response_cdf": "P(response time ≤ response)",
 }
 
 
@@ -72,15 +69,16 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
         )
     if "threshold" in ds.coords:
         exact["tail_prob"] = labelled(lambda _, state: list(map(state.tail, tails)), "threshold")
-    if "class_wait_mean" in ds and "stream" in ds.coords:
-        streams = np.atleast_1d(ds["stream"].values).astype(int) - 1
-        exact["class_wait_mean"] = labelled(
-            lambda model, state: _class_waits(model, state)[streams] if model else streams * np.nan,
-            "stream",
-        )
-    for name, moment in ("response_mean", _response_mean), ("response_var", _response_var):
+    for name, value_of in derived.OF_A_POINT.items():
         if name in ds.data_vars:
-            exact[name] = labelled(moment)
+            exact[name] = labelled(lambda m, state, of=value_of: of(m, state) if m else math.nan)
+    for name, values_of in derived.OF_EACH_CLASS.items():
+        if name in ds.data_vars and "stream" in ds.coords:
+            streams = np.atleast_1d(ds["stream"].values).astype(int) - 1
+            exact[name] = labelled(
+                lambda m, state, of=values_of, j=streams: of(m, state)[j] if m else j * np.nan,
+                "stream",
+            )
 
     exact["regen_classical"] = labelled(_classical_frequency)
     for name, frequency in ("randomized", frequencies.valid), ("published", frequencies.published):
@@ -107,31 +105,9 @@ def _levels(edges: dict[str, Floats], tails: list[dict[str, float]]) -> Levels:
         np.union1d(edges.get(name, []), [tail[name] for tail in tails if name in tail])
         for name in ("wait", "response", "queue")
     )
+    wait = np.union1d(wait, [tail["late"] for tail in tails if "late" in tail])
     joint = [(tail["wait"], tail["queue"]) for tail in tails if tail.keys() == {"wait", "queue"}]
     return Levels(wait, response, queue, tuple(joint))
-
-
-def _class_waits(model: Model, state: SteadyState) -> Floats:
-    # With renewal input, an arrival's class says nothing about the queue it finds.
-    waits = state.wait_mean if has_renewal_input(model) else state.class_waits
-    return np.broadcast_to(waits, len(model.traffic.arrivals))
-
-
-def _response_mean(model: Model | None, state: SteadyState) -> float:
-    return state.wait_mean + model.mean_service if model else math.nan
-
-
-def _response_var(model: Model | None, state: SteadyState) -> float:
-    if model is None:
-        return math.nan
-    traffic = model.traffic
-    variance = state.wait_var + traffic.service_variability * model.mean_service**2
-    if len(traffic.services) == 1 or not math.isfinite(variance):
-        return variance
-    # The wait and the service are independent only within a class.
-    services = np.array([law.mean for law in traffic.services]) * model.service_scale
-    products = _class_waits(model, state) * (services - model.mean_service)
-    return variance + 2 * float(products @ traffic.gap.weights)
 
 
 def _classical_frequency(model: Model | None, state: SteadyState) -> float:

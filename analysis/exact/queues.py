@@ -19,12 +19,17 @@ class SteadyState:
     empty = math.nan
     # The mean wait of each stream's customers, where the streams differ in it
     class_waits: Floats | float = math.nan
+    # Only for a model with losses: shares of all arrivals, and the time average of the line
+    loss = abandon = served = line_mean = math.nan
 
     def wait_tail(self, x: Floats) -> Floats:
         return np.where(x == 0, 1 - self.wait_zero, math.nan)
 
     def response_tail(self, x: Floats) -> Floats:
         return np.full(x.shape, math.nan)
+
+    def late_tail(self, x: Floats) -> Floats:
+        return self.wait_tail(x)
 
     def queue_tail(self, sizes: Floats) -> Floats:
         return np.where(sizes == 0, 1 - self.empty, math.nan)
@@ -37,9 +42,7 @@ class SteadyState:
         if levels.keys() == {"wait", "queue"}:
             return self.joint_tail(levels["wait"], levels["queue"])
         (name, level), *others = levels.items()
-        tails = {"wait": self.wait_tail, "response": self.response_tail, "queue": self.queue_tail}
-        alone = tails.get(name)
-        return float(alone(np.array([level]))[0]) if alone and not others else math.nan
+        return math.nan if others else float(getattr(self, f"{name}_tail")(np.array([level]))[0])
 
 
 class Unsolved(SteadyState):
@@ -55,8 +58,8 @@ class Unsolved(SteadyState):
 class NoWait(SteadyState):
     """Every service ends before its server can be needed again."""
 
-    wait_mean = wait_var = 0.0
-    wait_zero = 1.0
+    wait_mean = wait_var = loss = abandon = line_mean = 0.0
+    wait_zero = served = 1.0
 
     def __init__(self, model: Model) -> None:
         self.model = model

@@ -132,6 +132,8 @@ class Numerical(SteadyState):
     def tail(self, levels: Mapping[str, float]) -> float:
         if not math.isnan(exact := self.exact.tail(levels)):
             return exact
+        # Only plain FIFO is solved numerically.
+        levels = {"wait": levels["late"]} if levels.keys() == {"late"} else levels
         chance = super().tail(levels)
         name = "joint" if len(levels) > 1 else next(iter(levels))
         if math.isnan(chance) or name not in self._errors:

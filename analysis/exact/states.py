@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from analysis.exact import phases, renewal
+from analysis.exact.disciplines import with_station
 from analysis.exact.general import General
 from analysis.exact.groups import Grouped, queue_of_groups
 from analysis.exact.multiserver import ConstantServices, ExponentialServers
@@ -50,10 +51,12 @@ def steady_states(
     by_gap: dict[Palm, list[Model]] = defaultdict(list)
     groups: dict[Model, Model] = {}
     for model in dict.fromkeys(models):
-        if model and (of_groups := queue_of_groups(model)):
-            groups[model] = of_groups
-        elif model is None or model.traffic.pass_length:
+        if model is None or model.traffic.pass_length:
             states[model] = SteadyState()
+        elif not model.is_plain:
+            states[model] = NoWait(model) if model.never_waits else with_station(model)
+        elif of_groups := queue_of_groups(model):
+            groups[model] = of_groups
         elif _is_gim1(model):
             by_gap[model.traffic.gap].append(model)
         else:

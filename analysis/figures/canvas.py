@@ -123,6 +123,8 @@ class Abscissa:
         values = layout.table[name] if name else pd.Series([""] * len(layout.table))
         codes, self._labels = pd.factorize(values)
         self.is_continuous = bool(name and layout.is_numeric(name) and len(self._labels) > 1)
+        # Unlimited capacity has no place on a scale.
+        self.is_continuous = self.is_continuous and bool(np.isfinite(values).all())
         self.places = np.asarray(values if self.is_continuous else codes, float)
 
     def ordered(self, series: Series) -> NDArray[np.intp]:

@@ -14,13 +14,13 @@ from analysis.figures.labels import axis_title, point_text, symbol
 from analysis.figures.style import palette
 from analysis.variables import MEASURE_OF
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.measures import quantities
+from kernels.measures import tail_quantities
 from kernels.text.spelling import plain_name
 
 MOST_COLOURS = 20
 MOST_PANELS = 64
 # Values of these axes are there to be compared, so they share a panel if they can.
-_COMPARED = ("input", "estimator", "stream", "threshold", "quantile")
+_COMPARED = ("input", "discipline", "estimator", "stream", "threshold", "quantile")
 
 Rows = NDArray[np.intp]
 
@@ -171,7 +171,7 @@ def check_panels(count: int, axes: Sequence[str]) -> None:
 
 
 def _thresholds(ds: xr.Dataset) -> xr.DataArray:
-    tails, known = study_of(ds).tails, quantities()
+    tails, known = study_of(ds).tails, tail_quantities()
     events = [
         ", ".join(f"{known[name].symbol} > {level:g}" for name, level in tails[k].items())
         for k in ds["threshold"].values

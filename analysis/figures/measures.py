@@ -21,7 +21,7 @@ _TITLES = {
     "regen_input": "input regeneration frequency",
     "regen_system": "system regeneration frequency",
     "utilization": "load ρ",
-    "queue_mean": "mean number in the system",
+    "queue_mean": "mean number found on arrival",
 }
 # Asking `theory` for these would only cost time.
 _NEVER_EXACT = ("utilization", "mean_service", "customers", "cycles", "cut_short")

@@ -147,7 +147,7 @@ def _running_controls(readings: np.ndarray, model: Model) -> dict[str, Floats]:
         **dict(zip(SQUARED_GAP, shared[surprises.SQUARED_GAP :], strict=False)),
         **dict(zip(ENDS, (work, work * work), strict=True)),
     }
-    if model.servers == 1 and load < FULL_LOAD:
+    if model.servers == 1 and load < FULL_LOAD and model.is_plain:
         controls[BALANCE] = _balance(readings, model, own, with_gap[-1]) / to_gaps
     return controls
 

@@ -63,8 +63,8 @@ class DistributionGauge(Gauge):
         counts, sums = spans.counts[point], spans.above[point, :_AT_BATCH_START]
         tally.totals[squares_of(name)] = float(spans.squares[point])
         if spans.distribution.is_time:
-            tally.totals[zeros_of(name)] = float(sum(counts[:ZERO_PLACES].tolist()))
             counts = counts[ZERO_PLACES:]
+            tally.totals[zeros_of(name)] = float(tally.members(name) - counts.sum())
         tally.histograms[name] = Histogram.of(counts)
         squared, fourth, _ = spans.lengths[point].tolist()
         tally.bands[name] = Band(squared, fourth, sums[:, : np.count_nonzero(sums[0])].copy())
@@ -91,11 +91,20 @@ def _read(spans: _Spans, point: int) -> None:
 
 
 @inline
+def _members_so_far(spans: _Spans) -> float:
+    """Up to a constant of the point."""
+    k, place, distribution = spans.reading.load[0], spans.reading.place[0], spans.distribution
+    members = pointer(distribution.members.totals, k % LANES)
+    absent_later = BLOCK - place - (members[BLOCK * LANES] - members[place * LANES])
+    return spans.reading.counted[0] - (distribution.absent[k] - absent_later)
+
+
+@inline
 def _end_batch(spans: _Spans, point: int, running: Pointer) -> None:
-    size, counted = spans.marks.shape[1], spans.reading.counted[0]
+    size, counted = spans.marks.shape[1], _members_so_far(spans)
     marks, sums = pointer(spans.marks, spans.reading.load[0] * size), pointer(spans.above[point], 0)
     lengths, is_batch = pointer(spans.lengths[point], 0), spans.reading.event[0] != START
-    length, lengths[_AT_BATCH_START] = counted - lengths[_AT_BATCH_START], counted
+    length, lengths[_AT_BATCH_START] = (counted - lengths[_AT_BATCH_START]) * is_batch, counted
     lengths[0] += length**2
     lengths[1] += length**4
     above, end = 0, spans.counts.shape[1]

@@ -15,37 +15,55 @@ if TYPE_CHECKING:
 class Listing(NamedTuple):
     # MODULE.CLASS, in this folder
     path: str
-    # The study key that asks for it, unless it is always measured
-    setting: str | None = None
-    # If that key is true or false, the help of its flag
+    # The study keys that it needs, unless it is always measured
+    settings: tuple[str, ...] = ()
+    # If its one key is true or false, the help of that flag
     switch: str | None = None
 
 
+# In place of a study key: whether the study has `capacity` or `patience`
+LOSSES = "losses"
 # In the order of a table's columns
 _LISTINGS = [
     Listing("wait.Wait"),
-    Listing("classes.ClassWaits", "classes", "Also measure each class's wait."),
-    Listing("queue.Queue", "queue", "Also measure the number in the system."),
-    Listing("response.Response", "response", "Also measure the wait plus the service time."),
-    Listing("tails.Tails", "tails"),
+    Listing("classes.ClassWaits", ("classes",), "Also measure each class by itself."),
+    Listing("queue.Queue", ("queue",), "Also measure the number in the system and in the line."),
+    Listing("response.Response", ("response",), "Also measure the wait plus the service time."),
+    Listing("tails.Tails", ("tails",)),
+    Listing("losses.Loss", (LOSSES,)),
+    Listing("losses.Abandonment", (LOSSES,)),
+    Listing("losses.Throughput", (LOSSES,)),
+    Listing("averages.InSystem", ("queue",)),
+    Listing("averages.InLine", ("queue",)),
+    Listing("classes.ClassResponses", ("classes", "response")),
+    Listing("classes.ClassLosses", ("classes", LOSSES)),
+    Listing("classes.ClassAbandonment", ("classes", LOSSES)),
 ]
 
-SWITCHES = {entry.setting: entry.switch for entry in _LISTINGS if entry.setting and entry.switch}
+SWITCHES = {entry.settings[0]: entry.switch for entry in _LISTINGS if entry.switch}
 
 
 @functools.cache
-def measure_kinds() -> dict["type[Measure]", str | None]:
-    """Each kind of measure, with its study key."""
+def measure_kinds() -> dict["type[Measure]", tuple[str, ...]]:
+    """Each kind of measure, with its study keys."""
     kinds = {}
-    for path, setting, _ in _LISTINGS:
+    for path, settings, _ in _LISTINGS:
         module, name = path.split(".")
-        kinds[getattr(importlib.import_module(f"{__name__}.{module}"), name)] = setting
+        kinds[getattr(importlib.import_module(f"{__name__}.{module}"), name)] = settings
     return kinds
 
 
 @functools.cache
 def quantities() -> dict[str, "Quantity"]:
-    """The measures that have a distribution, and that a tail can name."""
+    """The measures that have a distribution."""
     from kernels.measures.base import Quantity
 
     return {kind.name: kind() for kind in measure_kinds() if issubclass(kind, Quantity)}
+
+
+@functools.cache
+def tail_quantities() -> dict[str, "Quantity"]:
+    """Those that a tail can name."""
+    from kernels.measures.late import Late
+
+    return quantities() | {Late.name: Late()}

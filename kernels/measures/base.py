@@ -15,8 +15,17 @@ import numpy as np
 from kernels.jit.parts import Part, State
 from kernels.model import Model
 from kernels.sources.base import Customers
-from kernels.stations.base import Outcome
-from kernels.sums.columns import Column, Distribution, add_up, count_values
+from kernels.stations.base import Fates, Outcome
+from kernels.sums.columns import (
+    EVERYONE,
+    Column,
+    Distribution,
+    Terms,
+    add_terms,
+    add_up,
+    block_of_packs,
+    count_values,
+)
 
 _MOST_CONTROLLED = 16
 
@@ -69,8 +78,13 @@ class Scene:
         customers: Customers,
         outcome: Outcome,
         found: Callable[[list[Part]], Column],
+        fates: Fates | None = None,
     ) -> None:
         self.models, self.customers, self.outcome, self.found = models, customers, outcome, found
+        # None under plain FIFO, whose rows are those of `customers`
+        self.fates = fates
+        # 1 for the customers who are served, or None if all are
+        self.served = fates.served if fates and models[0].is_lossy else None
         self.parts: list[Part] = []
         self.distributions: dict[str, Distribution] = {}
         self._columns: dict[str, Column] = {}
@@ -81,12 +95,33 @@ class Scene:
             self._columns[quantity.name] = quantity.column(self)
         return self._columns[quantity.name]
 
+    def mean_of(self, values: np.ndarray) -> Series:
+        """Over all customers, of values that an earlier part fills in."""
+        self.parts.append(Part.of(add_up, column := Column.of(values)))
+        return Series.of(column.totals)
+
+    def sum_of(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """For each customer, of two values that earlier parts fill in."""
+        self.parts.append(Part.of(add_terms, terms := Terms(first, second, block_of_packs())))
+        return terms.sums
+
+    def mean_over_served(self, totals: np.ndarray) -> Series:
+        return Series.of(totals, self.served.totals if self.served else None)
+
     def observe(self, measures: Sequence["Measure"]) -> dict[str, Series]:
         return {
             key: series
             for measure in measures
+            if measure.known(self.models[0]) is None
             for key, series in zip(measure.keys, measure.observe(self), strict=True)
         }
+
+
+class Known(NamedTuple):
+    """A mean that needs no series of its own, in the model's unit."""
+
+    constant: float
+    plus_wait: bool = False
 
 
 class Measure(ABC):
@@ -98,6 +133,8 @@ class Measure(ABC):
     # A time is estimated in the model's unit. A share lies between 0 and 1.
     is_time: ClassVar[bool] = False
     is_share: ClassVar[bool] = False
+    # Whether that time or share is then multiplied by the arrival rate
+    is_rate: ClassVar[bool] = False
     # If it can have several series: the dimension along which they lie, and the first one's label
     dimension: ClassVar[str | None] = None
     first_label: ClassVar[int] = 0
@@ -137,6 +174,14 @@ class Measure(ABC):
         """Those that variance reduction sharpens: means, unless there are very many."""
         return () if self.is_share or len(self.keys) > _MOST_CONTROLLED else self.keys
 
+    def known(self, model: Model) -> Known | None:
+        """Whether there is one must not depend on the load."""
+        return None
+
+    def scale(self, model: Model) -> float:
+        """Takes the ratio of its series to its estimate."""
+        return (model.unit if self.is_time else 1.0) / (model.mean_gap if self.is_rate else 1.0)
+
     def level(self, number: int, model: Model) -> float:
         """For a share: roughly the wait, in mean gaps, beyond which a customer counts."""
         return 0.0
@@ -168,6 +213,8 @@ class Quantity(Measure):
 
     noun: ClassVar[str]
     symbol: ClassVar[str]
+    # Whether only the served have it. The others' values are then 0.
+    of_served: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         cls.averages = cls.name
@@ -186,10 +233,11 @@ class Quantity(Measure):
 
     def observe(self, scene: Scene) -> list[Series]:
         column = scene.column(self)
-        distribution = Distribution.of(column, self.is_time, self.slacks(scene.models))
+        members = (self.of_served and scene.served) or EVERYONE
+        distribution = Distribution.of(column, self.is_time, self.slacks(scene.models), members)
         scene.parts += [Part.of(add_up, column), Part.of(count_values, distribution)]
         scene.distributions[self.name] = distribution
-        return [Series.of(column.totals)]
+        return [(scene.mean_over_served if self.of_served else Series.of)(column.totals)]
 
     @classmethod
     def variables(cls) -> list[Variable]:

@@ -1,5 +1,6 @@
 """The number in the system that an arrival finds, without itself."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kernels.measures.base import Quantity, Scene
@@ -11,6 +12,10 @@ class Queue(Quantity):
     name = "queue"
     title, noun, symbol = "mean number in the system at an arrival", "number in the system", "Q"
     counts_service = True
+
+    @property
+    def headings(self) -> Sequence[str]:
+        return ("number found on arrival",)
 
     def column(self, scene: Scene) -> Column:
         return scene.found(scene.parts)

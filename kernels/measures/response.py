@@ -30,12 +30,14 @@ def _add_services(responses: _Responses, first: int) -> None:
 class Response(Quantity):
     name = "response"
     title, noun, symbol = "mean response time", "response time", "R"
-    is_time = counts_service = follows_wait = True
+    is_time = of_served = counts_service = follows_wait = True
 
     def step(self, model: Model) -> float:
         return model.wait_step or model.service_step
 
     def column(self, scene: Scene) -> Column:
+        if scene.fates:
+            return Column.of(scene.sum_of(scene.outcome.waits.column.values, scene.fates.services))
         responses = _Responses(scene.customers, scene.outcome, Column.empty())
         scene.parts.append(Part.of(_add_services, responses))
         return responses.column

@@ -1,4 +1,7 @@
-"""The chance that one or more quantities all exceed their levels."""
+"""The chance that one or more quantities all exceed their levels.
+
+It is among the served customers if any of the quantities is.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +12,7 @@ import numpy as np
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, load, splat, where
-from kernels.measures import quantities
+from kernels.measures import tail_quantities
 from kernels.measures.base import Asked, Measure, Scene, Series
 from kernels.model import Model
 from kernels.sums.columns import Column, add_to_totals, block_of_packs, padded
@@ -51,7 +54,7 @@ class Tails(Measure):
 
     @property
     def headings(self) -> Sequence[str]:
-        known = quantities()
+        known = tail_quantities()
         sides = ((f"{known[name].symbol}>{level:g}" for name, level in e) for e in self.events)
         return [f"P({','.join(event)})" for event in sides]
 
@@ -60,7 +63,7 @@ class Tails(Measure):
         return {name for event in self.events for name, _ in event}
 
     def level(self, number: int, model: Model) -> float:
-        known = quantities()
+        known = tail_quantities()
         return max(
             level / model.mean_gap if known[name].is_time else max(level - model.servers, 0)
             for name, level in self.events[number]
@@ -75,7 +78,7 @@ class Tails(Measure):
                 [float(dict(event).get(name, math.nan)) for event in self.events],
                 f"the level that the {quantity.noun} exceeds",
             )
-            for name, quantity in quantities().items()
+            for name, quantity in tail_quantities().items()
             if name in named
         }
 
@@ -84,11 +87,12 @@ class Tails(Measure):
         for event in self.events:
             columns, levels = [], np.zeros((len(event), padded(len(scene.models))))
             for row, (name, level) in zip(levels, event, strict=True):
-                quantity = quantities()[name]
+                quantity = tail_quantities()[name]
                 columns.append(scene.column(quantity))
                 units = [model.unit if quantity.is_time else 1 for model in scene.models]
                 row[: len(units)] = level / np.array(units) + quantity.slacks(scene.models)
             totals = block_of_packs()
             scene.parts.append(Part.of(_add_up, _Tail(tuple(columns), levels, totals)))
-            series.append(Series.of(totals))
+            of_served = any(tail_quantities()[name].of_served for name, _ in event)
+            series.append((scene.mean_over_served if of_served else Series.of)(totals))
         return series

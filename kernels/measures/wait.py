@@ -1,4 +1,4 @@
-"""The time before service. The station sums it up itself, inside its recursion."""
+"""A served customer's time in the system, less its service time. The station sums it up itself."""
 
 from dataclasses import dataclass
 
@@ -11,14 +11,14 @@ from kernels.sums.tally import WAIT
 class Wait(Quantity):
     name = WAIT
     title, noun, symbol = "mean wait", "wait", "W"
-    is_time = follows_wait = True
+    is_time = of_served = follows_wait = True
 
     def column(self, scene: Scene) -> Column:
         return scene.outcome.waits.column
 
     def observe(self, scene: Scene) -> list[Series]:
         scene.distributions[self.name] = scene.outcome.waits
-        return [Series.of(scene.column(self).totals)]
+        return [scene.mean_over_served(scene.column(self).totals)]
 
     @classmethod
     def variables(cls) -> list[Variable]:

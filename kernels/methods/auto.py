@@ -7,17 +7,20 @@ import numpy as np
 from scipy import special
 
 from kernels.errors import Infeasible
+from kernels.memory import crowd_of
 from kernels.methods.base import Method, Request
 from kernels.methods.batch_means import BatchMeans
 from kernels.methods.classical import Classical
 from kernels.methods.replay import Replay
 from kernels.methods.splitting import Splitting, input_frequency
-from kernels.model import FULL_LOAD, Model, Traffic
+from kernels.model import Model, Traffic
 from kernels.sources.base import Split
 from kernels.streams.rush_hours import Periodic
 
 # Regeneration must be at least this frequent, relative to an M/M/1 queue with the same load.
 _RAREST = 1e-3
+# With losses no load is natural to compare with, so the chance of an empty system counts this much.
+_WITH_LOSSES = 0.1
 # A split stream's typical gap may hold at most this many arrivals of the others.
 _LONGEST_GAP = 1e4
 
@@ -56,19 +59,12 @@ def _usable_frequency(traffic: Traffic, split: Split) -> float:
 
 def _emptiness(model: Model, split: Split) -> float:
     """Roughly how often an arrival finds the system empty, relative to 1 − ρ."""
-    if model.servers == 1:
+    if model.servers == 1 and not model.is_lossy:
         return 1.0
     longest_gap = model.traffic.gap.support[1] * model.gap_scale
-    if (
-        model.load >= FULL_LOAD
-        or model.traffic.service.support[0] * model.service_scale > longest_gap
-    ):
+    if model.is_saturated or model.traffic.service.support[0] * model.service_scale > longest_gap:
         return 0.0
-    # Erlang's P(empty), which is e^(−offered) over the mass of a Poisson law with a longer tail.
-    servers, offered = model.servers, model.load * model.servers
-    at_full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
-    mass = special.pdtr(servers - 1, offered) + at_full / (1 - model.load)
-    empty = math.exp(-offered) / mass
+    empty = crowd_of(model).empty if model.is_lossy else _erlang_empty(model)
     # Regular arrivals leave a system empty less often, or never: all of the stream's earlier
     # customers, one typical long gap apart, must have left.
     traffic, anchor = model.traffic, split.anchor or 0
@@ -82,4 +78,11 @@ def _emptiness(model: Model, split: Split) -> float:
         gaps = np.linspace(0, stream.mean * (1 + 10 * math.sqrt(stream.variability)), 512)
         last_left = stream.tail(gaps[:-1]) @ np.diff(service.cdf(gaps * to_service_units))
         empty = min(empty, last_left, service.cdf(ages * to_service_units).prod())
-    return float(empty / (1 - model.load))
+    return float(empty * _WITH_LOSSES if model.is_lossy else empty / (1 - model.load))
+
+
+def _erlang_empty(model: Model) -> float:
+    """It is e^(−offered) over the mass of a Poisson law with a longer tail."""
+    servers, offered = model.servers, model.load * model.servers
+    at_full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
+    return math.exp(-offered) / (special.pdtr(servers - 1, offered) + at_full / (1 - model.load))

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from kernels.cuts.base import Rule
+from kernels.errors import Infeasible
 from kernels.measures.base import Measure
-from kernels.model import Model, Shard
+from kernels.model import FIFO, Model, Shard
 from kernels.path.simulate import simulate_path
 from kernels.sources.base import Split, Start
 from kernels.sums.tally import Tally
@@ -40,6 +41,13 @@ class Job:
     replicate: int
     # Whether it also sums up controls, for variance reduction
     controlled: bool = False
+
+
+def require_plain(name: str, model: Model) -> None:
+    if not model.is_plain:
+        raise Infeasible(
+            f"{name} needs FIFO without capacity or patience; use estimator auto or batch_means"
+        )
 
 
 class Method(ABC):
@@ -100,6 +108,8 @@ class PathMethod(Method):
         return (
             job.model.traffic,
             job.model.servers,
+            job.model.capacity,
+            job.model.discipline,
             job.measures,
             job.replicate,
             job.controlled,
@@ -127,4 +137,5 @@ class PathMethod(Method):
     def cost(self, model: Model) -> tuple[float, float]:
         streams = len(model.traffic.arrivals)
         merging = 6.0 * streams if model.traffic.palm else 3 * math.log2(streams)
-        return 5 + merging, 1.5 + 7 * math.log2(model.servers)
+        station = 0 if model.is_plain else 5 if model.discipline == FIFO else 35 + merging
+        return 5 + merging, 1.5 + 7 * math.log2(model.servers) + station

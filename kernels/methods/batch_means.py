@@ -10,7 +10,7 @@ import numpy as np
 from kernels.cuts.base import Rule
 from kernels.cuts.batches import AtBatchEnd
 from kernels.cuts.periods import AtPeriodStart
-from kernels.memory import input_memory, profile, relaxation
+from kernels.memory import burial, input_memory, profile, relaxation
 from kernels.methods.base import Job, PathMethod, Request
 from kernels.model import Model, Shard
 from kernels.path.points import work_limit
@@ -108,7 +108,10 @@ class WholePeriods(BatchMeans):
 def warm_up_of(model: Model, quota: int, least: float = 0.0) -> int:
     """A warm-up that ended on something seen in the path would bias what follows it."""
     needed = _WARM_UP_RELAXATIONS * model.relaxation
-    if not math.isfinite(needed):
+    if model.is_lossy:
+        buried = min(_WARM_UP_RELAXATIONS * burial(model), quota / 4)
+        needed = max(_WARM_UP_RELAXATIONS * relaxation(model).customers, buried)
+    elif not math.isfinite(needed):
         needed = max(quota, _WARM_UP_RELAXATIONS * relaxation(model).customers)
     return int(min(max(needed, least, _LEAST_WARM_UP), work_limit(quota) / 2))
 

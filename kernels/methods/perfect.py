@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from kernels.errors import Infeasible
-from kernels.methods.base import Job, Method, Request
+from kernels.methods.base import Job, Method, Request, require_plain
 from kernels.model import Model, Shard
 from kernels.perfect.simulate import perfect_draws
 from kernels.perfect.tally import tally_draws
@@ -23,6 +23,7 @@ class Perfect(Method):
 
     @classmethod
     def prepare(cls, model: Model, request: Request) -> Self:
+        require_plain(cls.name, model)
         if model.traffic.non_poisson:
             raise Infeasible(f"{cls.name} needs Poisson input; use estimator auto or batch_means")
         return cls(request.draw_limit)

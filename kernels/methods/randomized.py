@@ -17,7 +17,7 @@ from kernels.errors import Infeasible
 from kernels.laws.base import Floats
 from kernels.laws.palm import Palm
 from kernels.measures.base import Measure
-from kernels.methods.base import PathMethod, Request
+from kernels.methods.base import PathMethod, Request, require_plain
 from kernels.model import Model, Shard
 
 # The table is refined until it misstates the chance of a regeneration by less than this, for
@@ -98,6 +98,7 @@ class Randomized(PathMethod):
 
     @classmethod
     def prepare(cls, model: Model, request: Request) -> Self:
+        require_plain(cls.name, model)
         if not model.traffic.is_renewal:
             raise Infeasible(
                 f"{cls.name} needs one renewal stream; use input palm, or estimator auto"

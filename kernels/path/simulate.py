@@ -1,5 +1,6 @@
 """One shard of all the points that share an arrival path."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State, call
 from kernels.jit.simd import BLOCK, LANES
 from kernels.measures.base import Measure, Scene
+from kernels.measures.queue import Queue
 from kernels.model import Model, Shard
 from kernels.path.batching import Batching
 from kernels.path.points import FINISHED, Points, add_block
@@ -30,6 +32,7 @@ _STRIDE = 2048
 class _Path(State):
     # Run for each block: the source first. Run for each pack: the station, then the measures.
     sources: tuple[Part, ...]
+    station: Part
     steps: tuple[Part, ...]
     points: Points
     # For each point: its rule's part, and its number there
@@ -39,6 +42,8 @@ class _Path(State):
     firsts: np.ndarray
     # For each pack, the points that still run
     running: np.ndarray
+    # One element: the pack at which the station has paused
+    paused_at: np.ndarray
 
 
 def simulate_path(
@@ -49,7 +54,7 @@ def simulate_path(
     start: Start = Start.FRESH,
     controlled: bool = False,
 ) -> list[Tally]:
-    """A tally for each point. They must share their traffic and their number of servers.
+    """A tally for each point. Their models may differ only in the load.
 
     `checkpoint` is called now and then, and may raise to stop the work. With `controlled`, the
     tallies also hold controls for variance reduction.
@@ -58,10 +63,13 @@ def simulate_path(
     order = sorted(range(len(placed)), key=lambda point: placed[point].load)
     placed = [placed[point] for point in order]
 
-    customers, refill = build_source(models[0].traffic, splits, shard, start, controlled)
+    source = functools.partial(build_source, models[0].traffic, splits, shard, start, controlled)
+    customers, refill = source()
     busy = {point.load for point in placed if point.rule.starts_busy}
-    station = build_station(models, customers, Setup(shard, busy, controlled))
-    scene = Scene(models, customers, station.outcome, station.found)
+    needs_found = any(Queue.name in measure.reads for measure in measures)
+    setup = Setup(shard, source, busy, controlled, needs_found)
+    station = build_station(models, customers, setup)
+    scene = Scene(models, customers, station.outcome, station.found, station.fates)
     series, cutting, reading = (
         scene.observe(measures),
         Cutting(customers, station.outcome),
@@ -72,18 +80,21 @@ def simulate_path(
         for name, distribution in scene.distributions.items()
     ]
     if controlled:
-        means = {key: series[key] for measure in measures for key in measure.controlled_keys}
+        keys = (key for measure in measures for key in measure.controlled_keys)
+        means = {key: series[key] for key in keys if key in series}
         gauges.append(ControlGauge(scene, station.workloads, means, len(placed), shard, reading))
     batching = Batching.of(gauges, reading, [point.rule.is_independent for point in placed], shard)
     counted = Points.of(placed, cutting, series, batching, shard.quota)
     running = np.bincount(counted.rows["load"] // LANES)
     path = _Path(
         (refill, *(part for gauge in gauges for part in gauge.after_source)),
-        (station.serve, *scene.parts, *(part for gauge in gauges for part in gauge.after_measures)),
+        station.serve,
+        (*station.then, *scene.parts, *(part for gauge in gauges for part in gauge.after_measures)),
         counted,
         *_rule_parts(placed, cutting, shard),
         np.append(0, running.cumsum()),
         running,
+        np.zeros(1, np.int64),
     )
     _run(path, checkpoint)
 
@@ -102,7 +113,7 @@ def _run(path: _Path, checkpoint: Callable[[], None]) -> None:
         advance(_STRIDE)
         if needs_room[0]:
             needs_room[0] = False
-            for step in path.steps:
+            for step in (path.station, *path.steps):
                 step.make_room()
 
 
@@ -134,18 +145,24 @@ def _rule_parts(
 
 
 def _advance(path: _Path, blocks: int) -> None:
-    cutting = path.points.cutting
+    cutting, is_paused = path.points.cutting, path.points.cutting.outcome.is_paused
     for _ in range(blocks):
-        for source in path.sources:
-            call(source, 0)
-        running = 0
-        for pack in range(len(path.running)):
+        if not is_paused[0]:
+            for source in path.sources:
+                call(source, 0)
+        for pack in range(path.paused_at[0] * is_paused[0], len(path.running)):
             if path.running[pack]:
+                call(path.station, pack * LANES)
+                if is_paused[0]:
+                    path.paused_at[0] = pack
+                    return
                 for step in path.steps:
                     call(step, pack * LANES)
                 path.running[pack] = _cut_and_add(path, pack)
-                running += path.running[pack]
         cutting.clock[0] += BLOCK
+        running = 0
+        for points in path.running:
+            running += points
         if not running or cutting.outcome.needs_room[0]:
             break
 

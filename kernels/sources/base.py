@@ -4,7 +4,7 @@ Times are those of the laws as written. Loads scale them later, so all loads sha
 """
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,8 @@ class Customers(State):
     # The gap that begins at the arrival, in its own renewal stream, and each stream's first gap
     next_gaps: np.ndarray
     first_gaps: np.ndarray
+    # How long the customer will wait for its service to begin
+    patience: np.ndarray = field(default_factory=lambda: np.full(ROW, np.inf))
 
     @classmethod
     def empty(cls, schemes: int = 1) -> "Customers":

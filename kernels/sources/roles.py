@@ -14,8 +14,8 @@ def generator(shard: Shard, role: int) -> np.ndarray:
     return random_streams(shard.seed, shard.replicate, shard.start, role + 1)[role]
 
 
-def starting_generator(shard: Shard, purpose: str) -> np.ndarray:
-    """One that no numbered role has, for the few numbers that set up a start."""
+def named_generator(shard: Shard, purpose: str) -> np.ndarray:
+    """One that no numbered role has, so that it moves no earlier study's path."""
     return random_streams(shard.seed, shard.replicate, f"{shard.start}/{purpose}", 1)[0]
 
 

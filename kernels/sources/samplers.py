@@ -2,6 +2,7 @@
 
 import functools
 
+from kernels.laws.base import Law
 from kernels.laws.sampler import Sampler
 from kernels.model import Traffic
 from kernels.streams.base import one_gap
@@ -18,5 +19,5 @@ def of_residual_gaps(traffic: Traffic) -> Sampler:
 
 
 @functools.lru_cache(maxsize=64)
-def of_services(traffic: Traffic) -> Sampler:
-    return Sampler.of([one_gap(law).components() for law in traffic.services])
+def of_classes(laws: tuple[Law, ...]) -> Sampler:
+    return Sampler.of([one_gap(law).components() for law in laws])

@@ -78,7 +78,7 @@ def superposed_source(
     )
     first_gap = np.full(size, FirstGap.WHOLE if start is Start.FRESH else _RESIDUAL)
     if start is Start.AT_AN_ARRIVAL:
-        choice = uniform(roles.starting_generator(shard, "stream"))
+        choice = uniform(roles.named_generator(shard, "stream"))
         first_gap[np.cumsum(traffic.shares[:-1]).searchsorted(choice)] = _NONE
     gap_laws = samplers.of_gaps(traffic, tuple(phases.splits.nonzero()[0].tolist()))
     random = roles.stream_generators(shard, size)

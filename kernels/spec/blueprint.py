@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kernels.crowding import longest_line
 from kernels.errors import Infeasible, Unstable
 from kernels.laws.base import Law
 from kernels.measures import measure_kinds
@@ -13,7 +14,7 @@ from kernels.measures.base import Asked, Measure
 from kernels.measures.queue import Queue
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
-from kernels.model import FULL_LOAD, Model, Traffic
+from kernels.model import FIFO, FULL_LOAD, PS, Model, Traffic
 from kernels.spec.study import Study
 from kernels.streams.base import Stream, one_gap
 from kernels.text.parse import parse_law
@@ -24,6 +25,7 @@ SPLIT_AXIS = re.compile(r"(delta|eta)([1-9][0-9]*)?")
 # Beyond this ratio between two means, a product of times could overflow.
 _WIDEST_RANGE = 1e100
 _REMEMBERED_TRAFFIC = 30_000
+_LONGEST_LINE = 1e8
 
 
 def is_method_axis(name: str) -> bool:
@@ -35,8 +37,8 @@ def measures_of(study: Study, also: type[Measure] | None = None) -> tuple[Measur
     asked = Asked(len(study.arrivals), study.tails)
     return tuple(
         kind.of(asked)
-        for kind, setting in measure_kinds().items()
-        if setting is None or kind is also or study.asks_for(setting)
+        for kind, settings in measure_kinds().items()
+        if kind is also or all(map(study.asks_for, settings))
     )
 
 
@@ -46,9 +48,10 @@ class Blueprint:
     def __init__(self, study: Study) -> None:
         self.arrivals = [parse_law(text) for text in study.arrivals]
         self.services = [parse_law(text) for text in study.service]
-        self.law_axes = tuple(
-            dict.fromkeys(axis for recipe in self.arrivals + self.services for axis in recipe.axes)
-        )
+        self.patience = [parse_law(text) for text in study.patience]
+        recipes = self.arrivals + self.services + self.patience
+        self.law_axes = tuple(dict.fromkeys(axis for recipe in recipes for axis in recipe.axes))
+        self._station_axes = study.station_axes
         self.measures = measures_of(study)
         # A perfect draw finds the queue size anyway.
         self.drawn_measures = measures_of(study, also=Queue)
@@ -65,17 +68,21 @@ class Blueprint:
         if (traffic := self._traffic.get(key)) is None:
             arrivals = [recipe.build(point, self._measured) for recipe in self.arrivals]
             services = [recipe.build(point, self._measured) for recipe in self.services]
+            patience = [recipe.build(point, self._measured) for recipe in self.patience]
             if palm:
                 arrivals = [law.renewal() if isinstance(law, Stream) else law for law in arrivals]
                 services = list(map(one_gap, services))
             _require_means("arrival", arrivals)
             _require_means("service", services)
-            if len(set(services)) == 1:
-                del services[1:]
+            _require_means("patience", patience)
+            for laws in (services, patience):
+                if len(set(laws)) == 1:
+                    del laws[1:]
             if len(self._traffic) >= _REMEMBERED_TRAFFIC:
                 self._traffic.clear()
             is_merged = palm and len(arrivals) > 1
-            traffic = self._traffic[key] = Traffic(tuple(arrivals), tuple(services), is_merged)
+            traffic = Traffic(tuple(arrivals), tuple(services), is_merged, tuple(patience))
+            self._traffic[key] = traffic
         return traffic
 
     def model(self, point: Point) -> Model:
@@ -88,9 +95,13 @@ class Blueprint:
             if load <= 0:
                 raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
             scales = (written / load, 1.0) if self._scales_gaps else (1.0, load / written)
-        model = Model(traffic, servers, *scales)
+        model = Model(
+            traffic, servers, *scales, **{name: point[name] for name in self._station_axes}
+        )
         # A log is finite, so it needs no steady state.
-        if load >= FULL_LOAD and not (model.never_waits or traffic.pass_length):
+        if model.is_lossy:
+            _check_losses(model)
+        elif load >= FULL_LOAD and not (model.never_waits or traffic.pass_length):
             raise Unstable(f"the load is {load:.6g}; a steady state needs it below 1")
         return model
 
@@ -124,9 +135,29 @@ class Blueprint:
             method.identity,
             replicate,
             *["controlled"] * controlled,
+            *[f"capacity {model.capacity:.0f}"] * (model.capacity < math.inf),
+            *[model.discipline] * (model.discipline != FIFO),
         )
         key = hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=16).digest()
         return Job(key, model, method, measures, replicate, controlled)
+
+
+def _check_losses(model: Model) -> None:
+    if model.room < 0:
+        raise Infeasible(
+            f"capacity {model.capacity:.0f} is below the {model.servers} servers; it counts the "
+            f"customers in service too, so give {model.servers} or more"
+        )
+    if model.discipline == PS and model.traffic.patience:
+        raise Infeasible(
+            "under ps every service begins at once, so nobody can abandon; remove `patience`, or "
+            "use another discipline"
+        )
+    if model.load > 1 and longest_line(model) > _LONGEST_LINE and not model.traffic.pass_length:
+        raise Infeasible(
+            f"at the load {model.load:.6g} the line can grow beyond 1e8 customers; "
+            "give a smaller capacity or less patience"
+        )
 
 
 def _require_means(role: str, laws: Sequence[Law]) -> None:

@@ -4,13 +4,15 @@ import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from kernels.measures import SWITCHES
+from kernels.measures import LOSSES, SWITCHES
 
 if TYPE_CHECKING:
     from kernels.streams.trace import Measured
 
-# A number, or for `input` and `estimator` a word
+# A number, or for `input`, `estimator` and `discipline` a word
 Label = Any
+
+STATION_AXES = ("capacity", "discipline")
 
 
 class DataFile(NamedTuple):
@@ -43,6 +45,7 @@ class Study:
     quantiles: list[float] = dataclasses.field(default_factory=list)
     # None stands for the wait.
     precision_of: str | None = None
+    patience: list[str] = dataclasses.field(default_factory=list)
     measured: Mapping[str, "Measured"] = dataclasses.field(default_factory=dict, compare=False)
 
     @classmethod
@@ -65,6 +68,8 @@ class Study:
     def asks_for(self, setting: str) -> bool:
         if setting == "variance_reduction":
             return any(map(self.reduces_variance, self.estimators))
+        if setting == LOSSES:
+            return bool(self.patience) or "capacity" in self.station_axes
         return setting in self.switches if setting in SWITCHES else bool(getattr(self, setting))
 
     def reduces_variance(self, estimator: str) -> bool:
@@ -84,6 +89,18 @@ class Study:
     @property
     def axes(self) -> list[str]:
         return [*self.grid, *self.case_axes]
+
+    @property
+    def station_axes(self) -> list[str]:
+        """An axis that a law names keeps that meaning only, as in release 1.0.0."""
+        from kernels.text.parse import parse_law
+
+        laws = [*self.arrivals, *self.service, *self.patience]
+        return [
+            name
+            for name in STATION_AXES
+            if name in self.axes and not any(name in parse_law(text).axes for text in laws)
+        ]
 
     @property
     def data_warnings(self) -> list[str]:

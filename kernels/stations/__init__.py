@@ -2,13 +2,24 @@
 
 from collections.abc import Sequence
 
-from kernels.model import Model
+from kernels.model import FIFO, Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Setup, Station
 from kernels.stations.kiefer_wolfowitz import many_servers
 from kernels.stations.lindley import one_server
+from kernels.stations.losses import lossy_fifo
+from kernels.stations.scheduled import scheduled
 
 
 def build_station(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
-    """For loads that share their traffic and their number of servers."""
-    return (one_server if models[0].servers == 1 else many_servers)(models, customers, setup)
+    """For models that differ only in their load."""
+    model = models[0]
+    fifo = one_server if model.servers == 1 else many_servers
+    if model.discipline == FIFO:
+        return (lossy_fifo if model.is_lossy else fifo)(models, customers, setup)
+    station = scheduled(models, setup)
+    if setup.needs_workloads and not model.is_lossy:
+        # Any function of the past may weight a control, and FIFO's workload tells much.
+        beside = fifo(models, customers, setup)
+        return station._replace(workloads=beside.workloads, then=(beside.serve,))
+    return station

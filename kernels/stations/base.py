@@ -3,10 +3,13 @@ customers under the four loads from `first` on, one in each lane, and fills the 
 
 A pack's blocks come in order, but packs take turns, so the station keeps its state by load.
 `recording.py` has the steps that fill the outcome.
+
+A station that lets customers overtake lists them as they leave. Whenever an arrival finds the
+system empty, as many have left as have come, so every cycle has the same rows in either order.
 """
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +17,8 @@ import numpy as np
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import LANES, WORDS, aligned_zeros
 from kernels.model import Model, Shard
-from kernels.sums.columns import Column, Distribution, padded
+from kernels.sources.base import Source
+from kernels.sums.columns import EVERYONE, Column, Distribution, block_of_packs, padded
 
 
 @dataclass(eq=False)
@@ -29,6 +33,8 @@ class Outcome(State):
     empties: np.ndarray
     # A part sets this to have its `make_room` called before the next block.
     needs_room: np.ndarray
+    # A station also sets this if it cannot finish the block first. It is then called again.
+    is_paused: np.ndarray
     # For `recording.py`: where the latest 64 waits are to be counted
     places: np.ndarray
 
@@ -40,23 +46,46 @@ class Outcome(State):
         return self.waits.slacks if self.waits.slacks.any() else None
 
     @classmethod
-    def of(cls, models: Sequence[Model]) -> "Outcome":
+    def of(cls, models: Sequence[Model], served: Column = EVERYONE) -> "Outcome":
         gap_scales, service_scales = np.zeros((2, padded(len(models))))
         for k, model in enumerate(models):
             unit = model.unit
             gap_scales[k], service_scales[k] = model.gap_scale / unit, model.service_scale / unit
-        slacks = [model.rounding if model.wait_step else 0.0 for model in models]
-        waits = Distribution.of(Column.empty(), True, slacks)
+        slacks = [model.rounding if model.has_ties else 0.0 for model in models]
+        waits = Distribution.of(Column.empty(), True, slacks, served)
         empties = np.zeros((WORDS, LANES), np.int64)
         places = aligned_zeros(64, LANES, dtype=np.int64)
-        return cls(gap_scales, service_scales, waits, empties, np.zeros(1, bool), places)
+        return cls(gap_scales, service_scales, waits, empties, *np.zeros((2, 1), bool), places)
+
+
+@dataclass(eq=False)
+class Fates(State):
+    """What a station adds if it is not plain FIFO, as [customer, lane]."""
+
+    # 1 in one of these three, and 0 in the others. The `Outcome` has the waits of the served.
+    served: Column = field(default_factory=Column.empty)
+    lost: np.ndarray = field(default_factory=block_of_packs)
+    abandoned: np.ndarray = field(default_factory=block_of_packs)
+    # The time in the system, less the service that was received, and that service
+    waited: np.ndarray = field(default_factory=block_of_packs)
+    services: np.ndarray = field(default_factory=block_of_packs)
+    # The time until the service began, or infinity
+    delays: np.ndarray = field(default_factory=block_of_packs)
+    streams: np.ndarray = field(default_factory=block_of_packs)
+    # The number in the system at the arrival, if the `Setup` needs it
+    found: np.ndarray = field(default_factory=block_of_packs)
+    # 0 in the first row of a busy period, and else positive
+    occupied: np.ndarray = field(default_factory=block_of_packs)
 
 
 class Setup(NamedTuple):
     shard: Shard
+    # Makes a source that gives the same customers again, for a station that must read ahead
+    another_source: Callable[[], Source]
     # The loads whose servers start as in the steady state, rather than idle
     busy_loads: Collection[int] = ()
     needs_workloads: bool = False
+    needs_found: bool = False
 
 
 class Station(NamedTuple):
@@ -67,3 +96,6 @@ class Station(NamedTuple):
     # Gives the column of the number that each customer finds in the system. Few studies need it,
     # so it may add parts to the list, which run after `serve`.
     found: Callable[[list[Part]], Column]
+    fates: Fates | None = None
+    # Parts to run once `serve` has finished a block
+    then: tuple[Part, ...] = ()

@@ -14,6 +14,7 @@ from kernels.jit.simd import (
     LANES,
     WORDS,
     Pack,
+    Pointer,
     aligned_zeros,
     load,
     maximum,
@@ -34,7 +35,7 @@ from kernels.stations.waiting_line import count_found
 from kernels.sums.columns import block_of_packs
 
 # With more servers a heap is faster than a sorted vector.
-_MOST_SORTED_SERVERS = 48
+MOST_SORTED = 48
 # The heap's clock is set back after about this many mean service times, to keep its digits.
 _LATEST_CLOCK = 1024.0
 
@@ -75,16 +76,16 @@ def many_servers(models: Sequence[Model], customers: Customers, setup: Setup) ->
         np.zeros(loads, np.int64),
     )
     for k in setup.busy_loads:
-        _occupy(servers, k, _steady_work(models[k], setup.shard))
-    serve = Part.of(_serve_sorted if size <= _MOST_SORTED_SERVERS else _serve_from_heaps, servers)
+        _occupy(servers, k, steady_work(models[k], setup.shard))
+    serve = Part.of(_serve_sorted if size <= MOST_SORTED else _serve_from_heaps, servers)
     return Station(
         outcome, serve, found_work, functools.partial(count_found, customers, outcome, busy)
     )
 
 
-def _steady_work(model: Model, shard: Shard) -> np.ndarray:
+def steady_work(model: Model, shard: Shard) -> np.ndarray:
     """Sorted. A server is busy with probability ρ, and then has a residual service time left."""
-    random = roles.starting_generator(shard, "servers")
+    random = roles.named_generator(shard, "servers")
     work = sample(model.traffic.service.equilibrium_components(), random, model.servers)
     is_busy = sample(Uniform(0, 1).components(), random, model.servers) < model.load
     return np.sort(work[is_busy]) * (model.service_scale / model.unit)
@@ -92,7 +93,7 @@ def _steady_work(model: Model, shard: Shard) -> np.ndarray:
 
 def _occupy(servers: _Servers, k: int, work: np.ndarray) -> None:
     own, size = servers.workloads[k // LANES], servers.size
-    if size <= _MOST_SORTED_SERVERS:
+    if size <= MOST_SORTED:
         own.reshape(-1, LANES)[size - work.size : size, k % LANES] = work
     else:
         own.reshape(LANES, -1)[k % LANES, : work.size], servers.heap_sizes[k] = work, work.size
@@ -108,21 +109,32 @@ def _serve_sorted(servers: _Servers, first: int) -> None:
     service = load(servers.last_services, first)
     store(workloads, end, splat(np.inf))
     for i in range(BLOCK):
-        gap, lower = gaps[i] * gap_scale, load(workloads, 0)
-        moved, service = lower + service * service_scale, splat(services[i])
-        busy = work = splat(0.0)
-        # Insertion without a branch: place k gets the median of its old value, its old upper
-        # neighbour and the moved workload.
-        for k in range(0, end, LANES):
-            upper = load(workloads, k + LANES)
-            left = work_left(minimum(maximum(moved, lower), upper) - gap, servers.ties, first)
-            store(workloads, k, left)
-            busy, work, lower = busy + where(left > 0.0, 1.0, 0.0), work + left, upper
+        moved, service = load(workloads, 0) + service * service_scale, splat(services[i])
+        busy, work = move_least(workloads, end, moved, gaps[i] * gap_scale, servers.ties, first)
         store(servers.outcome.waits.column.values, i * LANES, load(workloads, 0))
         store(servers.busy, i * LANES, busy)
         _note_work(servers.found_work, i, work * (1 / servers.size))
     store(servers.last_services, first, service)
     _record(servers, first)
+
+
+@inline
+def move_least(
+    times: Pointer, end: int, moved: Pack, gap: Pack, ties: np.ndarray | None, first: int
+) -> tuple[Pack, Pack]:
+    """Raise the least of the sorted times to `moved`, and let `gap` pass. Infinity lies at `end`.
+
+    Returns how many are left above 0, and their sum.
+    """
+    lower, count, total = load(times, 0), splat(0.0), splat(0.0)
+    # Insertion without a branch: place k gets the median of its old value, its old upper
+    # neighbour and the moved time.
+    for k in range(0, end, LANES):
+        upper = load(times, k + LANES)
+        left = work_left(minimum(maximum(moved, lower), upper) - gap, ties, first)
+        store(times, k, left)
+        count, total, lower = count + where(left > 0.0, 1.0, 0.0), total + left, upper
+    return count, total
 
 
 @inline

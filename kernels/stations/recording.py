@@ -10,14 +10,28 @@ They are fused into a station's loop, where their work hides behind its recursio
     end_block(outcome, first, record)
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from kernels.jit.compiler import inline
-from kernels.jit.simd import LANES, Pack, Pointer, fma, load, maximum, pointer, splat, store, where
-from kernels.stations.base import Outcome
-from kernels.sums.columns import Distribution, add_to_totals, time_places
+from kernels.jit.parts import Part, State
+from kernels.jit.simd import (
+    LANES,
+    WORDS,
+    Pack,
+    Pointer,
+    fma,
+    load,
+    maximum,
+    pointer,
+    splat,
+    store,
+    where,
+)
+from kernels.stations.base import Fates, Outcome
+from kernels.sums.columns import Distribution, add_to_totals, count_absent, time_places
 
 _TOP_BIT = -(1 << 63)
 
@@ -81,3 +95,29 @@ def _count(waits: Distribution, first: int, places: Pointer) -> None:
     if first + 1 < waits.loads:
         for k in range(1, LANES):
             counts[k * stride + places[k]] += 1
+
+
+def record_fates(outcome: Outcome, fates: Fates) -> Part:
+    """For a station that fills in only the fates, of which `abandoned` follows from the rest."""
+    return Part.of(_record_fates, _Recording(outcome, fates))
+
+
+@dataclass(eq=False)
+class _Recording(State):
+    outcome: Outcome
+    fates: Fates
+
+
+def _record_fates(recording: _Recording, first: int) -> None:
+    outcome, fates, record, total = recording.outcome, recording.fates, begin_block(), splat(0.0)
+    for word in range(WORDS):
+        for bit in range(64):
+            i = 64 * word + bit
+            served = load(fates.served.values, i * LANES)
+            total = add_to_totals(fates.served.totals, i, total, served)
+            store(fates.abandoned, i * LANES, 1.0 - served - load(fates.lost, i * LANES))
+            wait, is_occupied = load(fates.waited, i * LANES), load(fates.occupied, i * LANES) > 0.0
+            record = note(outcome, first, record, word, bit, wait * served, is_occupied)
+        end_word(outcome, record, word)
+    end_block(outcome, first, record)
+    count_absent(outcome.waits, first)

@@ -48,8 +48,16 @@ class Column(State):
     totals: np.ndarray
 
     @classmethod
+    def of(cls, values: np.ndarray) -> "Column":
+        return cls(values, block_of_packs())
+
+    @classmethod
     def empty(cls) -> "Column":
-        return cls(block_of_packs(), block_of_packs())
+        return cls.of(block_of_packs())
+
+
+# As the members of a distribution. Kernels only read it.
+EVERYONE = Column(np.ones((ROW, LANES)), np.arange(float(ROW)).repeat(LANES).reshape(ROW, LANES))
 
 
 @dataclass(eq=False)
@@ -64,12 +72,31 @@ class Distribution(State):
     squares: np.ndarray
     # [load, place]
     counts: np.ndarray
+    # 1 for the customers that belong to it. The others have the value 0, and for each load
+    # `absent` counts them.
+    members: Column
+    absent: np.ndarray
 
     @classmethod
-    def of(cls, column: Column, is_time: bool, slacks: Sequence[float]) -> "Distribution":
+    def of(
+        cls, column: Column, is_time: bool, slacks: Sequence[float], members: Column = EVERYONE
+    ) -> "Distribution":
         places, room = ZERO_PLACES + TIME_BINS if is_time else SIZE_BINS, padded(len(slacks))
         each_load = np.array([*slacks, *[0.0] * (room - len(slacks))]), np.zeros(room)
-        return cls(column, is_time, len(slacks), *each_load, np.zeros((room, places), np.int64))
+        counts = np.zeros((room, places), np.int64)
+        return cls(column, is_time, len(slacks), *each_load, counts, members, np.zeros(room))
+
+
+@dataclass(eq=False)
+class Terms(State):
+    first: np.ndarray
+    second: np.ndarray
+    sums: np.ndarray
+
+
+def add_terms(terms: Terms, _: int) -> None:
+    for i in range(0, BLOCK * LANES, LANES):
+        store(terms.sums, i, load(terms.first, i) + load(terms.second, i))
 
 
 @inline
@@ -92,6 +119,12 @@ def place_of(distribution: Distribution, k: int, value: float, i: int) -> int:
     return size_bin(int(value))
 
 
+@inline
+def count_absent(distribution: Distribution, first: int) -> None:
+    absent = float(BLOCK) - load(distribution.members.totals, BLOCK * LANES)
+    store(distribution.absent, first, load(distribution.absent, first) + absent)
+
+
 def add_up(column: Column, first: int) -> None:
     total = splat(0.0)
     for i in range(BLOCK):
@@ -104,6 +137,7 @@ def count_values(distribution: Distribution, first: int) -> None:
         value = load(values, i * LANES)
         squares = fma(value, value, squares)
     store(distribution.squares, first, load(distribution.squares, first) + squares)
+    count_absent(distribution, first)
     for k in range(first, min(first + LANES, distribution.loads)):
         own = pointer(values, k - first)
         counts = pointer(distribution.counts, k * distribution.counts.shape[1])

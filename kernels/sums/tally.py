@@ -7,8 +7,9 @@ from kernels.sums.batches import Batches
 from kernels.sums.cycles import CycleSums
 from kernels.sums.histogram import Histogram
 
-# Every tally has the cycles of this measure, and their lengths count all customers.
-WAIT = "wait"
+# Every tally has the cycles of the wait, whose lengths count the served customers. Where some
+# leave unserved, those of the throughput count them all.
+WAIT, THROUGHPUT = "wait", "throughput"
 # Shards that met their work limit inside a cycle, and perfect draws that met theirs
 CUT_SHORT = "cut_short"
 INPUT_REGENERATIONS = "input_regenerations"
@@ -38,7 +39,11 @@ class Tally(NamedTuple):
 
     @property
     def customers(self) -> int:
-        return int(self.series[WAIT].length)
+        return self.members(THROUGHPUT if THROUGHPUT in self.series else WAIT)
+
+    def members(self, key: str) -> int:
+        """The customers over whom a series averages."""
+        return int(self.series[key].length)
 
     @property
     def cycles(self) -> int:

@@ -1,4 +1,4 @@
-"""Lists that were typed with blanks, as in `--rho 0.5 0.7`."""
+"""Lists that were typed with blanks, as in `--rho 0.5 0.7`, and other tools' flags."""
 
 import itertools
 import os
@@ -8,6 +8,7 @@ import shlex
 import click
 
 from kernels.errors import SweepError
+from sweep.study.foreign import refuse_foreign
 
 _VALUES = re.compile(r"[\[\d.][-+\d.,:/%e\]]*")
 
@@ -24,7 +25,12 @@ class WithListAdvice(click.Command):
                 raise SweepError(
                     f"a list takes commas and no blanks; write {flag} {shlex.quote(joined)}"
                 )
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if "--capacity" in lists:
+                refuse_foreign(error.option_name)
+            raise
 
 
 def _takes_a_list(option: click.Option) -> bool:

@@ -22,6 +22,8 @@ _AXES = {
     "p": ([], "For laws that name p."),
     "i0": ([], "The stream that is not split; default: the best."),
     "servers": ([], "Number of servers; default: 1."),
+    "capacity": ([], "Most customers in the system, in service too; default: inf."),
+    "discipline": ([], "fifo (default), lifo, priority, preemptive, ps or srpt."),
     "estimator": (
         [],
         "auto (default), classical, splitting, randomized, randomized_published, batch_means, "
@@ -51,6 +53,12 @@ def _switch_options(command: Command) -> Command:
 @click.option("--store", type=click.Path(), help="A folder or an s3:// address for the results.")
 @click.option("--arrival", "arrivals", multiple=True, metavar="LAW", help="One stream. Repeats.")
 @click.option("--service", multiple=True, metavar="LAW", help="One law, or one for each stream.")
+@click.option(
+    "--patience",
+    multiple=True,
+    metavar="LAW",
+    help="Until a waiting customer leaves. One law, or one for each stream.",
+)
 @click.option("-g", "--grid", multiple=True, metavar="NAME=VALUES", help="Any axis. Repeats.")
 @_axis_options
 @click.option("--customers", metavar="N", help="For each point; default: 1e6.")
@@ -59,7 +67,7 @@ def _switch_options(command: Command) -> Command:
 @click.option(
     "--precision-of",
     metavar="NAME",
-    help="The estimate: wait (default), queue, response, class_wait, tail or wait_quantile.",
+    help="The estimate: wait (default), response, loss, abandon, tail, wait_quantile or another.",
 )
 @click.option(
     "--variance-reduction/--no-variance-reduction",
@@ -74,7 +82,7 @@ def _switch_options(command: Command) -> Command:
     "tails",
     multiple=True,
     metavar="wait=U,queue=Q",
-    help="The chance that all these measures exceed their levels. Repeats.",
+    help="The chance that wait, queue, response or late all exceed their levels. Repeats.",
 )
 @click.option("--quantiles", metavar="LEVELS", help="Of the wait and the response, like 0.95,0.99.")
 @click.option(

@@ -33,7 +33,10 @@ def _open(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
             raise SweepError(f"--select: {quoted(name)} is not an axis. {suggestion(name, axes)}")
         labels = ds[name].values.ravel().tolist()
         with field(f"--select {name}"):
-            values, known = parse_values(text, isinstance(labels[0], str)), labels_as_typed(labels)
+            values, known = (
+                parse_values(text, isinstance(labels[0], str), True),
+                labels_as_typed(labels),
+            )
             if values.doubt:
                 click.echo(f"Warning: {printable(values.doubt)}.", err=True)
             wanted = [known.get(value, value) for value in values.listed()]

@@ -46,10 +46,12 @@ class Measurements(contextlib.ExitStack):
 
 
 def order_warning(times: np.ndarray, log: Log, given: Mapping[str, object], role: str) -> str:
-    """`given` has the arguments of `empirical`. The role is "arrivals", "service" or unknown."""
+    """`given` has the arguments of `empirical`. The role is the study's key, or unknown."""
     are_gaps = log.gaps.size > 0
     if not (pattern := pattern_in(times, are_gaps, log.arrivals_in_seconds)):
         return ""
+    if role == "patience":
+        return f"the times in {given['file']} {pattern}, {_MISLEADS}; use a steady part of the log"
     if are_gaps:
         replay = trace_text(given)
     elif role == "arrivals":

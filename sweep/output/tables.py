@@ -12,7 +12,7 @@ import xarray as xr
 
 from analysis.datasets import study_of
 from analysis.variables import STATUSES, VARIABLES
-from kernels.measures import quantities
+from kernels.measures import LOSSES, quantities
 from kernels.measures.queue import Queue
 from kernels.spec.blueprint import measures_of
 from sweep.output.wording import counts_text, label, plural, table_text
@@ -53,11 +53,12 @@ def write_csv(ds: xr.Dataset, file: TextIO) -> None:
 
 
 def write_json(ds: xr.Dataset, file: TextIO) -> None:
+    def cell(value: Any) -> Any:
+        return None if value != value else "inf" if value == math.inf else value
+
     columns = columns_of(ds)
     lines = (
-        json.dumps(
-            {k: None if value != value else value for k, value in zip(columns, row, strict=True)}
-        )
+        json.dumps(dict(zip(columns, map(cell, row), strict=True)))
         for row in zip(*columns.values(), strict=True)
     )
     file.write("[\n" + ",\n".join(lines) + "\n]\n")
@@ -101,7 +102,8 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     estimates = {
         heading: marked(_estimate_text, *names) for heading, names in _estimate_columns(ds).items()
     }
-    table[f"mean wait ({100 * study.confidence:g} %)"] = estimates.pop("mean wait")
+    of_served = " if served" * study.asks_for(LOSSES)
+    table[f"mean wait{of_served} ({100 * study.confidence:g} %)"] = estimates.pop("mean wait")
     table["P(W=0)"] = figures("wait_zero", ".4f")
     table |= estimates
     for name in quantities():

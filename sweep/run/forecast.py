@@ -105,6 +105,8 @@ def forecast(plan: Plan, storage: Storage | None) -> str:
 def _grid_lines(study: Study) -> Iterator[str]:
     yield f"arrivals: {'; '.join(study.arrivals)}"
     yield f"service: {'; '.join(study.service)}"
+    if study.patience:
+        yield f"patience: {'; '.join(study.patience)}"
     for name, values in study.grid.items():
         labels = list(map(label, values if isinstance(values, list) else [values]))
         shown = labels if len(labels) <= 12 else [*labels[:5], "…", *labels[-2:]]

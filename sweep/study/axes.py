@@ -6,14 +6,27 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
+from kernels.spec.study import STATION_AXES
 from sweep import limits
+from sweep.study.foreign import discipline_advice, refuse_foreign
 from sweep.study.listener import Listener
 from sweep.study.settings import SETTINGS, field, table, whole
 from sweep.study.values import Values, first_repeat, parse_values, too_many
 
-BUILT_IN = ("rho", "servers", "input", "estimator", "i0", "delta", "eta", "replicate")
+BUILT_IN = (
+    "rho",
+    "servers",
+    "input",
+    "estimator",
+    "i0",
+    "delta",
+    "eta",
+    "replicate",
+    *STATION_AXES,
+)
 # What a point has when its study lacks the axis
 DEFAULTS = {"servers": 1, "input": "superposed", "estimator": "auto", "replicate": 0}
+STATION_DEFAULTS = {"capacity": math.inf, "discipline": "fifo"}
 _WORD_AXES = ("input", "estimator")
 _WHOLE_AXES = {"servers": (1, limits.SERVERS), "i0": (1, limits.STREAMS), "replicate": (0, 2**53)}
 # `sel` takes these as options, so it could not select along them.
@@ -29,7 +42,7 @@ def read_axes(
     counted = {}
     for name, given in grid.items():
         with field(name):
-            counted[name] = parse_values(given, words=name in _WORD_AXES)
+            counted[name] = values_of(name, given)
         if doubt := counted[name].doubt:
             listener.warn(f"{name}: {doubt}")
     with field("grid"):
@@ -46,6 +59,15 @@ def read_axes(
             listed = _labels(name, values)
             axes[name] = listed[0] if values.is_scalar else listed
     return axes, _read_cases(cases, axes)
+
+
+def values_of(name: str, given: object) -> Values:
+    """A law may name `discipline`, which then has numbers."""
+    is_word = name in _WORD_AXES
+    if name == "discipline":
+        words = parse_values(given, words=True).listed()
+        is_word = any(word[:1].isalpha() and ":" not in word for word in words)
+    return parse_values(given, words=is_word, unlimited=name == "capacity")
 
 
 def _labels(name: str, values: Values) -> list[Any]:
@@ -66,7 +88,7 @@ def _read_cases(cases: Collection[object], grid: Mapping[str, Any]) -> list[dict
             row = {}
             for name, given in table(case).items():
                 with field(name):
-                    values = parse_values(given, words=name in _WORD_AXES)
+                    values = values_of(name, given)
                     if not values.is_scalar:
                         raise SweepError("a case takes one value; put lists and ranges in [grid]")
                     if name in grid:
@@ -96,13 +118,17 @@ def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], strea
     """Every axis must mean something, and every axis that a law names must exist."""
     from analysis.variables import RESERVED_NAMES
     from kernels.methods import METHODS
+    from kernels.model import DISCIPLINES
 
+    known = {"input": ("superposed", "palm"), "estimator": METHODS, "discipline": DISCIPLINES}
     per_stream = [f"{name}{j}" for name in ("delta", "eta") for j in range(1, streams + 1)]
     meaningful = [*law_axes, *BUILT_IN, *per_stream]
     for name, values in labels.items():
         with field(name):
             if name in SETTINGS and name not in law_axes:
                 raise SweepError("this is a setting, not an axis; move it above [grid]")
+            if name not in law_axes:
+                refuse_foreign(name)
             if name not in meaningful:
                 raise SweepError(f"no law uses this axis. {suggestion(name, meaningful)}")
             if name in RESERVED_NAMES or name in _XARRAY_OPTIONS or name.startswith("_"):
@@ -111,13 +137,29 @@ def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], strea
                 raise SweepError("a law cannot use this built-in axis; call its axis otherwise")
             if name == "i0" and max(values) > streams:
                 raise SweepError(f"there is no stream {max(values)}; choose from 1 to {streams}")
-            choices = {"input": ("superposed", "palm"), "estimator": METHODS}.get(name, ())
+            if name in law_axes and any(isinstance(x, str) or x == math.inf for x in values):
+                raise SweepError(
+                    "a law names this axis, so it needs finite numbers; call the law's otherwise"
+                )
+            if name == "capacity" and name not in law_axes:
+                _check_capacities(values)
+            choices = known.get(name, ()) if name not in law_axes else ()
             for value in values if choices else ():
                 if value not in choices:
-                    raise SweepError(f"{quoted(value)} is not known. {suggestion(value, choices)}")
+                    advice = discipline_advice(value) or suggestion(str(value), choices)
+                    raise SweepError(f"{quoted(value)} is not known. {advice}")
     for name in law_axes:
         if name not in labels:
             raise SweepError(
                 f"a law uses the axis {quoted(name)}, which has no values; "
                 f"add -g {name}=VALUES, or {name} = … under [grid]"
+            )
+
+
+def _check_capacities(values: list[float]) -> None:
+    for value in values:
+        if value != math.inf and not (value.is_integer() and 1 <= value <= limits.CUSTOMERS):
+            raise SweepError(
+                f"{value:g} is not allowed; give the most customers in the system, those in "
+                "service included, as a whole number from 1, or inf"
             )

@@ -9,7 +9,7 @@ from kernels.errors import SweepError
 from kernels.measures import SWITCHES
 from kernels.spec.study import Study
 from sweep import limits
-from sweep.study.axes import DEFAULTS, all_labels
+from sweep.study.axes import DEFAULTS, STATION_DEFAULTS, all_labels
 from sweep.study.values import labels_as_typed, too_many
 
 # A change in any of these would mix results that do not belong together.
@@ -75,7 +75,7 @@ def _differences(old: Study, new: Study) -> Iterator[str]:
     for text, data in old.data.items():
         if new.data.get(text, data).digest != data.digest:
             yield f"{text}: the file has changed since the store was made"
-    for key in ("arrivals", "service"):
+    for key in ("arrivals", "service", "patience"):
         laws = old_keys[key], new_keys[key]
         if laws[0] != laws[1] and _by_content(laws[0], old) != _by_content(laws[1], new):
             yield _difference(key, *laws)
@@ -96,7 +96,7 @@ def _differences(old: Study, new: Study) -> Iterator[str]:
     if sorted(old.case_axes) != sorted(new.case_axes):
         yield _difference("axes of the cases", sorted(old.case_axes), sorted(new.case_axes))
     for name in sorted(old.grid.keys() ^ new.grid.keys()):
-        if name not in DEFAULTS:
+        if name not in [*DEFAULTS, *old.station_axes, *new.station_axes]:
             yield _difference(name, old.grid.get(name), new.grid.get(name))
 
 
@@ -118,7 +118,9 @@ def _union(old: list[Any], new: list[Any]) -> list[Any]:
 
 
 def _joined_axis(name: str, old_grid: Mapping[str, Any], new_grid: Mapping[str, Any]) -> Any:
-    given = [grid.get(name, DEFAULTS.get(name)) for grid in (old_grid, new_grid)]
+    given = [
+        grid.get(name, (DEFAULTS | STATION_DEFAULTS).get(name)) for grid in (old_grid, new_grid)
+    ]
     if given[0] == given[1]:
         return given[0]
     old, new = (values if isinstance(values, list) else [values] for values in given)

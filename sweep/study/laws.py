@@ -1,6 +1,7 @@
 """The laws of a study: parsed, checked, and with their data read."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,7 @@ from sweep.study.settings import field
 if TYPE_CHECKING:
     from sweep.data.measurements import Measurements
 
-# The recipes of the arrivals and of the service
+# The recipes of the arrivals, the service and the patience
 Sides = Mapping[str, list[Recipe]]
 _POINTS_LOOKED_AT = 2000
 _EXACT = "a replay with the log's own service times is exact for that log, and has no interval"
@@ -46,6 +47,24 @@ def read_laws(given: object, role: str, arrays: dict[str, object]) -> list[Recip
             arrays[name := f"<{role} {number}>"] = entry
             entry = file_law_text("empirical", {"file": name, "timestamps": holds_dates(entry)})
         recipes.append(parse_law(entry))
+    return recipes
+
+
+def read_patience(given: object, role: str, arrays: dict[str, object]) -> list[Recipe]:
+    if given is None or (isinstance(given, list | tuple) and not given):
+        return []
+    for entry in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(entry, str | int | float) and re.fullmatch(r"[\d. ]+", time := str(entry)):
+            raise SweepError(
+                f"{time} is a number; give a law, like deterministic({time}) "
+                f"or exponential(mean={time})"
+            )
+    recipes = read_laws(given, role, arrays)
+    for recipe in recipes:
+        if recipe.name in STREAM_NAMES:
+            raise SweepError(
+                f"{recipe.name} describes arrivals; use a plain law, such as empirical"
+            )
     return recipes
 
 

@@ -10,11 +10,12 @@ from typing import Any
 from kernels.errors import SweepError, quoted
 from kernels.spec.study import Study
 from sweep.study.axes import BUILT_IN, all_labels, check_axes, read_axes
+from sweep.study.foreign import refuse_foreign
 from sweep.study.listener import Listener, Remarks
-from sweep.study.settings import SETTINGS, field, read_settings, table
+from sweep.study.settings import SETTINGS, check_watched, field, read_settings, table
 from sweep.study.toml_file import read_study_file
 
-_KEYS = ("arrivals", "service", "grid", "cases", "data", *SETTINGS)
+_KEYS = ("arrivals", "service", "patience", "grid", "cases", "data", *SETTINGS)
 StudySource = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
@@ -35,21 +36,29 @@ def read_study(
     labels = all_labels(grid, cases)
 
     # Numba and SciPy load only now, so that a mistyped grid is refused at once.
-    from sweep.study.laws import check_constants, paired_services, read_data, read_laws, surprises
+    from sweep.study.laws import (
+        check_constants,
+        paired_services,
+        read_data,
+        read_laws,
+        read_patience,
+        surprises,
+    )
 
     if "arrivals" not in given:
         given["arrivals"] = _pareto_streams(labels)
     given.setdefault("service", "exponential")
     recipes, arrays = {}, _named_arrays(given.get("data", {}))
-    for key in ("arrivals", "service"):
+    for key in ("arrivals", "service", "patience"):
         with field(key):
-            recipes[key] = read_laws(given[key], key, arrays)
-    streams, services = len(recipes["arrivals"]), len(recipes["service"])
-    if services not in (1, streams):
-        raise SweepError(
-            f"service: there are {services} service laws for {streams} arrival "
-            f"stream{'s' * (streams > 1)}; give one law, or one for each stream"
-        )
+            read = read_patience if key == "patience" else read_laws
+            recipes[key] = read(given.get(key), key, arrays)
+        streams, laws_given = len(recipes["arrivals"]), len(recipes[key])
+        if laws_given not in (0, 1, streams):
+            raise SweepError(
+                f"{key}: there are {laws_given} {key} laws for {streams} arrival "
+                f"stream{'s' * (streams > 1)}; give one law, or one for each stream"
+            )
     with field("service"):
         recipes["service"] = paired_services(recipes["arrivals"], recipes["service"])
     law_axes = [axis for side in recipes.values() for recipe in side for axis in recipe.axes]
@@ -62,6 +71,7 @@ def read_study(
         listener.warn(note)
     laws = {key: list(map(str, side)) for key, side in recipes.items()}
     study = Study.from_json({**settings, **laws, "grid": grid, "cases": cases, "data": {}})
+    check_watched(study)
     return dataclasses.replace(study, data=data, measured=measured)
 
 
@@ -69,6 +79,8 @@ def _top_level(given: object) -> dict[str, Any]:
     for name in table(given):
         if name in BUILT_IN or re.fullmatch(r"alpha\d+", name):
             raise SweepError(f"{quoted(name)} is an axis; move it under [grid]")
+        if name not in _KEYS:
+            refuse_foreign(name)
     return table(given, _KEYS)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.measures import SWITCHES, measure_kinds, quantities
+from kernels.measures import LOSSES, SWITCHES, measure_kinds, quantities, tail_quantities
+from kernels.spec.study import Study
 from kernels.text.spelling import plain_count, plain_name
 from sweep import limits
 from sweep.study.values import first_repeat, to_number
@@ -72,10 +73,10 @@ def _tails(given: object) -> list[dict[str, float]]:
         raise SweepError(f"there are {len(entries)}, and the limit is {limits.TAILS}; use wait_cdf")
     tails = []
     for entry in entries:
-        written, tail = table(entry, quantities()), {}
+        written, tail = table(entry, tail_quantities()), {}
         if not written:
             raise SweepError("an entry is empty; write it like { wait = 5, queue = 10 }")
-        for name, quantity in quantities().items():
+        for name, quantity in tail_quantities().items():
             if name in written and quantity.is_time:
                 tail[name] = float(to_number(written[name]))
                 if tail[name] < 0:
@@ -107,16 +108,21 @@ def _quantiles(given: object) -> list[float]:
     return levels
 
 
-def _watchable() -> dict[str, list[str | None]]:
+def _watchable() -> dict[str, list[str]]:
     """What `precision` can watch, with the study keys that each needs."""
-    found = {kind.name: [setting] for kind, setting in measure_kinds().items()}
+    found = {kind.name: [*settings] for kind, settings in measure_kinds().items()}
     times = [name for name, quantity in quantities().items() if quantity.is_time]
     return found | {f"{name}_quantile": [*found[name], "quantiles"] for name in times}
 
 
 def _precision_of(value: object) -> str | None:
     name = plain_name(str(value)).replace("-", "_").removesuffix("_mean").removesuffix("_prob")
-    aliases = {"quantile": "wait_quantile", "quantiles": "wait_quantile", "tails": "tail"}
+    aliases = {
+        "quantile": "wait_quantile",
+        "quantiles": "wait_quantile",
+        "tails": "tail",
+        "abandonment": "abandon",
+    }
     name = aliases.get(name, name)
     if name not in _watchable():
         raise SweepError(f"{quoted(name)} is not a measure. {suggestion(name, _watchable())}")
@@ -150,8 +156,12 @@ def read_settings(given: Mapping[str, Any]) -> dict[str, Any]:
             default = _CAPS.get(name, default)
         with field(name):
             settings[name] = default if given.get(name) is None else read(given[name])
-    if watched := settings["precision_of"]:
-        for key in ("precision", *_watchable()[watched]):
-            if key and not settings[key]:
-                raise SweepError(f"precision_of: {watched} needs `{key}` too; add it to the study")
     return settings
+
+
+def check_watched(study: Study) -> None:
+    if watched := study.precision_of:
+        for key in ("precision", *_watchable()[watched]):
+            if not study.asks_for(key):
+                needed = "`capacity` or `patience`" if key == LOSSES else f"`{key}`"
+                raise SweepError(f"precision_of: {watched} needs {needed} too; add it to the study")

@@ -35,8 +35,8 @@ def _described(value: object) -> str:
     return quoted(value) if isinstance(value, bool | None) else f"a {type(value).__name__}"
 
 
-def parse_values(given: object, words: bool = False) -> Values:
-    """With `words`, the values are names rather than numbers."""
+def parse_values(given: object, words: bool = False, unlimited: bool = False) -> Values:
+    """With `words`, the values are names rather than numbers. `unlimited` allows infinity."""
     if hasattr(given, "tolist"):
         given = given.tolist()
     elif hasattr(given, "to_numpy"):
@@ -61,7 +61,7 @@ def parse_values(given: object, words: bool = False) -> Values:
             pieces.append(item)
     if not pieces:
         raise SweepError("the axis is empty; give it at least one value")
-    parts = [_word(piece) if words else _number_or_range(piece) for piece in pieces]
+    parts = [_word(piece) if words else _number_or_range(piece, unlimited) for piece in pieces]
     size = sum(part.size for part in parts)
     if size > limits.POINTS:
         raise too_many(size)
@@ -95,7 +95,9 @@ def _word(piece: object) -> Values:
     return Values(1, lambda: [word], True)
 
 
-def _number_or_range(piece: object) -> Values:
+def _number_or_range(piece: object, unlimited: bool) -> Values:
+    if unlimited and _word(piece).listed()[0] in ("inf", "+inf", "infinity", "∞", "unlimited"):
+        return Values(1, lambda: [math.inf], True)
     if not (isinstance(piece, str) and ":" in piece):
         value = float(to_number(piece))
         return Values(1, lambda: [value], True)

@@ -1,0 +1,150 @@
+"""What one long time does to a queue, by fluid and heavy-traffic approximations.
+
+Time is counted in mean gaps, so a mean wait is also a mean number waiting.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from analysis.estimation.reach import Events
+from kernels.crowding import longest_line
+from kernels.laws.base import Floats
+from kernels.memory import SIZES, crowd_of, kinds_of_stream, profile, relaxation
+from kernels.model import Model
+
+MIDDLES = np.sqrt(SIZES[1:] * SIZES[:-1])
+Laws = frozenset[object]
+
+
+def _waiting(servers: int, offered: float) -> tuple[float, float]:
+    """The chance of waiting and the mean wait in M/M/c."""
+    slack = max(servers - offered, 0.05)
+    full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
+    full *= servers / slack
+    chance = max(full / (full + float(special.pdtr(servers - 1, offered))), 1e-100)
+    return chance, chance * offered / slack
+
+
+class Queue:
+    """Its subclasses differ in what a long service does."""
+
+    # The chance of waiting, and the mean wait
+    chance: float
+    wait: float
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.service = model, profile(model.traffic.service)
+        self.relaxation, self.durations = relaxation(model), MIDDLES * model.offered
+        self.single = -np.diff(self.service.tail)
+
+    def on_mean(self, counts_service: bool) -> list[Events]:
+        """On the total wait, or with `counts_service` the total time in the system."""
+        raise NotImplementedError
+
+    def on_share(self, share: float, wait: float) -> list[Events]:
+        """On the number of customers who wait longer than this, or leave unserved."""
+        raise NotImplementedError
+
+    @property
+    def variance(self) -> float:
+        """Of the total wait, for each customer."""
+        return 2 * self.relaxation.customers * self.wait**2 / self.chance
+
+    def silences(self, level: float, own: float = 0.0, among: Laws | None = None) -> list[Events]:
+        """While a superposed stream is silent, the others' customers see less of `level`."""
+        events, load = [], min(self.model.load, 0.9) if self.model.is_lossy else self.model.load
+        for law, share, count in kinds_of_stream(self.model.traffic):
+            if share < 1 and not profile(law).is_light and (among is None or law in among):
+                drop = level * min(share * (1 + 1 / (1 - load)), 1) + own * share
+                chances = count * share * -np.diff(profile(law).tail)
+                events.append(Events(chances, MIDDLES / share * (1 - share) * drop))
+        return events
+
+
+class Blocking(Queue):
+    """Everybody is served, and a line builds up behind a long service."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        servers, offered = model.servers, model.offered
+        self.chance, _ = _waiting(servers, offered)
+        spread = max(self.relaxation.spread, 0.025)
+        self.wait = spread * self.chance * offered / (servers - offered)
+        # This many long services at once overload the other servers.
+        self.spare = max(servers - math.floor(offered * (1 + 1e-12)), 1)
+        self.growth = max(offered - (servers - self.spare), 0.1) / offered
+        self.stretch = 1 + self.growth / (servers / offered - 1)
+        # The factor by which the wait grows while one server is held
+        self.held = 0.0
+        if self.spare > 1:
+            self.held = _waiting(servers - 1, offered)[1] / _waiting(servers, offered)[1] - 1
+
+    @property
+    def overloads(self) -> Floats:
+        others = self.model.offered * self.service.equilibrium_tail
+        together = special.pdtrc(self.spare - 2, others) if self.spare > 1 else 1.0
+        return -np.diff(self.service.tail * together)
+
+    def on_mean(self, counts_service: bool) -> list[Events]:
+        x = self.durations
+        overload = x * x * (self.growth * self.stretch / 2)
+        slope = counts_service + self.wait * (self.held if self.spare > 1 else self.stretch)
+        if self.spare == 1:
+            return [Events(self.single, overload + slope * x)]
+        return [Events(self.overloads, overload), Events(self.single, slope * x)]
+
+    def on_share(self, share: float, wait: float) -> list[Events]:
+        affected = np.maximum(self.durations - wait / self.growth, 0) * self.stretch
+        held = self.durations * min(share * self.held, 1 - share)
+        return [Events(self.overloads, affected * (1 - share)), Events(self.single, held)]
+
+
+class Sharing(Queue):
+    """Under `ps` and `srpt` the others pass a long service, which only stays for long."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        # The means of processor sharing do not depend on the service law.
+        self.chance, self.wait = _waiting(model.servers, model.offered)
+        self.stay = self.durations * (1 + self.wait / model.servers)
+
+    def on_mean(self, counts_service: bool) -> list[Events]:
+        return [Events(self.single, self.stay * (counts_service + self.chance + self.wait))]
+
+    def on_share(self, share: float, wait: float) -> list[Events]:
+        return [Events(self.single, self.stay * min(2 * share, 1 - share))]
+
+
+class Losing(Queue):
+    """The line behind a long service soon stops growing."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.crowd = crowd_of(model)
+        self.chance, self.wait = max(self.crowd.busy, 1e-100), self.crowd.line
+        self.single = self.single * max(1 - self.crowd.unserved, 1 / max(model.load, 2))
+
+    @property
+    def variance(self) -> float:
+        return 2 * self.relaxation.customers * (self.crowd.variance + self.wait)
+
+    def on_mean(self, counts_service: bool) -> list[Events]:
+        x, model = self.durations, self.model
+        if model.servers == 1:
+            line = np.minimum(x / 2, longest_line(model))
+        else:
+            # The served also wait longer for their fewer servers.
+            line = crowd_of(model, 1).line * (1 + 1 / model.servers) - self.wait
+        return [Events(self.single, x * (counts_service + line))]
+
+    def on_share(self, share: float, wait: float) -> list[Events]:
+        if self.model.servers == 1:
+            return [Events(self.single, self.durations * (1 - share))]
+        growth = crowd_of(self.model, 1).unserved / max(self.crowd.unserved, 1e-100) - 1
+        return [Events(self.single, self.durations * min(share * growth, 1 - share))]
+
+
+def queue_of(model: Model) -> Queue:
+    return (Losing if model.is_lossy else Sharing if model.is_damped else Blocking)(model)

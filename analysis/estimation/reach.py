@@ -1,0 +1,72 @@
+"""How long a run must be to meet the rare times that carry its answer, from the laws alone.
+
+A rule that looked at the result would flag the runs that saw the tail, and pass those that missed
+it, whose intervals are the wrong ones.
+
+A rare long time adds some amount I to a run's total, whose standard deviation is t. The run is
+long enough when n·E[I·min(I / t, 1)²] / t is small. For I < t that is the total's skewness, and
+for I > t the bias of a run that sees none of them (after Bentkus and Götze, Annals of Probability
+24, 1996).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.laws.base import Floats
+
+# At this skewness, a 95 % interval covers about 94 %.
+SKEWNESS = 0.25
+
+
+class Events(NamedTuple):
+    """Long times: each size's chance for each customer, and what it adds to the total."""
+
+    chances: Floats
+    effects: Floats
+
+
+class Reach(NamedTuple):
+    """The skewness of the total, and its standard deviation, for runs of these lengths."""
+
+    customers: Floats
+    skewness: Floats
+    deviations: Floats
+    # No shorter run will do, whatever its skewness.
+    least: float = 0.0
+
+    def needed(self, customers: float, skewness: float = SKEWNESS) -> float:
+        """`customers` if that is enough, and else the next length that is, or infinity."""
+        customers = max(customers, self.least)
+        if np.interp(customers, self.customers, self.skewness) <= skewness:
+            return customers
+        enough = (self.customers > customers) & (self.skewness <= skewness)
+        return float(self.customers[enough.argmax()]) if enough.any() else math.inf
+
+    def within(self, error: float) -> "Reach":
+        """The same, for runs whose standard error is at most this."""
+        enough = self.deviations <= error * self.customers
+        return self._replace(least=self.customers[enough.argmax()] if enough.any() else math.inf)
+
+
+ANY_LENGTH = Reach(np.ones(1), np.zeros(1), np.ones(1))
+
+
+def reach_of(events: list[Events], variance: float) -> Reach:
+    """`variance` is that of the ordinary times, for each customer."""
+    if not events:
+        return ANY_LENGTH
+    chances, effects = (np.concatenate(column) for column in zip(*events, strict=True))
+    order = np.argsort(effects)
+    order = order[effects[order] > 0]
+    if not order.size:
+        return ANY_LENGTH
+    chances, t = chances[order], effects[order]
+
+    def beyond(values: Floats) -> Floats:
+        return values[::-1].cumsum()[::-1] - values
+
+    customers = t * t / (variance + (chances * t * t).cumsum() + t * t * beyond(chances) + 1e-300)
+    skewness = customers * ((chances * t**3).cumsum() / t**3 + beyond(chances * t) / t)
+    return Reach(customers, skewness, t)
