@@ -70,7 +70,8 @@ class Examination:
 
     def of_all(self) -> dict[str, list[list[Doubt]]]:
         """By the variable that tells whether there are none, for each of its elements."""
-        doubts, levels = {}, range(len(self._study.quantiles))
+        doubts: dict[str, list[list[Doubt]]] = {}
+        levels = range(len(self._study.quantiles))
         for measure in self._job.measures:
             name, numbers = measure.name, range(len(measure.keys))
             if known := measure.known(self._model):

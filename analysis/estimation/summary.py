@@ -59,7 +59,8 @@ def series_of(job: Job) -> Iterator[tuple[Measure, str]]:
 
 def _known(known: Known, wait: Mean) -> Mean:
     if not known.plus_wait:
-        return Mean(*[Estimate(known.constant, 0.0, math.inf)] * 2)
+        exact = Estimate(known.constant, 0.0, math.inf)
+        return Mean(exact, exact)
     plain, best = (part._replace(mean=part.mean + known.constant) for part in wait[:2])
     return Mean(plain, best, wait.choice)
 

@@ -1,5 +1,7 @@
 """A measure against an axis, and the gain of randomized regeneration."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -65,7 +67,7 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
                 level = f"{100 * study_of(ds).confidence:g} % interval"
                 canvas.add_key(Patch(color=style.GREY, alpha=0.35, lw=0, label=level))
             if canvas.holds(ax, exact[rows]):
-                look = style.EXACT_LINE | {"marker": "x", "markeredgewidth": 0.8}
+                look: dict[str, Any] = style.EXACT_LINE | {"marker": "x", "markeredgewidth": 0.8}
                 look |= {} if abscissa.is_continuous else {"linestyle": "none"}
                 ax.plot(at, exact[rows], gid="exact", **look)
                 canvas.explain("exact", **look)
@@ -103,7 +105,7 @@ def gain(ds: xr.Dataset, of: str | None = None, x: str | None = None, log: bool 
             at = abscissa.places[rows]
             if canvas.holds(ax, exact[rows]):
                 marker = "" if abscissa.is_continuous else "_"
-                look = abscissa.look(series) | {"marker": marker, "ms": 14}
+                look: dict[str, Any] = abscissa.look(series) | {"marker": marker, "ms": 14}
                 ax.plot(at, exact[rows], gid="exact", **look)
                 source = "exact" if method[rows[0]] == "randomized" else "published formula"
                 canvas.explain(source if len(set(method)) == 1 else "formula", color=style.GREY)

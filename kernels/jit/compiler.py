@@ -9,6 +9,7 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 
 from kernels.jit.cache import Cache
+from kernels.jit.fragments import Fragment
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,12 +32,12 @@ def entry(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other jitted code calls."""
-    return cast(Function, numba.njit(**_INTERNAL, **_OPTIONS)(function))
+    return cast(Function, Fragment(function, **_INTERNAL, **_OPTIONS))
 
 
 def inline(function: Function) -> Function:
     """Compile a helper into the loops that call it."""
-    return cast(Function, numba.njit(forceinline=True, **_INTERNAL, **_OPTIONS)(function))
+    return cast(Function, Fragment(function, forceinline=True, **_INTERNAL, **_OPTIONS))
 
 
 _c_functions: dict[Any, Any] = {}

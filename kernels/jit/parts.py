@@ -25,6 +25,10 @@ from kernels.jit.compiler import address_of
 _WORD = ir.IntType(64)
 
 
+class Fixed(int):
+    """As a field, a constant of the compiled code. Each value is compiled anew."""
+
+
 class _StateType(types.Type):
     """The address of a state's fields, each a run of 64-bit words."""
 
@@ -44,12 +48,14 @@ class _Fields(AttributeTemplate):
     key = _StateType
 
     def generic_resolve(self, state: _StateType, name: str) -> Any:
-        return state.fields[name][0] if name in state.fields else None
+        return types.unliteral(state.fields[name][0]) if name in state.fields else None
 
 
 @lower_getattr_generic(_StateType)
 def _load_field(context: Any, builder: Any, state: _StateType, address: Any, name: str) -> Any:
     kind, offset = state.fields[name]
+    if isinstance(kind, types.IntegerLiteral):
+        return _WORD(kind.literal_value)
 
     def read(shape: Any) -> Any:
         nonlocal offset
@@ -65,11 +71,13 @@ def _load_field(context: Any, builder: Any, state: _StateType, address: Any, nam
 
 
 # Numba's types are slow to hash, so a field's kind is told by a plain key: a Python type, a
-# state's type by its name, or an array's element and its number of dimensions.
+# `Fixed`, a state's type by its name, or an array's element and its number of dimensions.
 _KINDS: dict[Any, Any] = {int: types.int64, float: types.float64, type(None): types.none}
 
 
 def _jit_type(key: Any) -> Any:
+    if isinstance(key, Fixed):
+        return types.literal(int(key))
     if isinstance(key, tuple):
         element, dimensions = key
         return types.Array(_jit_type(element), dimensions, "C")
@@ -129,6 +137,8 @@ class State:
             (kind,) = {state.jit_type.name for state in value}
             self._owned.append(addresses := np.array([state.address for state in value]))
             return (kind, 1), _array_words(addresses)
+        if isinstance(value, Fixed):
+            return value, []
         if isinstance(value, float):
             return float, [*struct.unpack("q", struct.pack("d", value))]
         return (type(None), [0]) if value is None else (int, [int(value)])
@@ -169,3 +179,32 @@ def call(typing: Any, part: Any, index: Any) -> Any:
         builder.call(function, [builder.inttoptr(argument, shape.args[0]), values[1]])
 
     return types.void(part, types.int64), generate
+
+
+@intrinsic
+def local_copy(typing: Any, record: Any) -> Any:
+    """A copy on the stack. Its fields stay in registers, if only inlined functions see it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = cgutils.alloca_once(builder, ir.ArrayType(_WORD, record.size // 8))
+        _copy_words(builder, words, values[0], record)
+        return builder.bitcast(words, values[0].type)
+
+    return record(record), generate
+
+
+@intrinsic
+def write_back(typing: Any, record: Any, copy: Any) -> Any:
+    """An assignment would move it byte by byte, and split its registers likewise."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        _copy_words(builder, values[0], values[1], record)
+
+    return types.void(record, copy), generate
+
+
+def _copy_words(builder: Any, target: Any, source: Any, record: Any) -> None:
+    target, source = (builder.bitcast(start, _WORD.as_pointer()) for start in (target, source))
+    for k in range(record.size // 8):
+        word = builder.load(builder.gep(source, [_WORD(k)]), typ=_WORD)
+        builder.store(word, builder.gep(target, [_WORD(k)]))

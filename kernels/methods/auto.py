@@ -77,7 +77,7 @@ def _emptiness(model: Model, split: Split) -> float:
         # The last one must leave within a single gap, which bounded laws can rule out.
         gaps = np.linspace(0, stream.mean * (1 + 10 * math.sqrt(stream.variability)), 512)
         last_left = stream.tail(gaps[:-1]) @ np.diff(service.cdf(gaps * to_service_units))
-        empty = min(empty, last_left, service.cdf(ages * to_service_units).prod())
+        empty = min(empty, float(last_left), float(service.cdf(ages * to_service_units).prod()))
     return float(empty * _WITH_LOSSES if model.is_lossy else empty / (1 - model.load))
 
 

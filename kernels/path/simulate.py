@@ -32,7 +32,6 @@ _STRIDE = 2048
 class _Path(State):
     # Run for each block: the source first. Run for each pack: the station, then the measures.
     sources: tuple[Part, ...]
-    station: Part
     steps: tuple[Part, ...]
     points: Points
     # For each point: its rule's part, and its number there
@@ -88,8 +87,12 @@ def simulate_path(
     running = np.bincount(counted.rows["load"] // LANES)
     path = _Path(
         (refill, *(part for gauge in gauges for part in gauge.after_source)),
-        station.serve,
-        (*station.then, *scene.parts, *(part for gauge in gauges for part in gauge.after_measures)),
+        (
+            station.serve,
+            *station.then,
+            *scene.parts,
+            *(part for gauge in gauges for part in gauge.after_measures),
+        ),
         counted,
         *_rule_parts(placed, cutting, shard),
         np.append(0, running.cumsum()),
@@ -113,7 +116,7 @@ def _run(path: _Path, checkpoint: Callable[[], None]) -> None:
         advance(_STRIDE)
         if needs_room[0]:
             needs_room[0] = False
-            for step in (path.station, *path.steps):
+            for step in path.steps:
                 step.make_room()
 
 
@@ -152,12 +155,11 @@ def _advance(path: _Path, blocks: int) -> None:
                 call(source, 0)
         for pack in range(path.paused_at[0] * is_paused[0], len(path.running)):
             if path.running[pack]:
-                call(path.station, pack * LANES)
-                if is_paused[0]:
-                    path.paused_at[0] = pack
-                    return
                 for step in path.steps:
                     call(step, pack * LANES)
+                    if is_paused[0]:
+                        path.paused_at[0] = pack
+                        return
                 path.running[pack] = _cut_and_add(path, pack)
         cutting.clock[0] += BLOCK
         running = 0

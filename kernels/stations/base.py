@@ -55,7 +55,8 @@ class Outcome(State):
         waits = Distribution.of(Column.empty(), True, slacks, served)
         empties = np.zeros((WORDS, LANES), np.int64)
         places = aligned_zeros(64, LANES, dtype=np.int64)
-        return cls(gap_scales, service_scales, waits, empties, *np.zeros((2, 1), bool), places)
+        needs_room, is_paused = np.zeros((2, 1), bool)
+        return cls(gap_scales, service_scales, waits, empties, needs_room, is_paused, places)
 
 
 @dataclass(eq=False)

@@ -1,4 +1,4 @@
-"""A binary heap of numbered slots, from which any slot can be taken out.
+"""A binary heap of numbered slots, with the least key first. The caller keeps its size.
 
 Keys that differ by at most `slack` count as equal, and then the slots' `orders` decide.
 """
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.jit.compiler import inline, kernel
-from kernels.jit.parts import State
+from kernels.jit.compiler import inline
+from kernels.jit.parts import Fixed, State
 from kernels.jit.simd import pointer
 
 
@@ -20,9 +20,11 @@ def doubled(array: np.ndarray) -> np.ndarray:
 
 @dataclass(eq=False)
 class Heap(State):
+    # Whether any slot can be removed, or only the first
+    is_indexed: Fixed
+    # 1 if the least order comes first, −1 if the greatest does, and 0 if keys are never equal
+    sign: Fixed
     slack: float
-    # One element
-    size: np.ndarray
     # For each place. Infinity follows the last key.
     keys: np.ndarray
     slots: np.ndarray
@@ -31,20 +33,14 @@ class Heap(State):
     orders: np.ndarray
 
     @classmethod
-    def of(cls, slots: int, slack: float) -> "Heap":
-        size, keys = np.zeros(1, np.int64), np.full(slots + 1, np.inf)
-        return cls(slack, size, keys, *np.zeros((3, slots + 1), np.int64))
+    def of(cls, orders: np.ndarray, slack: float, is_indexed: bool, sign: int = 1) -> "Heap":
+        keys, slots = np.full(orders.size + 1, np.inf), np.zeros((2, orders.size + 1), np.int64)
+        return cls(Fixed(is_indexed), Fixed(sign), slack, keys, slots[0], slots[1], orders)
 
-    def make_room(self) -> None:
-        """For twice as many slots."""
-        arrays = self.keys, self.slots, self.places, self.orders
-        self.keys, self.slots, self.places, self.orders = map(doubled, arrays)
+    def double(self, orders: np.ndarray) -> None:
+        self.keys, self.slots, self.places = map(doubled, (self.keys, self.slots, self.places))
+        self.orders = orders
         self.publish()
-
-
-@inline
-def size_of(heap: Heap) -> int:
-    return pointer(heap.size, 0)[0]
 
 
 @inline
@@ -58,24 +54,22 @@ def slot_at(heap: Heap, place: int) -> int:
 
 
 @inline
-def key_of(heap: Heap, slot: int) -> float:
-    return key_at(heap, pointer(heap.places, 0)[slot])
+def place_of(heap: Heap, slot: int) -> int:
+    return pointer(heap.places, 0)[slot] if heap.is_indexed else 0
 
 
-@kernel
-def add(heap: Heap, key: float, order: int, slot: int) -> None:
-    size = size_of(heap)
-    pointer(heap.size, 0)[0], pointer(heap.keys, 0)[size + 1] = size + 1, np.inf
-    pointer(heap.orders, 0)[slot] = order
+@inline
+def add(heap: Heap, size: int, key: float, slot: int) -> None:
+    """`size` does not count the new slot."""
+    pointer(heap.keys, 0)[size + 1] = np.inf
     _rise(heap, size, key, slot)
 
 
-@kernel
-def remove(heap: Heap, slot: int) -> None:
-    """The hole sinks to a leaf, and the last entry rises from there, which is seldom far."""
-    place, size = pointer(heap.places, 0)[slot], size_of(heap) - 1
-    key, last = key_at(heap, size), slot_at(heap, size)
-    pointer(heap.size, 0)[0], pointer(heap.keys, 0)[size] = size, np.inf
+@inline
+def remove(heap: Heap, size: int, slot: int) -> None:
+    """Nor this one. The hole sinks to a leaf, and the last entry rises from there."""
+    place, key, last = place_of(heap, slot), key_at(heap, size), slot_at(heap, size)
+    pointer(heap.keys, 0)[size] = np.inf
     if place < size:
         child = 2 * place + 1
         while child < size:
@@ -97,12 +91,13 @@ def _rise(heap: Heap, place: int, key: float, slot: int) -> None:
 @inline
 def _comes_before(heap: Heap, key: float, slot: int, place: int) -> bool:
     other, orders = key_at(heap, place), pointer(heap.orders, 0)
-    if abs(key - other) <= heap.slack:
-        return orders[slot] < orders[slot_at(heap, place)]
+    if heap.sign and abs(key - other) <= heap.slack:
+        return heap.sign * orders[slot] < heap.sign * orders[slot_at(heap, place)]
     return key < other
 
 
 @inline
 def _put(heap: Heap, place: int, key: float, slot: int) -> None:
     pointer(heap.keys, 0)[place], pointer(heap.slots, 0)[place] = key, slot
-    pointer(heap.places, 0)[slot] = place
+    if heap.is_indexed:
+        pointer(heap.places, 0)[slot] = place

@@ -1,0 +1,218 @@
+"""The event loop of the scheduled stations.
+
+Of events at one instant, services end first, then patience does, and then customers arrive.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from kernels.jit.compiler import inline
+from kernels.jit.parts import call, local_copy, write_back
+from kernels.jit.simd import BLOCK, LANES, pointer
+from kernels.jit.slot_heap import add, key_at, place_of, remove, slot_at
+from kernels.model import DISCIPLINES, LIFO, PS, SRPT
+from kernels.sources.base import stream_of
+from kernels.stations.present import Queue
+
+_LIFO, _PS, _SRPT = map(DISCIPLINES.index, (LIFO, PS, SRPT))
+_BEYOND_ANY_NUMBER = 2.0**43
+# The clock is set back after this many units of time for each entry that must move with it.
+_LATEST_CLOCK = 64.0
+Record = Any
+
+
+@inline
+def fill_rows(queue: Queue) -> bool:
+    """False if it ran out of slots before the block was full."""
+    now = local_copy(queue.now[0])
+    while now["row"] < BLOCK and now["present"] < len(queue.slots):
+        to_end = (key_at(queue.ends, 0) - now["clock"]) * _slowness(queue, now)
+        to_deadline = key_at(queue.deadlines, 0) - now["clock"] if queue.is_impatient else np.inf
+        to_other = min(now["to_arrival"], to_deadline) if queue.is_impatient else now["to_arrival"]
+        if to_end <= to_other + queue.slack:
+            _let_pass(queue, now, to_end, key_at(queue.ends, 0))
+            _finish(queue, now, slot_at(queue.ends, 0))
+        elif queue.is_impatient and to_deadline <= now["to_arrival"] + queue.slack:
+            _let_pass(queue, now, to_deadline, key_at(queue.deadlines, 0))
+            _abandon(queue, now, slot_at(queue.deadlines, 0))
+        else:
+            time = now["to_arrival"]
+            _let_pass(queue, now, time, now["clock"] + time * (1 / _slowness(queue, now)))
+            _arrive(queue, now)
+            _await_next(queue, now)
+    write_back(queue.now[0], now)
+    return now["row"] == BLOCK
+
+
+@inline
+def _slowness(queue: Queue, now: Record) -> float:
+    if queue.discipline != _PS:
+        return 1.0
+    return 1 + max(now["present"] - queue.servers, 0) * (1 / queue.servers)
+
+
+@inline
+def _let_pass(queue: Queue, now: Record, time: float, clock: float) -> None:
+    if queue.discipline == _PS:
+        now["lag"] += (time - (clock - now["clock"])) * (now["present"] > queue.servers)
+    left = now["to_arrival"] - time
+    now["clock"], now["to_arrival"] = clock, left if left > queue.slack else 0.0
+
+
+@inline
+def _arrive(queue: Queue, now: Record) -> None:
+    i, found = now["number"] & (BLOCK - 1), now["present"]
+    if now["clock"] + now["lag"] > _LATEST_CLOCK * (queue.servers + found):
+        _set_back(queue, now)
+    slot = pointer(queue.free, 0)[found]
+    new, pointer(queue.numbers, 0)[slot] = _in(queue, slot), now["number"]
+    new["service"] = new["remaining"] = (
+        pointer(queue.customers.services, 0)[i] * queue.service_scale
+    )
+    new["stream"], new["found"] = stream_of(queue.customers, i), found
+    new["waited"], new["delay"] = 0.0, np.inf
+    if found >= queue.capacity:
+        _leave(queue, now, slot, False, True)
+        return
+    begins = found < queue.servers or queue.discipline == _PS or _preempts(queue, now, slot)
+    if begins:
+        _begin(queue, now, slot)
+    else:
+        _wait(queue, now, slot)
+    if queue.is_impatient and not begins:
+        patience = pointer(queue.customers.patience, 0)[i] * queue.patience_scale
+        add(queue.deadlines, now["impatient"], now["clock"] + patience, slot)
+        now["impatient"] += 1
+
+
+@inline
+def _await_next(queue: Queue, now: Record) -> None:
+    now["number"] += 1
+    i = now["number"] & (BLOCK - 1)
+    if i == 0:
+        call(queue.refill, 0)
+    now["to_arrival"] = pointer(queue.customers.gaps, 0)[i] * queue.gap_scale
+
+
+@inline
+def _in(queue: Queue, slot: int) -> Record:
+    return queue.slots[np.uint64(slot)]
+
+
+@inline
+def _rank(queue: Queue, slot: int) -> float:
+    """The least is served first, and among equals the earliest arrival."""
+    number = float(pointer(queue.numbers, 0)[slot])
+    if queue.discipline == _LIFO:
+        return -number
+    if queue.discipline == _SRPT:
+        return _in(queue, slot)["remaining"]
+    return _in(queue, slot)["stream"] * _BEYOND_ANY_NUMBER + number
+
+
+@inline
+def _preempts(queue: Queue, now: Record, slot: int) -> bool:
+    """If this customer outranks one in service, send that one back to the line."""
+    if not queue.preempts:
+        return False
+    last = slot_at(queue.ends, 0) if queue.is_single else slot_at(queue.yielding, 0)
+    _in(queue, last)["remaining"] = key_at(queue.ends, place_of(queue.ends, last)) - now["clock"]
+    if _rank(queue, slot) >= _rank(queue, last) - queue.slack:
+        return False
+    _stop(queue, now, last)
+    _wait(queue, now, last)
+    return True
+
+
+@inline
+def _wait(queue: Queue, now: Record, slot: int) -> None:
+    _in(queue, slot)["waited"] -= now["clock"]
+    add(queue.line, now["present"] - now["serving"], _rank(queue, slot), slot)
+    now["present"] += 1
+
+
+@inline
+def _stop_waiting(queue: Queue, now: Record, slot: int) -> None:
+    _in(queue, slot)["waited"] += now["clock"]
+    now["present"] -= 1
+    remove(queue.line, now["present"] - now["serving"], slot)
+    if queue.is_impatient and _in(queue, slot)["delay"] == np.inf:
+        now["impatient"] -= 1
+        remove(queue.deadlines, now["impatient"], slot)
+
+
+@inline
+def _begin(queue: Queue, now: Record, slot: int) -> None:
+    customer, others = _in(queue, slot), 0 if queue.is_single else now["serving"]
+    if not queue.preempts or customer["delay"] == np.inf:
+        customer["delay"] = customer["waited"]
+    if queue.discipline == _PS:
+        customer["waited"] -= now["lag"]
+    end = now["clock"] + customer["remaining"]
+    add(queue.ends, others, end, slot)
+    if queue.preempts and not queue.is_single:
+        add(
+            queue.yielding,
+            others,
+            -(end if queue.discipline == _SRPT else _rank(queue, slot)),
+            slot,
+        )
+    now["serving"], now["present"] = others + 1, now["present"] + 1
+
+
+@inline
+def _stop(queue: Queue, now: Record, slot: int) -> None:
+    others = 0 if queue.is_single else now["serving"] - 1
+    if queue.discipline == _PS:
+        _in(queue, slot)["waited"] += now["lag"]
+    remove(queue.ends, others, slot)
+    if queue.preempts and not queue.is_single:
+        remove(queue.yielding, others, slot)
+    now["serving"], now["present"] = others, now["present"] - 1
+
+
+@inline
+def _finish(queue: Queue, now: Record, slot: int) -> None:
+    _stop(queue, now, slot)
+    _leave(queue, now, slot, True, False)
+    if queue.discipline != _PS and now["present"] > now["serving"]:
+        successor = slot_at(queue.line, 0)
+        _stop_waiting(queue, now, successor)
+        _begin(queue, now, successor)
+
+
+@inline
+def _abandon(queue: Queue, now: Record, slot: int) -> None:
+    _stop_waiting(queue, now, slot)
+    _leave(queue, now, slot, False, False)
+
+
+@inline
+def _leave(queue: Queue, now: Record, slot: int, is_served: bool, is_lost: bool) -> None:
+    fates, customer, row = queue.fates, _in(queue, slot), now["row"] * LANES + queue.lane
+    service, waited, delay = customer["service"], customer["waited"], customer["delay"]
+    stream, found = customer["stream"], customer["found"]
+    pointer(fates.served.values, 0)[row], pointer(fates.lost, 0)[row] = is_served, is_lost
+    pointer(fates.waited, 0)[row] = waited if waited > 0 else 0.0
+    pointer(fates.services, 0)[row] = service if is_served else 0.0
+    pointer(fates.delays, 0)[row], pointer(fates.streams, 0)[row] = delay, stream
+    pointer(fates.found, 0)[row], pointer(fates.occupied, 0)[row] = found, now["left_behind"]
+    now["row"], now["left_behind"] = now["row"] + 1, now["present"]
+    pointer(queue.free, 0)[now["present"]] = slot
+
+
+@inline
+def _set_back(queue: Queue, now: Record) -> None:
+    """So that times keep their digits, however long the system stays busy."""
+    clock, lag = now["clock"], now["lag"]
+    for place in range(now["serving"]):
+        queue.ends.keys[place] -= clock
+        _in(queue, slot_at(queue.ends, place))["waited"] += lag
+        if queue.discipline == _SRPT:
+            queue.yielding.keys[place] += clock
+    for place in range(now["present"] - now["serving"]):
+        _in(queue, slot_at(queue.line, place))["waited"] += clock
+    for place in range(now["impatient"]):
+        queue.deadlines.keys[place] -= clock
+    now["clock"] = now["lag"] = 0.0

@@ -1,0 +1,98 @@
+"""The customers who are present at a scheduled station, under one load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.jit.parts import Fixed, Part, State
+from kernels.jit.simd import LANES
+from kernels.jit.slot_heap import Heap, doubled
+from kernels.model import DISCIPLINES, PREEMPTIVE, PS, SRPT, Model
+from kernels.sources.base import Customers, Source
+from kernels.stations.base import Fates, Outcome
+
+_FIRST_SLOTS = 256
+# Until a customer leaves, `waited` lacks the present `clock` if it waits, and else the `lag`.
+_CUSTOMER = np.dtype(
+    [(name, float) for name in ("service", "remaining", "waited", "delay", "stream", "found")]
+)
+_NOW = np.dtype(
+    # Under `ps` the clock runs as fast as each customer is served, and so lags behind the time.
+    [(name, float) for name in ("clock", "lag", "to_arrival")]
+    # The next row to fill, and the number of the next arrival
+    + [(name, np.int64) for name in ("row", "number")]
+    # Customers: in all, in service, who may yet abandon, and in all when the last one had left
+    + [(name, np.int64) for name in ("present", "serving", "impatient", "left_behind")]
+)
+
+
+@dataclass(eq=False)
+class Queue(State):
+    customers: Customers
+    refill: Part
+    fates: Fates
+    lane: int
+    servers: int
+    capacity: float
+    discipline: Fixed
+    is_impatient: Fixed
+    preempts: Fixed
+    # Whether it serves one customer at a time
+    is_single: Fixed
+    gap_scale: float
+    service_scale: float
+    patience_scale: float
+    slack: float
+    # One element
+    now: np.ndarray
+    # For each slot: a customer, and the number of its arrival. The free slots are listed from the
+    # index `present` on.
+    slots: np.ndarray
+    numbers: np.ndarray
+    free: np.ndarray
+    # Those in service, by their end and as they would yield to an arrival; those who wait, by
+    # their rank and by the end of their patience
+    ends: Heap
+    yielding: Heap
+    line: Heap
+    deadlines: Heap
+
+    @classmethod
+    def of(cls, model: Model, k: int, source: Source, outcome: Outcome, fates: Fates) -> "Queue":
+        source.refill()
+        now, numbers = np.zeros(1, _NOW), np.zeros(_FIRST_SLOTS, np.int64)
+        now["to_arrival"] = source.customers.gaps[0] * outcome.gap_scales[k]
+        slack, is_impatient = float(outcome.waits.slacks[k]), bool(model.traffic.patience)
+        preempts = model.discipline in (PREEMPTIVE, SRPT)
+        is_single = model.servers == 1 and model.discipline != PS
+        return cls(
+            *source,
+            fates,
+            k % LANES,
+            model.servers,
+            float(model.capacity),
+            Fixed(DISCIPLINES.index(model.discipline)),
+            Fixed(is_impatient),
+            Fixed(preempts),
+            Fixed(is_single),
+            float(outcome.gap_scales[k]),
+            float(outcome.service_scales[k]),
+            1 / model.unit,
+            slack,
+            now,
+            np.zeros(_FIRST_SLOTS, _CUSTOMER),
+            numbers,
+            np.arange(_FIRST_SLOTS),
+            ends=Heap.of(numbers, slack, preempts and not is_single),
+            yielding=Heap.of(numbers, slack, True, sign=-1),
+            line=Heap.of(numbers, slack, is_impatient, sign=model.discipline == SRPT),
+            deadlines=Heap.of(numbers, slack, True),
+        )
+
+    def make_room(self) -> None:
+        if self.now["present"][0] == self.slots.size:
+            self.slots, self.numbers = doubled(self.slots), doubled(self.numbers)
+            self.free = np.arange(self.slots.size)
+            for heap in (self.ends, self.yielding, self.line, self.deadlines):
+                heap.double(self.numbers)
+            self.publish()
