@@ -11,6 +11,7 @@ from kernels.errors import SweepError
 from sweep import identity  # noqa: F401  (it must see the sources as they are at import)
 from sweep._version import __version__
 from sweep.errors import RunError
+from sweep.page import report
 
 if TYPE_CHECKING:
     import pandas
@@ -18,7 +19,17 @@ if TYPE_CHECKING:
 
     from kernels.spec.study import Study
 
-__all__ = ["RunError", "SweepError", "__version__", "cancel", "fit", "resume", "status", "submit"]
+__all__ = [
+    "RunError",
+    "SweepError",
+    "__version__",
+    "cancel",
+    "fit",
+    "report",
+    "resume",
+    "status",
+    "submit",
+]
 
 
 def submit(

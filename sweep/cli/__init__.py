@@ -10,7 +10,7 @@ import click
 
 from kernels.errors import SweepError
 from sweep._version import __version__
-from sweep.cli import cluster, control, fit, reproduce, submit, view
+from sweep.cli import cluster, control, fit, report, reproduce, submit, view
 from sweep.errors import RunError
 from sweep.output.wording import printable
 
@@ -57,6 +57,7 @@ for _command in (
     control.cancel,
     view.show,
     view.plot,
+    report.report,
     fit.fit,
     reproduce.reproduce,
     cluster.cluster,

@@ -1,0 +1,5 @@
+"""A sweep as one HTML page."""
+
+
+def report() -> None:
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Finding the value of an axis at which targets are just met."""
