@@ -4,7 +4,7 @@ The public names are those in `__all__`. Every submodule is internal.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from kernels.errors import SweepError
@@ -12,12 +12,15 @@ from sweep import identity  # noqa: F401  (it must see the sources as they are a
 from sweep._version import __version__
 from sweep.errors import RunError
 from sweep.page import report
+from sweep.run.arguments import check_arguments
 
 if TYPE_CHECKING:
     import pandas
     import xarray
 
     from kernels.spec.study import Study
+    from sweep.run.rounds import Course
+    from sweep.store.storage import Storage
 
 __all__ = [
     "RunError",
@@ -27,6 +30,7 @@ __all__ = [
     "fit",
     "report",
     "resume",
+    "solve",
     "status",
     "submit",
 ]
@@ -51,11 +55,47 @@ def submit(
     A point that cannot run raises nothing: see the dataset's `status` and `reason`.
     """
     # Imported here, so that the command line starts quickly.
+    from analysis import open_sweep
     from sweep.output.reporting import Reporter
     from sweep.study.reader import read_study
 
+    check_arguments(study=study, store=store, workers=workers, detach=detach, progress=progress)
     checked = read_study(study, listener=Reporter(progress))
-    return _launch(checked, store, progress, workers=workers, client=client, detach=detach)
+    storage = _launch(checked, store, progress, workers=workers, client=client, detach=detach)
+    return open_sweep(storage.location)
+
+
+def solve(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    store: str | os.PathLike[str],
+    *,
+    vary: Mapping[str, Any],
+    targets: str | Sequence[str],
+    tolerance: float | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    detach: bool = False,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Vary one axis until all targets are just met, for every combination of the other axes.
+
+    `vary` is like {"servers": (1, 200)}, and a target like "P(wait > 20) <= 0.2". A continuous
+    axis is solved to within `tolerance`. The other arguments are those of `submit`.
+
+    The result has `answer`, `low`, `high`, `outcome` and `note` over the other axes, and the
+    measures at the answer and at its failing neighbour. A call too close to decide within the
+    study's `customers` has no `answer`, and lies from `low` to `high`. A target that cannot be met
+    raises nothing. `analysis.open_sweep(store)` has every point that was simulated.
+    """
+    from sweep.output.reporting import Reporter
+    from sweep.search.asking import first_round
+    from sweep.search.course import Search
+    from sweep.search.results import answers_in
+
+    check_arguments(study=study, store=store, workers=workers, detach=detach, progress=progress)
+    first = first_round(study, {}, vary, targets, tolerance, Reporter(progress))
+    where = {"workers": workers, "client": client, "detach": detach}
+    return answers_in(_launch(first, store, progress, search := Search(), **where), search)
 
 
 def resume(
@@ -67,7 +107,14 @@ def resume(
     progress: bool = True,
 ) -> "xarray.Dataset":
     """Go on with the study in a store, and try its failed points again. Otherwise like `submit`."""
-    return _launch(None, store, progress, workers=workers, client=client, detach=detach)
+    from analysis import open_sweep
+    from sweep.search.course import Search, holds_search
+    from sweep.store.storage import open_storage
+
+    check_arguments(store=store, workers=workers, detach=detach, progress=progress)
+    course = Search() if holds_search(open_storage(store)) else None
+    storage = _launch(None, store, progress, course, workers=workers, client=client, detach=detach)
+    return open_sweep(storage.location)
 
 
 def status(store: str | os.PathLike[str]) -> dict[str, Any]:
@@ -75,6 +122,7 @@ def status(store: str | os.PathLike[str]) -> dict[str, Any]:
     from sweep.run.control import status_of
     from sweep.store.storage import open_storage
 
+    check_arguments(store=store)
     return status_of(open_storage(store)).as_json()
 
 
@@ -86,21 +134,25 @@ def cancel(store: str | os.PathLike[str]) -> bool:
     from sweep.run import control
     from sweep.store.storage import open_storage
 
+    check_arguments(store=store)
     return control.cancel(open_storage(store))[0]
 
 
 def _launch(
-    study: "Study | None", store: str | os.PathLike[str], progress: bool, **where: Any
-) -> "xarray.Dataset":
-    from analysis import open_sweep
+    study: "Study | None",
+    store: str | os.PathLike[str],
+    progress: bool,
+    course: "Course | None" = None,
+    **where: Any,
+) -> "Storage":
     from sweep.output.reporting import Reporter
     from sweep.run.connect import Where
     from sweep.run.launch import launch
     from sweep.store.storage import open_storage
 
     storage = open_storage(store)
-    launch(study, storage, Where(**where), Reporter(progress))
-    return open_sweep(storage.location)
+    launch(study, storage, Where(**where), Reporter(progress), course)
+    return storage
 
 
 def fit(values_or_path: Any, **options: Any) -> "pandas.DataFrame":

@@ -46,6 +46,10 @@ class Study:
     # None stands for the wait.
     precision_of: str | None = None
     patience: list[str] = dataclasses.field(default_factory=list)
+    # Only in the store of a search, whose cases are the points that it has tried: what was asked,
+    # and for each case the number of the look at which its run ends
+    question: dict[str, Any] = dataclasses.field(default_factory=dict)
+    looks: list[int] = dataclasses.field(default_factory=list)
     measured: Mapping[str, "Measured"] = dataclasses.field(default_factory=dict, compare=False)
 
     @classmethod
@@ -59,8 +63,9 @@ class Study:
 
     def as_json(self) -> dict[str, Any]:
         """With the study file's keys, and `data`."""
+        unused = () if self.question else ("question", "looks")
         return {
-            **{key: getattr(self, key) for key in _PLAIN_KEYS},
+            **{key: getattr(self, key) for key in _PLAIN_KEYS if key not in unused},
             **{key: key in self.switches for key in SWITCHES},
             "data": {text: data._asdict() for text, data in self.data.items()},
         }

@@ -10,7 +10,7 @@ import click
 
 from kernels.errors import SweepError
 from sweep._version import __version__
-from sweep.cli import cluster, control, fit, report, reproduce, submit, view
+from sweep.cli import cluster, control, fit, report, reproduce, solve, submit, view
 from sweep.errors import RunError
 from sweep.output.wording import printable
 
@@ -52,6 +52,7 @@ def main() -> None:
 
 for _command in (
     submit.submit,
+    solve.solve,
     control.status,
     control.resume,
     control.cancel,

@@ -1,5 +1,6 @@
 """`sweep submit`."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -48,49 +49,83 @@ def _switch_options(command: Command) -> Command:
     return command
 
 
+def study_options(
+    customers: str, samples: str, precision: str, confidence: str
+) -> Callable[[Command], Command]:
+    """The study file, the store and every key's flag. The arguments are the help of theirs."""
+    options: list[Callable[[Command], Command]] = [
+        click.argument("study", type=click.Path(), required=False),
+        click.option(
+            "--store", type=click.Path(), help="A folder or an s3:// address for the results."
+        ),
+        click.option(
+            "--arrival", "arrivals", multiple=True, metavar="LAW", help="One stream. Repeats."
+        ),
+        click.option(
+            "--service", multiple=True, metavar="LAW", help="One law, or one for each stream."
+        ),
+        click.option(
+            "--patience",
+            multiple=True,
+            metavar="LAW",
+            help="Until a waiting customer leaves. One law, or one for each stream.",
+        ),
+        click.option(
+            "-g", "--grid", multiple=True, metavar="NAME=VALUES", help="Any axis. Repeats."
+        ),
+        _axis_options,
+        click.option("--customers", metavar="N", help=customers),
+        click.option("--samples", metavar="N", help=samples),
+        click.option("--precision", metavar="X", help=precision),
+        click.option(
+            "--precision-of",
+            metavar="NAME",
+            help="The estimate: wait (default), response, loss, abandon, tail, wait_quantile or "
+            "another.",
+        ),
+        click.option(
+            "--variance-reduction/--no-variance-reduction",
+            default=None,
+            help="Sharpen means with controls; default: on where the estimator is auto.",
+        ),
+        click.option("--confidence", metavar="X", help=confidence),
+        click.option("--seed", metavar="N", help="Default: 0."),
+        _switch_options,
+        click.option(
+            "--tail",
+            "tails",
+            multiple=True,
+            metavar="wait=U,queue=Q",
+            help="The chance that wait, queue, response or late all exceed their levels. Repeats.",
+        ),
+        click.option(
+            "--quantiles", metavar="LEVELS", help="Of the wait and the response, like 0.95,0.99."
+        ),
+        click.option(
+            "--rho-scales", metavar="WHAT", help="What rho rescales: service (default) or arrivals."
+        ),
+        click.option("--shard", metavar="N", help="Customers in the longest shard; default: 5e7."),
+        click.option(
+            "--draw-limit",
+            metavar="N",
+            help="Arrivals that one perfect draw may use; default: 1e7.",
+        ),
+    ]
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
 @click.command(short_help="Run a study, or resume or grow it.", cls=WithListAdvice)
-@click.argument("study", type=click.Path(), required=False)
-@click.option("--store", type=click.Path(), help="A folder or an s3:// address for the results.")
-@click.option("--arrival", "arrivals", multiple=True, metavar="LAW", help="One stream. Repeats.")
-@click.option("--service", multiple=True, metavar="LAW", help="One law, or one for each stream.")
-@click.option(
-    "--patience",
-    multiple=True,
-    metavar="LAW",
-    help="Until a waiting customer leaves. One law, or one for each stream.",
-)
-@click.option("-g", "--grid", multiple=True, metavar="NAME=VALUES", help="Any axis. Repeats.")
-@_axis_options
-@click.option("--customers", metavar="N", help="For each point; default: 1e6.")
-@click.option("--samples", metavar="N", help="Perfect draws for each point; default: 1e4.")
-@click.option("--precision", metavar="X", help="Stop a point when half-width / estimate ≤ X.")
-@click.option(
-    "--precision-of",
-    metavar="NAME",
-    help="The estimate: wait (default), response, loss, abandon, tail, wait_quantile or another.",
-)
-@click.option(
-    "--variance-reduction/--no-variance-reduction",
-    default=None,
-    help="Sharpen means with controls; default: on where the estimator is auto.",
-)
-@click.option("--confidence", metavar="X", help="Level of the intervals; default: 0.95.")
-@click.option("--seed", metavar="N", help="Default: 0.")
-@_switch_options
-@click.option(
-    "--tail",
-    "tails",
-    multiple=True,
-    metavar="wait=U,queue=Q",
-    help="The chance that wait, queue, response or late all exceed their levels. Repeats.",
-)
-@click.option("--quantiles", metavar="LEVELS", help="Of the wait and the response, like 0.95,0.99.")
-@click.option(
-    "--rho-scales", metavar="WHAT", help="What rho rescales: service (default) or arrivals."
-)
-@click.option("--shard", metavar="N", help="Customers in the longest shard; default: 5e7.")
-@click.option(
-    "--draw-limit", metavar="N", help="Arrivals that one perfect draw may use; default: 1e7."
+@study_options(
+    customers="For each point; default: 1e6.",
+    samples="Perfect draws for each point; default: 1e4.",
+    precision="Stop a point when half-width / estimate ≤ X.",
+    confidence="Level of the intervals; default: 0.95.",
 )
 @where_options
 @click.option("--dry-run", is_flag=True, help="Print the grid and its cost. Write nothing.")
@@ -118,7 +153,7 @@ def submit(
 
     if store is None and not dry_run:
         raise SweepError("the results need a place; add --store out.zarr")
-    checked = read_study(study, _as_study(given), Reporter())
+    checked = read_study(study, as_study(given), Reporter())
     storage = None if store is None else open_storage(store)
     if storage and not dry_run:
         run_and_summarise(checked, storage, where)
@@ -136,7 +171,7 @@ def submit(
         click.get_current_context().exit(1)
 
 
-def _as_study(given: dict[str, Any]) -> dict[str, Any]:
+def as_study(given: dict[str, Any]) -> dict[str, Any]:
     """The flags under the study file's keys. Click lists them in the order typed."""
     from kernels.text.spelling import plain_name
 

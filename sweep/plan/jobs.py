@@ -67,6 +67,11 @@ class Plan:
     def ladder(self, job: Job) -> Ladder:
         return self._ladders[job.method.draws]
 
+    def length(self, job: Job, index: tuple[int, ...]) -> int:
+        """Of the run at this point, unless `precision` ends it sooner."""
+        ladder, looks = self.ladder(job), self.study.looks
+        return ladder.end_at(looks[index[-1]]) if looks else ladder.total
+
     def notes(self) -> list[str]:
         """What the user should know before the work starts."""
         notes = self.study.data_warnings

@@ -14,6 +14,11 @@ from kernels.spec.study import Study
 _CUSTOMERS_PER_DRAW = 5000
 
 
+def multiple_at(look: int) -> int:
+    """A search looks at a run at 1, 2, 5, 10, 20, 50, … times the first cut. All are cuts."""
+    return int((1, 2, 5)[look % 3] * 10 ** (look // 3))
+
+
 class Ladder(NamedTuple):
     first: int
     longest: int
@@ -26,6 +31,9 @@ class Ladder(NamedTuple):
     @classmethod
     def of_draws(cls, study: Study) -> "Ladder":
         return cls(1000, max(study.shard // _CUSTOMERS_PER_DRAW, 1), study.samples)
+
+    def end_at(self, look: int) -> int:
+        return min(self.first * multiple_at(look), self.total)
 
     def next_cut(self, position: int) -> int:
         rung = position // self.first

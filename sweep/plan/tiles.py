@@ -20,6 +20,8 @@ class Tile:
         self.jobs: list[Job] = []
         # Of each job's first point. It names the job to a process that has not planned the tile.
         self.spots: list[int] = []
+        # The longest run that any of each job's points asks for
+        self.lengths: list[int] = []
         self.job_numbers: dict[bytes, int] = {}
         refusals: dict[tuple[str, str], int] = {}
         outcomes = []
@@ -36,6 +38,8 @@ class Tile:
             if len(self.job_numbers) > len(self.jobs):
                 self.jobs.append(job)
                 self.spots.append(spot)
+                self.lengths.append(0)
+            self.lengths[outcomes[-1]] = max(self.lengths[outcomes[-1]], plan.length(job, index))
         self.refusals = list(refusals)
         # Each point has an outcome: a job, or after the jobs a (status, reason) for having none.
         numbers = np.array(outcomes)

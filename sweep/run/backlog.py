@@ -48,8 +48,8 @@ class Backlog:
         # How far it is expected to run. Without `precision` that is known.
         self._ladders = list(map(tile.plan.ladder, tile.jobs))
         self._targets = [
-            min(ladder.first, ladder.total) if self._study.precision else ladder.total
-            for ladder in self._ladders
+            min(ladder.first, length) if self._study.precision else length
+            for ladder, length in zip(self._ladders, tile.lengths, strict=True)
         ]
         self.costs = [0.0] * len(tile.jobs)
         for group in tile.groups:
@@ -82,13 +82,14 @@ class Backlog:
         job, ladder, ahead = self.tile.jobs[number], self._ladders[number], self._ahead[number]
         position = cut = self._position(number)
         tally = at_cut = unpack(self._merged[number].tally) if position else None
+        length = self.tile.lengths[number]
         while True:
-            if tally and (self._study.precision or position >= ladder.total):
+            if tally and (self._study.precision or position >= length):
                 is_precise = False
                 if self._study.precision:
                     is_precise, factor = prospect(job, tally, self._study)
-                    self._targets[number] = int(min(position * factor + 1, ladder.total))
-                if is_precise or position >= ladder.total:
+                    self._targets[number] = int(min(position * factor + 1, length))
+                if is_precise or position >= length:
                     self.finished[number] = Finished(tally, is_precise)
                     break
             following = ahead.get((position, min(ladder.next_cut(position), ladder.total)))

@@ -5,6 +5,7 @@ Whenever its worker leaves or dies, Dask runs the task again, and it goes on fro
 
 import contextlib
 import logging
+import pickle
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -16,10 +17,11 @@ from sweep.errors import Replaced, RunError, Stopped
 from sweep.identity import CODE
 from sweep.plan.jobs import Plan
 from sweep.run.cluster import Cluster, Disconnected, needing_scheduler
-from sweep.run.driver import Driver
 from sweep.run.remote import driver_runner
+from sweep.run.rounds import Course, Rounds
 from sweep.run.tenure import Tenure
 from sweep.run.worker import is_leaving
+from sweep.store.layout import Layout
 from sweep.store.lease import ACTIVE, Lease, Run, latest_run, read_run
 from sweep.store.manifest import load_manifest
 from sweep.store.storage import cause_of, open_storage
@@ -35,10 +37,12 @@ _log = logging.getLogger(__name__)
 
 
 @needing_scheduler()
-def hand_over(client: Any, location: str, run: Run) -> None:
+def hand_over(client: Any, location: str, run: Run, course: Course | None) -> None:
     """Returns once the scheduler holds the driver, whether or not it has a worker for it."""
     key, runner = f"sweep-driver-{run.lineage}", driver_runner(CODE, _HOMELESS_SECONDS)
-    future = client.submit(runner, location, run.lineage, run.number, key=key, priority=100)
+    # As bytes, which a worker without this package can still receive
+    arguments = location, run.lineage, run.number, pickle.dumps(course)
+    future = client.submit(runner, *arguments, key=key, priority=100)
     distributed.fire_and_forget(future)
 
     def is_held(dask_scheduler: Any) -> bool:
@@ -52,7 +56,9 @@ def hand_over(client: Any, location: str, run: Run) -> None:
         time.sleep(0.02)
 
 
-def drive(location: str, lineage: str, number: int, crashed: bool, refused: dict[str, str]) -> str:
+def drive(
+    location: str, lineage: str, number: int, course: bytes, crashed: bool, refused: dict[str, str]
+) -> str:
     """Returns why this worker cannot, or else "" once the sweep has ended.
 
     `number` is that of the run that submitted it. `refused` are the workers that passed it on.
@@ -71,7 +77,8 @@ def drive(location: str, lineage: str, number: int, crashed: bool, refused: dict
     crashed = crashed and previous.state == "running"
     try:
         with _unless_leaving(), needing_scheduler(), distributed.worker_client() as client:
-            _take_over(client, Tenure(storage, lease, _log.warning), crashed, refused)
+            tenure = Tenure(storage, lease, _log.warning)
+            _take_over(client, tenure, pickle.loads(course), crashed, refused)
     except (Disconnected, Replaced):
         # An error would end the task for good. If the store has a new owner, the rerun sees that.
         raise distributed.Reschedule from None
@@ -91,7 +98,9 @@ def _unless_leaving() -> Iterator[None]:
         raise
 
 
-def _take_over(client: Any, tenure: Tenure, crashed: bool, refused: dict[str, str]) -> None:
+def _take_over(
+    client: Any, tenure: Tenure, course: Course | None, crashed: bool, refused: dict[str, str]
+) -> None:
     worker = distributed.get_worker()
     key = worker.get_current_task()
 
@@ -110,11 +119,16 @@ def _take_over(client: Any, tenure: Tenure, crashed: bool, refused: dict[str, st
         manifest = tenure.persist(lambda: load_manifest(tenure.storage))
         if manifest is None:
             raise RunError("the store has lost its study; submit it again")
-        driver = Driver(tenure, manifest, plan := Plan(manifest.study))
+        rounds = Rounds(tenure, manifest, Plan(manifest.study), course)
         refused = {name: why for name, why in refused.items() if name != worker.address}
         blind = {name: why for name, why in refused.items() if why.startswith(_BLIND)}
         unfit = {name: why for name, why in refused.items() if name not in blind}
-        cluster = Cluster(client, plan, checkpoint, unfit, blind)
-        if worker.lifetime:
-            cluster.longest_task = min(cluster.longest_task, worker.lifetime / _TASKS_IN_A_LIFETIME)
-        driver.run(cluster, after_crash=crashed)
+
+        def executor(layout: Layout) -> Cluster:
+            cluster = Cluster(client, layout.plan, checkpoint, unfit, blind)
+            if worker.lifetime:
+                longest = worker.lifetime / _TASKS_IN_A_LIFETIME
+                cluster.longest_task = min(cluster.longest_task, longest)
+            return cluster
+
+        rounds.run(executor, after_crash=crashed)

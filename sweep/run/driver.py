@@ -33,8 +33,18 @@ _TILES_PLANNED_AT_ONCE, _SECONDS_PLANNED_AT_ONCE = 4, 0.3
 
 
 class Driver:
-    def __init__(self, tenure: Tenure, manifest: Manifest, plan: Plan) -> None:
-        """Brings the dataset up to date with the study, whatever state it was left in."""
+    def __init__(
+        self,
+        tenure: Tenure,
+        manifest: Manifest,
+        plan: Plan,
+        overall: Callable[[Progress], Progress] = lambda progress: progress,
+    ) -> None:
+        """Brings the dataset up to date with the study, whatever state it was left in.
+
+        `overall` takes its progress to that of a whole of which this study is one round.
+        """
+        self._overall = overall
         self._tenure, self._storage, self._plan = tenure, tenure.storage, plan
         self.layout = Layout(plan)
         self._dataset = DatasetWriter(self._storage, self.layout)
@@ -163,7 +173,7 @@ class Driver:
 
     def progress(self) -> Progress:
         unfit = dict(self._executor.unfit_workers) if self._executor else {}
-        return self._standing.progress(self._waits_for_workers, unfit)
+        return self._overall(self._standing.progress(self._waits_for_workers, unfit))
 
     def _report(self) -> None:
         failures = {

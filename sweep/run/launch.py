@@ -14,11 +14,12 @@ from sweep.output.wording import resume_command
 from sweep.plan.jobs import Plan
 from sweep.progress import Progress
 from sweep.run.connect import Where, connect
-from sweep.run.driver import Driver
 from sweep.run.executor import Executor
 from sweep.run.fitness import blind_workers, unfit_workers
+from sweep.run.rounds import Course, Rounds
 from sweep.run.tenure import Tenure
 from sweep.run.threads import Threads
+from sweep.store.layout import Layout
 from sweep.store.lease import Lease
 from sweep.store.manifest import Manifest, load_manifest, manifest_for, save_manifest
 from sweep.store.metadata import read_metadata, shows
@@ -26,7 +27,9 @@ from sweep.store.storage import Storage, reaching
 from sweep.study.growth import grow
 
 
-def resulting_study(submitted: Study | None, storage: Storage) -> tuple[Study, Manifest | None]:
+def resulting_study(
+    submitted: Study | None, storage: Storage, course: Course | None = None
+) -> tuple[Study, Manifest | None]:
     """What the store would hold after this submit or resume, and what it holds now."""
     with reaching(storage):
         stored = load_manifest(storage)
@@ -36,13 +39,25 @@ def resulting_study(submitted: Study | None, storage: Storage) -> tuple[Study, M
                 f"{storage.name} holds no sweep; check the path, or use `sweep submit`"
             )
         return submitted, None
-    return grow(stored.study, submitted) if submitted else stored.study, stored
+    if submitted:
+        return (course.joined if course else grow)(stored.study, submitted), stored
+    if stored.study.question and not course:
+        raise SweepError(
+            f"{storage.name} holds a search; go on with `sweep solve --store {storage.name}`"
+        )
+    return stored.study, stored
 
 
-def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Reporter) -> Progress:
-    """Run the store's study, grown by `submitted` if there is one."""
-    plan = Plan(resulting_study(submitted, storage)[0])
-    _announce(plan, submitted, reporter)
+def launch(
+    submitted: Study | None,
+    storage: Storage,
+    where: Where,
+    reporter: Reporter,
+    course: Course | None = None,
+) -> Progress:
+    """Run the store's study, grown by `submitted` if there is one, and whatever `course` adds."""
+    plan = Plan(resulting_study(submitted, storage, course)[0])
+    _announce(plan, None if course else submitted, reporter)
     with connect(where) as client:
         unfit = unfit_workers(client) if client and not where.local else {}
         with reaching(storage):
@@ -57,15 +72,16 @@ def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Re
         with _with_cure(storage, lease):
             with tenure.holding():
                 # Another run may have grown the store between the first look and the lease.
-                study, stored = resulting_study(submitted, storage)
+                study, stored = resulting_study(submitted, storage, course)
                 manifest = manifest_for(study, stored)
                 if manifest != stored:
                     save = functools.partial(save_manifest, storage, manifest, stored is None)
                     tenure.write(save)
                 elif progress := _finished_progress(tenure, manifest):
                     return progress
-                driver = Driver(tenure, manifest, plan if _is_same(plan, study) else Plan(study))
-                if driver.has_moved_labels:
+                plan = plan if _is_same(plan, study) else Plan(study)
+                rounds = Rounds(tenure, manifest, plan, course)
+                if rounds.driver.has_moved_labels and not course:
                     reporter.note(
                         "the dataset is replaced; open it again wherever `xarray.open_zarr` holds "
                         "it, or that may read other points' figures"
@@ -74,15 +90,16 @@ def launch(submitted: Study | None, storage: Storage, where: Where, reporter: Re
                     tenure.ending = "queued"
                 else:
                     with reporter.watching():
-                        driver.run(_executor(client, where, driver, tenure, unfit), reporter.show)
-                        reporter.show(driver.progress())
-            if driver.damaged:
+                        executor = functools.partial(_executor, client, where, tenure, unfit)
+                        rounds.run(executor, reporter.show)
+                        reporter.show(rounds.driver.progress())
+            if rounds.damaged:
                 reporter.note(
-                    f"the work of {driver.damaged} damaged checkpoint record(s) is redone"
+                    f"the work of {rounds.damaged} damaged checkpoint record(s) is redone"
                 )
             if where.detach:
-                _detach(client, storage, lease, reporter)
-    return driver.progress()
+                _detach(client, storage, lease, reporter, course)
+    return rounds.driver.progress()
 
 
 def _is_same(plan: Plan, study: Study) -> bool:
@@ -118,14 +135,16 @@ def _finished_progress(tenure: Tenure, manifest: Manifest) -> Progress | None:
     return progress
 
 
-def _detach(client: Any, storage: Storage, lease: Lease, reporter: Reporter) -> None:
+def _detach(
+    client: Any, storage: Storage, lease: Lease, reporter: Reporter, course: Course | None
+) -> None:
     from sweep.run.cluster import needing_scheduler
     from sweep.run.detached import hand_over
 
     try:
         with needing_scheduler():
             has_workers = bool(client.nthreads())
-        hand_over(client, storage.location, lease.run)
+        hand_over(client, storage.location, lease.run, course)
     except BaseException as error:
         # Otherwise the store would seem queued, and turn the next submit away.
         with contextlib.suppress(OSError):
@@ -136,13 +155,13 @@ def _detach(client: Any, storage: Storage, lease: Lease, reporter: Reporter) -> 
 
 
 def _executor(
-    client: Any, where: Where, driver: Driver, tenure: Tenure, unfit: dict[str, str]
+    client: Any, where: Where, tenure: Tenure, unfit: dict[str, str], layout: Layout
 ) -> Executor:
     if client is None:
-        return Threads(where.workers, driver.layout)
+        return Threads(where.workers, layout)
     from sweep.run.cluster import Cluster
 
-    return Cluster(client, driver.layout.plan, tenure.checkpoint, unfit)
+    return Cluster(client, layout.plan, tenure.checkpoint, unfit)
 
 
 @contextlib.contextmanager

@@ -64,7 +64,7 @@ def driver_runner(code: str, patience: float) -> Callable[..., None]:
             return 0.0
         return float(time.monotonic() - notes.setdefault("since", time.monotonic()))
 
-    def sweep_driver(location: str, lineage: str, number: int) -> None:
+    def sweep_driver(location: str, lineage: str, number: int, course: bytes) -> None:
         import time
 
         import distributed
@@ -80,7 +80,8 @@ def driver_runner(code: str, patience: float) -> Callable[..., None]:
         if not (reason := unfitness()):
             from sweep.run.detached import drive
 
-            if not (reason := drive(location, lineage, number, crashed, notes.get("unfit", {}))):
+            refused = notes.get("unfit", {})
+            if not (reason := drive(location, lineage, number, course, crashed, refused)):
                 return
         try:
             waited = client.run_on_scheduler(pass_on, key=key, worker=worker.address, reason=reason)

@@ -18,6 +18,10 @@ _FIXED = ("seed", "confidence", *SWITCHES, "tails", "rho_scales", "shard")
 
 def grow(old: Study, new: Study) -> Study:
     """The least study that holds both. Raises, with the differences, if there is none."""
+    if old.question:
+        raise SweepError(
+            "the store holds a search, which only `sweep solve` can add to; submit to a new store"
+        )
     if differences := list(_differences(old, new)):
         raise SweepError(
             "the store holds a different study:\n  "

@@ -1,0 +1,110 @@
+"""`sweep solve`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from kernels.errors import SweepError
+from sweep.cli.lists import WithListAdvice
+from sweep.cli.shared import assignments, say, where_options
+from sweep.cli.submit import as_study, study_options
+
+if TYPE_CHECKING:
+    from kernels.spec.study import Study
+    from sweep.run.connect import Where
+    from sweep.store.storage import Storage
+
+
+@click.command(short_help="Find the value of an axis that just meets targets.", cls=WithListAdvice)
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="NAME=FROM:TO",
+    help="The axis to solve for. With FROM:TO:STEP, only among those values.",
+)
+@click.option(
+    "--target", "targets", multiple=True, metavar="'MEASURE <= X'", help="To be met. Repeats."
+)
+@click.option(
+    "--tolerance", metavar="X", help="For a continuous axis; default: up to 1/100 of its range."
+)
+@study_options(
+    customers="The most for any value; default: 1e10.",
+    samples="The most perfect draws for any value; default: 1e7.",
+    precision="Run the answer on until half-width / estimate ≤ X.",
+    confidence="Of each answer, and of the intervals; default: 0.95.",
+)
+@where_options
+@click.option("--dry-run", is_flag=True, help="Print the values that can run. Write nothing.")
+def solve(
+    study: str | None,
+    store: str | None,
+    vary: tuple[str, ...],
+    targets: tuple[str, ...],
+    tolerance: str | None,
+    dry_run: bool,
+    where: "Where",
+    **given: Any,
+) -> None:
+    """Vary one axis until all targets are just met, for every combination of the other axes.
+
+    The study is given as for `sweep submit`. A MEASURE is wait, response, loss, abandon, a
+    percentile such as p95(wait) or p99.9(response), or P(wait > T), P(response > T) or
+    P(late > T). The same command goes on after an interruption, and so does --store alone.
+
+    \b
+    Example:
+      sweep solve --store desk.zarr --arrival 'exponential(100/30)' \\
+          --service 'exponential(mean=3)' --vary servers=1:200 --target 'P(wait > 1/3) <= 20%'
+    """
+    from sweep.output.reporting import Reporter
+    from sweep.run.launch import resulting_study
+    from sweep.search.asking import first_round
+    from sweep.search.course import Search, holds_search
+    from sweep.search.table import outlook_text
+    from sweep.store.storage import open_storage
+
+    if store is None and not dry_run:
+        raise SweepError("the results need a place; add --store out.zarr")
+    flags, storage = as_study(given), None if store is None else open_storage(store)
+    is_asked = study or vary or targets or tolerance or flags != {"grid": {}}
+    first = None
+    if is_asked or not (storage and holds_search(storage)):
+        if len(vary) != 1:
+            raise SweepError("a search varies one axis; give it once, like --vary servers=1:200")
+        if not targets:
+            raise SweepError("there is no target; add one, like --target 'P(wait > 20) <= 0.2'")
+        axis = dict(assignments("--vary", vary))
+        first = first_round(study, flags, axis, targets, tolerance, Reporter())
+    if storage and not dry_run:
+        search_and_summarise(first, storage, where)
+    elif planned := resulting_study(first, storage, Search())[0] if storage else first:
+        say(outlook_text(planned))
+
+
+def search_and_summarise(first: "Study | None", storage: "Storage", where: "Where") -> None:
+    from sweep.output.reporting import Reporter
+    from sweep.output.wording import amount, plural, point_text
+    from sweep.run.launch import launch
+    from sweep.search.course import Search
+    from sweep.search.finding import ANSWERED, UNFINISHED
+    from sweep.search.results import findings_in
+    from sweep.search.table import answers_text
+
+    progress = launch(first, storage, where, Reporter(), search := Search())
+    question, counted = findings_in(storage, search)
+    findings = [finding for finding, _ in counted]
+    if where.detach and any(finding.outcome == UNFINISHED for finding in findings):
+        say(
+            f"The cluster has it: see `sweep status {storage.name}`. Once it has finished, "
+            f"`sweep solve --store {storage.name}` prints the answer."
+        )
+        return
+    say(answers_text(question, findings))
+    for failure in progress.failed[:1]:
+        say(f"failed: {point_text(failure['point'])}: {failure['reason']}")
+    simulated, points = progress.customers_simulated, plural(progress.points["done"], "point")
+    done = f"Simulated {amount(simulated)} customers" if simulated else "Nothing new to simulate"
+    click.echo(f"{done}. `sweep show {storage.name}` lists the {points} that ran.", err=True)
+    if any(finding.outcome not in ANSWERED for finding in findings):
+        click.get_current_context().exit(1)

@@ -1,0 +1,167 @@
+"""From a study, `vary` and `targets` to a checked question, and its first round."""
+
+import os
+from collections.abc import Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from kernels.errors import Infeasible, SweepError, quoted, suggestion
+from kernels.spec.blueprint import Blueprint
+from kernels.spec.study import Study
+from kernels.text.spelling import plain_name
+from sweep.run.arguments import wrong_type
+from sweep.search.question import Question, without_axis
+from sweep.search.runnable import opening, runnable_stretch
+from sweep.search.span import Span
+from sweep.search.targets import Target, parse_target
+from sweep.study.listener import Listener
+from sweep.study.reader import StudySource, read_study
+from sweep.study.settings import field, read_settings, table
+from sweep.study.toml_file import read_study_file
+from sweep.study.values import first_repeat, to_number
+
+_NOT_QUANTITIES = ("input", "estimator", "discipline", "replicate", "i0")
+
+
+def first_round(
+    source: StudySource,
+    flags: Mapping[str, Any],
+    vary: object,
+    targets: object,
+    tolerance: object,
+    listener: Listener,
+) -> Study:
+    """`flags` are as for `read_study`. A value of the varied axis in the study gives way."""
+    wanted, (axis, numbers) = _read_targets(targets), _read_vary(vary)
+    if axis in flags.get("grid", {}):
+        raise SweepError(f"{axis} is both varied and given values; remove one of the two")
+    written = read_study_file(Path(source)) if isinstance(source, str | os.PathLike) else source
+    flags = {**flags, **_implied(table(written or {}) | dict(flags), wanted)}
+    flags["grid"] = {**flags.get("grid", {}), axis: [str(end) for end in numbers[:2]]}
+    study = read_study(source, flags, listener)
+    _check_measured(study, wanted)
+    blueprint = Blueprint(study)
+    if axis not in (choices := ["servers", "capacity", "rho", *blueprint.law_axes]):
+        raise SweepError(f"vary: {axis} does not change the queue. {suggestion(axis, choices)}")
+    if axis == "servers" and "rho" in study.axes:
+        listener.warn(
+            "rho is the load for each server, so the work grows with their number; to staff for "
+            "the laws as written, remove rho"
+        )
+    with field(f"vary {axis}"):
+        span = _span(axis, numbers, tolerance, _is_whole(axis, numbers, study, blueprint))
+    question = Question(without_axis(study, axis), axis, span, wanted)
+    return question.trying(
+        {
+            (labels, question.value(index)): 0
+            for labels in question.combinations
+            for index in opening(runnable_stretch(question, blueprint, labels), span.size)
+        }
+    )
+
+
+def _read_targets(given: object) -> list[Target]:
+    texts = [given] if isinstance(given, str) else given
+    if not (isinstance(texts, list | tuple) and texts and all(isinstance(t, str) for t in texts)):
+        raise wrong_type("targets", given, 'give a list of texts, like ["P(wait > 20) <= 0.2"]')
+    targets = list(map(parse_target, texts))
+    if repeat := first_repeat(target.measure for target in targets):
+        raise SweepError(f"{repeat} has two targets; keep the stricter one")
+    return targets
+
+
+def _read_vary(vary: object) -> tuple[str, list[Fraction]]:
+    """The axis, its ends in order, and the step if one is given."""
+    if not isinstance(vary, Mapping):
+        raise wrong_type("vary", vary, 'give an axis and its range, like {"servers": (1, 200)}')
+    if len(vary) != 1:
+        raise SweepError(
+            f"vary names {len(vary)} axes; name one, and give the others values in the study"
+        )
+    ((name, given),) = vary.items()
+    axis = plain_name(str(name))
+    if axis in _NOT_QUANTITIES:
+        raise SweepError(
+            f"vary: {axis} has no more or less; vary servers, capacity, rho or an axis that a law "
+            f"names, and list the values of {axis} in the study"
+        )
+    parts: object = given.split(":") if isinstance(given, str) else given
+    if isinstance(given, range) and given:
+        parts = given[0], given[-1], abs(given.step)
+    with field(f"vary {axis}"):
+        if not (isinstance(parts, list | tuple) and len(parts) in (2, 3)):
+            raise SweepError(
+                f"{quoted(given)} is no range; give its two ends, like --vary {axis}=1:200, "
+                "or (1, 200) in Python"
+            )
+        start, stop, *step = map(to_number, parts)
+        if start == stop:
+            raise SweepError("the range has a single value; give two different ends")
+        if step and step[0] <= 0:
+            raise SweepError("the step is not above 0; give a positive one, or leave it out")
+    return axis, [*sorted([start, stop]), *step]
+
+
+def _implied(given: Mapping[str, Any], targets: list[Target]) -> dict[str, Any]:
+    """The settings that the targets need, on top of those given."""
+    # As with a precision, `customers` and `samples` are only caps, and have those defaults.
+    settings = read_settings({**given, "precision": 0.5})
+    implied = {key: settings[key] for key in ("customers", "samples")}
+    asked = {"tails": [t.tail for t in targets], "quantiles": [t.quantile for t in targets]}
+    for key, entries in asked.items():
+        implied[key] = list(settings[key])
+        for entry in entries:
+            if entry and entry not in implied[key]:
+                implied[key].append(entry)
+    if any(target.quantity == "response" for target in targets):
+        implied["response"] = True
+    return implied
+
+
+def _check_measured(study: Study, targets: list[Target]) -> None:
+    for target in targets:
+        if target.quantity == "loss" and "capacity" not in study.station_axes:
+            raise SweepError(
+                f"target '{target}': nobody is lost while the room is unlimited; give the axis "
+                "`capacity` (--capacity 20), or vary it"
+            )
+        if target.quantity == "abandon" and not study.patience:
+            raise SweepError(
+                f"target '{target}': nobody abandons without `patience`; add it, like "
+                "--patience 'exponential(mean=2)'"
+            )
+
+
+def _is_whole(axis: str, numbers: list[Fraction], study: Study, blueprint: Blueprint) -> bool:
+    """Also where a law refuses a fraction, as `erlang` does for its phases."""
+    if axis == "servers" or axis in study.station_axes:
+        return True
+    firsts = {name: v[0] if isinstance(v, list) else v for name, v in study.grid.items()}
+
+    def builds(value: Fraction) -> bool:
+        try:
+            blueprint.traffic(firsts | (study.cases or [{}])[0] | {axis: float(value)})
+        except Infeasible:
+            return False
+        return True
+
+    start, stop = numbers[:2]
+    middle = Fraction((start + stop) // 2)
+    has_whole_ends = start.denominator == stop.denominator == 1
+    return has_whole_ends and builds(middle) and not builds(middle + Fraction(1, 2))
+
+
+def _span(axis: str, numbers: list[Fraction], tolerance: object, is_whole: bool) -> Span:
+    start, stop, step = [*numbers, Fraction(1)][:3]
+    if is_whole and step.denominator != 1:
+        raise SweepError(f"{axis} is a whole number; give a whole step, or leave it out")
+    if is_whole or len(numbers) == 3:
+        if tolerance is not None:
+            raise SweepError("it goes in steps, and is solved exactly; leave out the tolerance")
+        return Span.in_steps(start, stop, step)
+    with field("tolerance"):
+        within = None if tolerance is None else to_number(tolerance)
+        if within is not None and not 0 < within < stop - start:
+            raise SweepError(f"give one above 0 and below {float(stop - start):g}, the whole range")
+    return Span.continuous(start, stop, within)

@@ -1,0 +1,124 @@
+"""The searches of a store, round by round."""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterator
+
+from kernels.errors import SweepError
+from kernels.spec.study import Study
+from sweep.plan.jobs import Plan
+from sweep.plan.tiles import Tile
+from sweep.run.backlog import Backlog
+from sweep.search.moves import next_moves
+from sweep.search.question import Combination, Question
+from sweep.search.readings import Evidence, Probe, Reading
+from sweep.search.runnable import opening, runnable_stretch
+from sweep.search.trail import Trail
+from sweep.store.ledger import Ledger
+from sweep.store.manifest import load_manifest
+from sweep.store.records import Record
+from sweep.store.storage import Storage, reaching
+
+
+def holds_search(storage: Storage) -> bool:
+    with reaching(storage):
+        stored = load_manifest(storage)
+    return bool(stored and stored.study.question)
+
+
+class Search:
+    """The `Course` of one run, and so of one question. It remembers only to save time."""
+
+    def __init__(self) -> None:
+        self.share_done = 0.0
+        self._stretches: dict[Combination, range] = {}
+        self._probes: dict[tuple[bytes, int, int], Probe] = {}
+
+    def joined(self, stored: Study, submitted: Study) -> Study:
+        """The new question, with every point that was tried for the old one."""
+        if not stored.question:
+            raise SweepError(
+                "the store holds a grid, and a search needs one of its own; use a new store"
+            )
+        asked = Question.of(submitted)
+        question = asked.after(Question.of(stored))
+        looks = question.looks_in(stored)
+        if question.trying(looks) == stored:
+            return stored
+        blueprint = Plan(stored).blueprint
+        for labels in question.combinations:
+            stretch = runnable_stretch(question, blueprint, labels)
+            first = ((labels, question.value(k)) for k in opening(stretch, question.span.size))
+            looks = {**dict.fromkeys(first, 0), **looks}
+        return question.trying(looks)
+
+    def following(self, plan: Plan, ledger: Ledger) -> Study | None:
+        question = Question.of(plan.study)
+        looks, shares = dict(question.looks_in(plan.study)), []
+        has_moves = False
+        for labels, probes in self.probes(question, plan, ledger).items():
+            trail = self.trail(question, plan, labels, probes)
+            moves = next_moves(trail) if trail else {}
+            looks |= {(labels, question.value(index)): look for index, look in moves.items()}
+            shares.append(_share_done(trail) if trail and moves else 1.0)
+            has_moves |= bool(moves)
+        self.share_done = sum(shares) / len(shares)
+        return question.trying(looks) if has_moves else None
+
+    def trail(
+        self, question: Question, plan: Plan, labels: Combination, probes: list[Probe | None]
+    ) -> Trail | None:
+        """None if no value can run, or while a run has not ended."""
+        if labels not in self._stretches:
+            self._stretches[labels] = runnable_stretch(question, plan.blueprint, labels)
+        stretch = self._stretches[labels]
+        if None in probes or not stretch:
+            return None
+        return Trail(question, stretch, filter(None, probes))
+
+    def probes(
+        self, question: Question, plan: Plan, ledger: Ledger
+    ) -> dict[Combination, list[Probe | None]]:
+        """None stands for a run that has not ended."""
+        found = collections.defaultdict(list)
+        points = question.looks_in(plan.study).items()
+        for ((labels, value), look), (backlog, outcome) in zip(
+            points, _outcomes(plan, ledger), strict=True
+        ):
+            # An earlier question may have had other values.
+            if (index := question.span.index_of(value)) is not None:
+                found[labels].append(self._probe(question, backlog, outcome, index, look))
+        return found
+
+    def _probe(
+        self, question: Question, backlog: Backlog, outcome: int, index: int, look: int
+    ) -> Probe | None:
+        tile = backlog.tile
+        if outcome >= len(tile.jobs):
+            refusal = ": ".join(tile.refusals[outcome - len(tile.jobs)])
+            return Probe(index, look, [Reading()] * len(question.targets), refusal=refusal)
+        if outcome not in backlog.finished:
+            return None
+        job, tally = tile.jobs[outcome], backlog.finished[outcome].tally
+        if (key := (job.key, look, tally.customers)) not in self._probes:
+            evidence = Evidence(question, job, tally, tile.plan.ladder(job), look)
+            self._probes[key] = evidence.probe(index)
+        return self._probes[key]._replace(number=index)
+
+
+def _outcomes(plan: Plan, ledger: Ledger) -> Iterator[tuple[Backlog, int]]:
+    """For each case in order, its tile's backlog and its outcome there."""
+    for number in range(len(plan.tiles)):
+        backlog = Backlog(Tile(plan, number))
+        intact = filter(Record.is_intact, ledger.read(number))
+        backlog.add(itertools.chain(*map(Record.pieces, intact)))
+        yield from ((backlog, outcome) for outcome in backlog.tile.outcomes.tolist())
+
+
+def _share_done(trail: Trail) -> float:
+    """By the halvings of the range. The last one often takes longer than all before it."""
+    if not (trail.failing and trail.meeting):
+        return 0.0
+    left = abs(trail.failing.number - trail.meeting.number)
+    return 0.5 * (1 - math.log(left) / math.log(trail.question.span.size))

@@ -1,0 +1,121 @@
+"""The findings of a store's searches, as a dataset over the other axes."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kernels.errors import SweepError
+from sweep.plan.jobs import Plan, sizes_of
+from sweep.search.course import Search
+from sweep.search.finding import (
+    ALWAYS_MET,
+    ANSWERED,
+    FOUND,
+    NEVER_MET,
+    UNFINISHED,
+    Finding,
+    finding_of,
+)
+from sweep.search.moves import next_moves
+from sweep.search.question import Question
+from sweep.search.readings import Figure, Probe
+from sweep.store.ledger import Ledger
+from sweep.store.manifest import load_manifest
+from sweep.store.storage import Storage, reaching
+
+MEANINGS = {
+    "answer": "the value that just meets all targets",
+    "low": "lower limit of the answer",
+    "high": "upper limit of the answer",
+    "outcome": "found, range, always met, never met, undecided or unfinished",
+    "note": "what the outcome rests on, or why it is no better",
+    "helps": "whether higher or lower values help",
+    "monotone": "false if a measure was seen to rise and fall",
+    "customers": "customers or draws of all the values that were tried",
+    "safe": "the nearest value that is shown to meet all targets",
+    "at": "the value of the estimates: the safe one, or else the nearest to it",
+    "failing": "the nearest value that is shown to fail",
+    "failing_reason": "why that value cannot run, if it cannot",
+}
+# Along `target`, at `at`, and with the prefix `failing_` at `failing`
+FIGURES = {
+    "estimate": "the target's measure",
+    "estimate_low": "lower limit of the target's measure",
+    "estimate_high": "upper limit of the target's measure",
+    "trusted": "whether that interval can be trusted",
+}
+
+
+def findings_in(storage: Storage, search: Search) -> tuple[Question, list[tuple[Finding, int]]]:
+    """For each combination, with the customers that it took."""
+    with reaching(storage):
+        if not ((manifest := load_manifest(storage)) and manifest.study.question):
+            raise SweepError(f"{storage.name} holds no search; check the path")
+        question, plan = Question.of(manifest.study), Plan(manifest.study)
+        tried = search.probes(question, plan, Ledger(storage, manifest.ledger))
+    findings = []
+    for labels in question.combinations:
+        probes, trail = tried[labels], search.trail(question, plan, labels, tried[labels])
+        if None in probes or (trail and next_moves(trail)):
+            note = f"the search has not ended; see `sweep status {storage.name}`"
+            finding = Finding(UNFINISHED, (note,))
+        elif trail:
+            finding = finding_of(trail)
+        else:
+            ends = [probe for probe in (probes[0], probes[-1]) if probe]
+            reasons = [f"{question.axis}={question.value(p.number):g} is {p.refusal}" for p in ends]
+            finding = Finding(NEVER_MET, ("no value in the range can run", *reasons))
+        findings.append((finding, sum(probe.customers for probe in probes if probe)))
+    return question, findings
+
+
+def answers_in(storage: Storage, search: Search) -> xr.Dataset:
+    question, findings = findings_in(storage, search)
+    study, sizes = question.study, sizes_of(question.study)
+    rows = [_row(question, finding) | {"customers": count} for finding, count in findings]
+    meanings = MEANINGS | FIGURES | {f"failing_{name}": text for name, text in FIGURES.items()}
+
+    def free(axis: str) -> str:
+        """A law may well name an axis `low`."""
+        return f"{axis}_axis" if axis in (*meanings, "target") else axis
+
+    coords: dict[str, Any] = {free(name): values for name, values in study.grid.items()}
+    if study.cases:
+        coords["case"] = np.arange(len(study.cases))
+        coords |= {free(name): ("case", [c[name] for c in study.cases]) for name in study.case_axes}
+    coords["target"] = list(map(str, question.targets))
+    variables = {}
+    for name, meaning in meanings.items():
+        own = {} if name in MEANINGS else {"target": len(question.targets)}
+        values = np.reshape([row[name] for row in rows], [*sizes.values(), *own.values()])
+        variables[name] = ([*map(free, sizes), *own], values, {"long_name": meaning})
+    attributes = {"vary": question.axis, "tolerance": question.span.tolerance}
+    return xr.Dataset(variables, coords, attributes | {"confidence": study.confidence})
+
+
+def _row(question: Question, finding: Finding) -> dict[str, Any]:
+    def value(probe: Probe | None) -> float:
+        return question.span.value(probe.number) if probe else math.nan
+
+    shown, failing = finding.shown, finding.failing
+    row: dict[str, Any] = {
+        "answer": value(shown if finding.outcome in (FOUND, ALWAYS_MET) else None),
+        "low": finding.low,
+        "high": finding.high,
+        "outcome": finding.outcome,
+        "note": " | ".join(finding.notes),
+        "helps": finding.helps,
+        "monotone": finding.is_monotone,
+        "safe": value(shown if finding.outcome in ANSWERED else None),
+        "at": value(shown),
+        "failing": value(failing),
+        "failing_reason": failing.refusal if failing else "",
+    }
+    for prefix, probe in (("", shown), ("failing_", failing)):
+        figures = (
+            [r.figure for r in probe.readings] if probe else [Figure()] * len(question.targets)
+        )
+        row |= {prefix + name: [figure[k] for figure in figures] for k, name in enumerate(FIGURES)}
+    return row
