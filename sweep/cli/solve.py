@@ -103,8 +103,8 @@ def search_and_summarise(first: "Study | None", storage: "Storage", where: "Wher
     say(answers_text(question, findings))
     for failure in progress.failed[:1]:
         say(f"failed: {point_text(failure['point'])}: {failure['reason']}")
-    simulated, points = progress.customers_simulated, plural(progress.points["done"], "point")
+    simulated, points = progress.customers_simulated, plural(sum(progress.points.values()), "point")
     done = f"Simulated {amount(simulated)} customers" if simulated else "Nothing new to simulate"
-    click.echo(f"{done}. `sweep show {storage.name}` lists the {points} that ran.", err=True)
+    click.echo(f"{done}. `sweep show {storage.name}` lists the {points} tried.", err=True)
     if any(finding.outcome not in ANSWERED for finding in findings):
         click.get_current_context().exit(1)

@@ -116,6 +116,9 @@ def _implied(given: Mapping[str, Any], targets: list[Target]) -> dict[str, Any]:
                 implied[key].append(entry)
     if any(target.quantity == "response" for target in targets):
         implied["response"] = True
+    # Where another target binds, losses may be too rare to be seen. This distribution bounds them.
+    if len(targets) > 1 and any(target.quantity == "loss" for target in targets):
+        implied["queue"] = True
     return implied
 
 

@@ -13,6 +13,7 @@ FOUND, RANGE, ALWAYS_MET = "found", "range", "always met"
 NEVER_MET, UNDECIDED, UNFINISHED = "never met", "undecided", "unfinished"
 # These have a value that is shown to meet the targets.
 ANSWERED = (FOUND, RANGE, ALWAYS_MET)
+_OPPOSED = "the targets pull opposite ways, and no value meets them all"
 
 
 class Finding(NamedTuple):
@@ -40,6 +41,9 @@ def finding_of(trail: Trail) -> Finding:
 def _verdict(trail: Trail) -> Finding:
     safe, unsafe, question = trail.safe(), trail.unsafe(), trail.question
     hardest = min(0, trail.sign * (question.span.size - 1))
+    if clash := trail.clash():
+        note = f"{_OPPOSED}: {_at(trail, clash)} fails both {_failed(trail, clash)}"
+        return Finding(NEVER_MET, (f"{note}; relax one of them",), shown=clash)
     if not safe and unsafe and trail.place(unsafe) == trail.last:
         nearest = min(trail.simulated[:: -trail.sign], key=trail.worst_ratio)
         note = f"no value meets {_failed(trail, nearest)}; the nearest is {_at(trail, nearest)}"
@@ -57,8 +61,8 @@ def _verdict(trail: Trail) -> Finding:
     if unmet := [t for t in range(len(question.targets)) if not trail.proof(safe, t)]:
         if is_settled and any(safe.readings[target].verdict == FAILS for target in unmet):
             note = (
-                f"the targets pull opposite ways, and no value meets them all: {_at(trail, safe)} "
-                f"only just meets the others, and fails {_failed(trail, safe)}; relax one of them"
+                f"{_OPPOSED}: {_at(trail, safe)} only just meets the others, and fails "
+                f"{_failed(trail, safe)}; relax one of them"
             )
             return Finding(NEVER_MET, (note,), shown=safe, failing=unsafe)
         reasons = [_obstacle(trail, safe, target) for target in unmet]
@@ -121,12 +125,13 @@ def _obstacle(trail: Trail, probe: Probe, target: int) -> str:
         cure = "raise `customers`" + " or the tolerance" * (trail.width > 1)
         return f"at {where}, {wanted} is too close to call in {run}; {cure}"
     if reading.ratio == 0:
-        is_hardest = trail.harder(probe, target) == [probe]
+        harder = trail.harder(probe, target)
+        is_always = all(other.readings[target].side == MEETS for other in harder)
+        cure = "widen the range to where the target binds, or leave the target out"
         return (
-            f"{'every value' if is_hardest else where} seems to meet {wanted}, but what is never "
-            f"seen has no trusted interval, and {where} showed nothing in {run}"
-            + "; widen the range to where the target binds"
-            * is_hardest
+            f"{'every value' if is_always else where} seems to meet {wanted}, but "
+            f"{wanted.measure} was not seen at {where}, and so has no trusted interval; "
+            f"{cure if is_always else 'raise `customers`'}"
         )
     seems = {MEETS: "seems to meet", FAILS: "seems to fail", UNCLEAR: "is close to"}[reading.side]
     return f"{where} {seems} {wanted}, but cannot be trusted: {reading.doubt}"

@@ -17,14 +17,16 @@ Moves = dict[int, int]
 
 # Before it says that all values meet the targets, or none, it cuts the range into this many gaps.
 _SURVEY_GAPS = 8
-# Beside the unclear values, a gap wider than this part of the bracket gets a new one.
-_WIDEST_GAP = 1 / 4
 # How much a run may grow in a round. A forecast from a small distance to the limit is rough.
 _GROWTH_TO_CLEAR, _GROWTH_TO_TRUST = 5, 10
 
 
 def next_moves(trail: Trail) -> Moves:
-    """None are left once the search has ended."""
+    """There are none once the search has ended."""
+    if trail.clash():
+        return {}
+    if clashes := list(trail.clashes()):
+        return _longer(*min(clashes, key=lambda clash: clash[0].customers * clash[1]))
     return (
         _survey(trail)
         or _enclose(trail)
@@ -48,13 +50,15 @@ def _between(one: Probe, other: Probe, widest: float = 1) -> Moves:
 def _survey(trail: Trail) -> Moves:
     """A measure that is not monotone may cross its limit between values on the same side."""
     probes = trail.simulated
-    sides = set(map(trail.side, probes))
-    if len(sides) > 1 or sides == {UNCLEAR} or (trail.failing and trail.meeting):
+    if trail.failing is trail.probes[-1]:
+        side = FAILS
+    elif trail.meeting is trail.probes[0]:
+        side = MEETS
+    else:
         return {}
     tried = {probe.number for probe in probes}
     if moves := {k: 0 for k in spread(trail.stretch, _SURVEY_GAPS) if k not in tried}:
         return moves
-    side = sides.pop()
     nearest = max(probes[:: trail.sign * side], key=lambda probe: side * trail.worst_ratio(probe))
     k = probes.index(nearest)
     for neighbour in probes[max(k - 1, 0) : k + 2] if trail.worst_ratio(nearest) else ():
@@ -63,29 +67,43 @@ def _survey(trail: Trail) -> Moves:
 
 
 def _enclose(trail: Trail) -> Moves:
-    """Narrow the bracket from the outside, where a side is the cheapest to tell."""
-    probes, failing, meeting = trail.probes, trail.failing, trail.meeting
+    """Halve the bracket until a value is unclear, and from then on narrow it from both ends.
+
+    That value may lie right on the limit. Of two that are half the bracket apart, one does not.
+    """
+    failing, meeting = trail.failing, trail.meeting
     low = trail.place(failing) if failing else trail.first - 1
     high = trail.place(meeting) if meeting else trail.last + 1
     if failing and meeting and high - low <= trail.width:
         return {}
-    unclear = [p for p in probes if low < trail.place(p) < high and trail.side(p) == UNCLEAR]
-    if not unclear:
+    inside = [probe for probe in trail.probes if low < trail.place(probe) < high]
+    if not inside:
         return _between(failing, meeting) if failing and meeting else {}
+    # Where a measure turns, those beyond the unclear ones fail again.
+    while trail.side(inside[-1]) == FAILS:
+        high = trail.place(inside.pop())
+    inset = max(min((high - low) // 4, math.ceil((high - low - trail.width) / 2)), 1)
     moves: Moves = {}
-    outermost = unclear[0], unclear[-1]
-    for probe, outwards in zip(outermost, (-1, 1), strict=True):
-        if 0 <= (k := probes.index(probe) + outwards) < len(probes):
-            moves |= _between(probe, probes[k], _WIDEST_GAP * (high - low))
-    if moves:
-        return moves
-    # The rough cost of each. One that seems to lie on the limit may only be unlucky.
-    factors = [_to_clear(trail, probe) for probe in outermost]
-    costs = [
-        p.customers * min(f, 30) if f < math.inf else f
-        for p, f in zip(outermost, factors, strict=True)
-    ]
-    for probe, factor, cost in zip(outermost, factors, costs, strict=True):
+    factors: dict[int, tuple[Probe, float]] = {}
+    for end, inwards in ((low, 1), (high, -1)):
+        # If the first can go no further, one nearer to the end may still narrow the range.
+        for distance in (inset, max(inset // 2, 1)):
+            goal = end + inwards * distance
+            probe = min(inside, key=lambda probe: abs(trail.place(probe) - goal))
+            if abs(trail.place(probe) - goal) > distance / 3:
+                moves[trail.sign * goal] = 0
+                break
+            if (factor := _to_clear(trail, probe)) < math.inf:
+                factors[probe.number] = probe, factor
+                break
+    return moves or _cheapest(list(factors.values()))
+
+
+def _cheapest(candidates: list[tuple[Probe, float]]) -> Moves:
+    """Each with the factor that would tell its side. One that seems hopeless may be unlucky."""
+    costs = [probe.customers * min(factor, 30) for probe, factor in candidates]
+    moves: Moves = {}
+    for (probe, factor), cost in zip(candidates, costs, strict=True):
         if cost < 2 * min(costs):
             moves |= _longer(probe, min(factor / 2, _GROWTH_TO_CLEAR))
     return moves
@@ -93,6 +111,8 @@ def _enclose(trail: Trail) -> Moves:
 
 def _to_clear(trail: Trail, probe: Probe) -> float:
     """One target is enough to fail, but all must be met."""
+    if trail.side(probe) != UNCLEAR:
+        return math.inf
     readings = (probe.readings[target] for target in trail.aligned)
     unclear = [r for r in readings if r.side == UNCLEAR and not r.is_spent]
     failing = [min(r.to_clear, 1e9) for r in unclear if r.ratio > 1]
@@ -126,18 +146,17 @@ def _confirm_meeting(trail: Trail) -> Moves:
 
 def _prove(trail: Trail, probe: Probe, target: int) -> Moves:
     """A measure that is too rare at this value is shown at a harder one, where it is less so."""
-    own, witnesses = probe.readings[target], trail.witnesses(probe, target)
-    if not (witnesses and (own.is_faint or own.is_spent)):
-        return {} if own.is_spent or own.side != MEETS else _longer(probe, own.to_trust)
-    hardest, beyond = witnesses[-1], trail.harder(probe, target)[len(witnesses) :]
-    if beyond and hardest.readings[target].is_faint and (moves := _between(hardest, beyond[0])):
-        return moves
-    usable = [p for p in reversed(witnesses) if not p.readings[target].is_spent]
-    usable = [p for p in usable if p is hardest or not p.readings[target].is_faint]
-    if not usable:
+    own, run = probe.readings[target], trail.seeming_to_meet(probe, target)
+    if not run:
         return {}
-    cheapest = min(usable, key=lambda p: p.customers * p.readings[target].to_trust)
-    return _longer(cheapest, cheapest.readings[target].to_trust)
+    if own.is_faint or own.is_spent:
+        others = ((p, p.readings[target]) for p in trail.witnesses(probe, target) if p is not probe)
+        if usable := [(p, r.to_trust) for p, r in others if not r.is_spent]:
+            return _longer(*min(usable, key=lambda pair: pair[0].customers * pair[1]))
+        beyond = trail.harder(probe, target)[len(run) :]
+        if beyond and run[-1].readings[target].is_faint and (moves := _between(run[-1], beyond[0])):
+            return moves
+    return {} if own.is_spent else _longer(probe, own.to_trust)
 
 
 def _check_opposed(trail: Trail) -> Moves:

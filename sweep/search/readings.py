@@ -159,7 +159,9 @@ class Evidence:
         if target.quantile:
             stem = f"{target.quantity}_quantile"
             k = self._question.study.quantiles.index(target.quantile)
-            value, low, high = (float(self._usual[stem + end][k]) for end in ("", "_low", "_high"))
+            value, low, high = (
+                abs(float(self._usual[stem + end][k])) for end in ("", "_low", "_high")
+            )
             return Figure(value, low, high, not self._doubts[f"{stem}_trusted"][k])
         value, halfwidth, doubts = self._measured(target, self._usual)
         low, high = np.clip(
@@ -168,11 +170,14 @@ class Evidence:
         return Figure(value, float(low), float(high), not doubts)
 
     def _band(self, target: Target) -> float:
-        """How far any tail of the quantity may be off, or NaN if that cannot be trusted either."""
-        name = target.quantity
-        if name == "late" and not self._job.model.is_lossy:
-            name = "wait" if self._job.model.is_plain else name
-        if not (target.tail and name in quantities()):
+        """How far any tail of a distribution may be off, or NaN if that cannot be trusted either."""
+        name = target.quantity if target.tail else ""
+        if target.quantity == "loss":
+            # The lost are those who find as many as there is room for.
+            name = "queue"
+        elif name == "late" and self._job.model.is_plain:
+            name = "wait"
+        if name not in self._tally.histograms:
             return math.nan
         if not self._examination.trusts_distribution(quantities()[name]):
             return math.nan

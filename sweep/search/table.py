@@ -36,7 +36,7 @@ def answers_text(question: Question, findings: list[Finding]) -> str:
 
 def _heading(question: Question, findings: list[Finding]) -> str:
     helps = {finding.helps for finding in findings} - {""}
-    which = "Least" if helps == {"higher"} else "Greatest" if helps == {"lower"} else "The"
+    which = "Least" if helps == {"higher"} else "Greatest" if helps == {"lower"} else "Values of"
     span, targets = question.span, " and ".join(map(str, question.targets))
     within = f", to within {span.tolerance:g}" if span.tolerance else ""
     return (
@@ -71,7 +71,7 @@ def _figure_text(target: Target, figure: Figure) -> str:
     estimate, low, high, is_trusted = figure
     if estimate == 0 and not (is_trusted or target.quantile):
         text = "not seen"
-    elif low == high:
+    elif math.isclose(low, high, rel_tol=1e-12):
         text = f"{estimate:.6g}"
     elif target.quantile:
         text = f"{estimate:.4g} [{low:.4g}, {high:.4g}]"

@@ -1,7 +1,7 @@
 """The probes of one search, in order from the hard end of the range to the easy one."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from sweep.search.question import Question
 from sweep.search.readings import FAILS, MEETS, UNCLEAR, Probe
@@ -45,15 +45,23 @@ class Trail:
         sign = self.signs[target]
         return [p for p in self.simulated[::-sign] if sign * p.number <= sign * probe.number]
 
-    def witnesses(self, probe: Probe, target: int) -> list[Probe]:
-        """Those of them that seem to meet it. A trusted one speaks for the easier values too."""
+    def seeming_to_meet(self, probe: Probe, target: int) -> list[Probe]:
+        """Of those, the ones before the first that does not."""
         harder = self.harder(probe, target)
         return list(itertools.takewhile(lambda p: p.readings[target].side == MEETS, harder))
 
+    def witnesses(self, probe: Probe, target: int) -> list[Probe]:
+        """Those that can speak for this probe: itself, and where the measure is seen to be higher."""
+        least = probe.readings[target].ratio
+        return [
+            other
+            for other in self.seeming_to_meet(probe, target)
+            if other is probe or other.readings[target].low > least
+        ]
+
     def proof(self, probe: Probe, target: int) -> Probe | None:
-        return next(
-            (p for p in self.witnesses(probe, target) if p.readings[target].is_trusted), None
-        )
+        trusted = (p for p in self.witnesses(probe, target) if p.readings[target].is_trusted)
+        return next(trusted, None)
 
     def from_meeting(self) -> list[Probe]:
         return self.probes[self.probes.index(self.meeting) :] if self.meeting else []
@@ -68,8 +76,25 @@ class Trail:
         before = self.probes[: self.probes.index(self.failing) + 1] if self.failing else []
         return next(filter(self.surely_fails, reversed(before)), None)
 
+    def clashes(self) -> Iterator[tuple[Probe, float]]:
+        """The probes that seem to fail targets which pull opposite ways, so that no value will do.
+
+        Each comes with how many times as long a run would show that: 0 if it is shown already.
+        """
+        binding = [target for target in range(len(self.signs)) if self._rank(target)]
+        for probe in self.simulated:
+            factors: dict[int, list[float]] = {1: [], -1: []}
+            for target in binding:
+                if (r := probe.readings[target]).side == FAILS and (r.verdict or not r.is_spent):
+                    factors[self.signs[target]].append(0 if r.verdict else r.to_trust)
+            if all(factors.values()):
+                yield probe, max(map(min, factors.values()))
+
+    def clash(self) -> Probe | None:
+        return next((probe for probe, factor in self.clashes() if not factor), None)
+
     def worst_ratio(self, probe: Probe) -> float:
-        return max(reading.ratio for reading in probe.readings)
+        return max(probe.readings[target].ratio for target in self.aligned)
 
     def _bracket(self) -> tuple[Probe | None, Probe | None]:
         """The probes on both sides of the answer, by all hints."""
@@ -79,11 +104,11 @@ class Trail:
                 return failing, meeting
         if clear and self.side(clear[0]) == MEETS:
             return None, clear[0]
-        # If any value meets the targets, it is among the unclear ones.
-        leading = list(itertools.takewhile(lambda p: self.side(p) == FAILS, self.probes))
-        later = self.probes[len(leading) :]
-        is_noise = later and self.side(later[-1]) == UNCLEAR
-        return (clear[-1] if clear and is_noise else leading[-1] if leading else None), None
+        # None seems to meet the targets. Where a measure turns, its lowest value still may.
+        nearest = min(reversed(self.probes), key=self.worst_ratio)
+        if self.side(nearest) == UNCLEAR:
+            clear = [probe for probe in clear if self.place(probe) < self.place(nearest)]
+        return (clear[-1] if clear else None), None
 
     def _usual_sign(self, tried: Sequence[Probe]) -> int:
         """Where the measures leave it open: away from instability, or what mostly helps."""
