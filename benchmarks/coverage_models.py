@@ -11,7 +11,7 @@ class Row(NamedTuple):
     name: str
     study: dict
     # Means that `analysis.theory` lacks. "pooled" takes the mean of all runs, which shows a wrong
-    # width but no bias.
+    # width but no bias. "filled" does so only where `theory` has no value.
     known: dict | str | None = None
     # Its share of the replicates
     share: float = 1.0
@@ -178,6 +178,40 @@ def _precision() -> Iterator[Row]:
     yield Row("precision", "M/M/1, a quantile", level)
 
 
+def _stations() -> Iterator[Row]:
+    def at(model: dict, customers: float, settings: dict, **grid) -> dict:
+        return study(model, customers, {"response": True} | settings, **grid)
+
+    lossy = ["fifo", "lifo", "priority", "preemptive", "ps", "srpt"]
+    two = {"arrivals": ["exponential"] * 2}
+    impatient = {"patience": "exponential(mean=1)"}
+    room = at(two, 1e5, {}, rho=[0.7, 1.3], capacity=6, discipline=lossy)
+    yield Row("stations", "M/M/1/6", room, "filled", 0.4)
+    desk = at(two, 1e5, impatient, rho=[0.8, 1.3], servers=3, capacity=8, discipline=lossy)
+    yield Row("stations", "M/M/3/8, impatient", desk, "filled", 0.4)
+    more = impatient | EVERYTHING | {"tails": [{"late": 0.3}], "quantiles": [0.9], "classes": True}
+    yield Row("stations", "Erlang A", at(two, 2e5, more, rho=[0.8, 1.2], servers=10), "filled", 0.5)
+    full = at(POISSON, 2e5, {}, rho=1.5, capacity=30, discipline=["fifo", "lifo", "ps", "srpt"])
+    yield Row("stations", "M/M/1/30", full, "filled", 0.2)
+    for law in ("deterministic(1)", "lognormal(0, 1.5)", "pareto(2.5)", "pareto(1.5)"):
+        blocked = at(served_by(law), 3e5, {}, rho=[0.6, 1.5], servers=5, capacity=5)
+        yield Row("stations", f"M/{law}/5/5", blocked, share=0.4)
+    for law in ("lognormal(0, 1.5)", "pareto(2.5)"):
+        model = at(two | {"service": law}, 3e5, {}, rho=0.7, discipline=lossy[1:])
+        yield Row("stations", f"M/{law}/1", model, share=0.3)
+        model = at(served_by(law), 3e5, impatient, rho=[0.5, 1.3], capacity=10)
+        yield Row("stations", f"M/{law}/1/10, impatient", model, "filled", 0.4)
+    classes = two | {"service": ["erlang(2)", "hyperexp(0.5, 1, 3)"]}
+    model = at(classes, 2e5, {"classes": True}, rho=0.8, discipline=lossy[1:])
+    yield Row("stations", "M/G/1 with two classes", model, share=0.3)
+    model = at(PARETO, 3e5, {}, rho=[0.7, 1.2], capacity=8, discipline=["fifo", "priority"])
+    yield Row("stations", "Pareto streams/M/1/8", model, "filled", 0.3)
+    model = at(
+        TENTHS, 1e5, {"patience": "deterministic(0.3)"}, rho=1.5, discipline=["fifo", "lifo"]
+    )
+    yield Row("stations", "tenths, impatient", model, "filled", 0.4)
+
+
 def _phase_type(rng: np.random.Generator) -> str:
     mean, kind = 10 ** rng.uniform(-1, 1), rng.choice(3, p=[0.2, 0.25, 0.55])
     if kind == 0:
@@ -219,6 +253,7 @@ def rows() -> Iterator[Row]:
         _streams,
         _measures,
         _precision,
+        _stations,
         _random,
     ):
         yield from family()

@@ -70,6 +70,8 @@ def exact_values(ds: xr.Dataset, known: dict | str | None) -> dict[str, xr.DataA
     first = ds.isel(replicate=0).drop_dims(unneeded, errors="ignore")
     exact = analysis.theory(first, budget=20, progress=False).drop_vars("replicate")
     values = {of: exact[name] for of, name in names.items() if name in exact}
+    if known == "filled":
+        values = {of: own.fillna(ds[names[of]].mean("replicate")) for of, own in values.items()}
     for of in ("wait", "response"):
         if f"{of}_quantile" in ds:
             point = exact.assign_coords(replicate=0)
@@ -97,12 +99,14 @@ def results(row: Row, replicates: int, workers: int | None = None) -> Iterator[R
                 "covered": trusted & covers,
                 "covered_in_all": covers,
                 "sharp": interval.low == interval.high,
+                "varies": (interval.high > 0) | ~trusted,
                 "known": np.isfinite(exact) & (ds.status == "done"),
             }
         ).sum("replicate")
         for place in itertools.product(*map(range, counts.trusted.shape)):
             own = counts.isel(dict(zip(counts.trusted.dims, place, strict=True)))
-            if own.known:
+            # A measure that is 0 by construction has no interval to judge.
+            if own.known and own.varies:
                 axes = [name for name in ("rho", "estimator", *counts.dims) if name in own.coords]
                 labels = [str(own[name].item()) for name in dict.fromkeys(axes)]
                 found = (int(own[name]) for name in ("trusted", "covered", "covered_in_all"))

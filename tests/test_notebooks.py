@@ -7,7 +7,7 @@ import pytest
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "docs" / "notebooks"
-NAMES = ["palm-approximation", "regeneration-surface", "multiserver-sensitivity"]
+NAMES = ["palm-approximation", "regeneration-surface", "multiserver-sensitivity", "disciplines"]
 
 
 def read(name):

@@ -21,5 +21,5 @@ def build_station(models: Sequence[Model], customers: Customers, setup: Setup) -
     if setup.needs_workloads and not model.is_lossy:
         # Any function of the past may weight a control, and FIFO's workload tells much.
         beside = fifo(models, customers, setup)
-        return station._replace(workloads=beside.workloads, then=(beside.serve,))
+        return station._replace(workloads=beside.workloads, then=(*station.then, beside.serve))
     return station

@@ -197,3 +197,19 @@ def test_the_noise_of_a_distance_is_close_to_the_true_noise(run, rho):
     exact = analysis.theory(ds)
     true = analysis.kolmogorov(ds, exact).quantile(0.95)
     assert 0.9 < analysis.kolmogorov_noise(ds, exact).mean() / true < 1.25
+
+
+def test_controls_do_not_hide_silences_that_the_run_has_not_met(run):
+    streams = ["hyperexp(6.83e-06, 0.000126, 0.389)", "erlang(10, 13.6)"]
+    grid = {"rho": 0.7, "replicate": range(3)}
+    ds = run(arrivals=streams, service="hyperexp(3e-06, 0.00352, 0.103)", grid=grid)
+    assert not ds.wait_trusted.any()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [{"arrivals": POISSON, "service": "pareto(3.5)"}, {"arrivals": ["pareto(1.5)", "pareto(3)"]}],
+)
+def test_a_run_too_short_for_controls_is_told_a_length_that_works(run, model):
+    short = run(**model, grid={"rho": 0.5}, customers=1e4)
+    assert run(**model, grid={"rho": 0.5}, customers=advised(short)).warning == ""

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from analysis.variables import MEASURES
 from kernels.model import Model, Traffic
 from kernels.text.parse import parse_law
 
@@ -29,7 +30,7 @@ def carry_on():
 
 def assert_covers(ds, measure, exact, sharper_than=0.05, rounding=0.0):
     """Within four standard errors, which themselves are a small share of the exact value."""
-    estimate = ds["tail_prob" if measure == "tail" else f"{measure}_mean"].values
+    estimate = ds[MEASURES[measure].estimate_name()].values
     error = ds[f"{measure}_halfwidth"].values / stats.t.ppf(0.975, ds[f"{measure}_dof"].values)
     assert np.all(np.abs(estimate - exact) <= 4 * error + rounding), (estimate, exact, error)
     assert np.all(error <= sharper_than * np.abs(exact)), (error, exact)
