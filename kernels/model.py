@@ -29,7 +29,7 @@ DISCIPLINES = FIFO, LIFO, PRIORITY, PREEMPTIVE, PS, SRPT = (
 
 @dataclass(frozen=True)
 class Traffic:
-    """The laws as written. Models with equal traffic can share one random path."""
+    """The laws as written."""
 
     arrivals: tuple[Law, ...]
     # One law, or one for each stream.
@@ -86,6 +86,11 @@ class Traffic:
         sides = (";".join(law.identity for law in side) for side in (self.arrivals, self.services))
         patience = "".join(f"/patience:{law.identity}" for law in self.patience)
         return "/".join(sides) + "/palm" * self.palm + patience
+
+    @cached_property
+    def arrivals_identity(self) -> str:
+        """Traffics for which this is equal share their arrivals."""
+        return ";".join(law.identity for law in self.arrivals) + "/palm" * self.palm
 
     @cached_property
     def any_patience(self) -> Law:
@@ -175,6 +180,11 @@ class Model:
     def is_saturated(self) -> bool:
         """Such a model is only simulated if nobody ever waits, or as a replay."""
         return self.load >= FULL_LOAD and not self.is_lossy
+
+    @property
+    def without_load(self) -> tuple[Traffic, int, float, str]:
+        """Models for which this is equal can share a station, in its lanes."""
+        return self.traffic, self.servers, self.capacity, self.discipline
 
     @property
     def room(self) -> float:

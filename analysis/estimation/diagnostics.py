@@ -92,7 +92,9 @@ class Examination:
             own = list(self._unbounded(measure, mean, heading))
             own += self._rare_waits(measure, measure.keys[number], heading)
         elif 0 < mean.plain.mean < 1:
-            own = list(self._bounded(heading, mean.plain.mean, measure.level(number, self._model)))
+            # What varies in a throughput is the share that is not served.
+            share = 1 - mean.plain.mean if measure.is_rate else mean.plain.mean
+            own = list(self._bounded(heading, share, measure.level(number, self._model)))
         else:
             own = []
         lasting = [doubt for doubt in own if doubt.needed is None]

@@ -5,6 +5,7 @@ import hashlib
 import logging
 import os
 import pickle
+import shutil
 import sys
 import tempfile
 import threading
@@ -21,6 +22,7 @@ from numba.core.compiler import CompileResult
 compilation_log = logging.getLogger("kernels.compilation")
 # Saving and loading use private names of Numba. Should they change, compile instead.
 _WITHOUT_CACHE = (OSError, AttributeError, TypeError)
+_KEPT_VERSIONS = 20
 
 
 def _fingerprint() -> list[tuple[Path, int, int]]:
@@ -41,26 +43,46 @@ _DIGEST = _digest(path for path, _, _ in _FINGERPRINT)
 
 
 def cache_folder() -> Path | None:
-    """This node's folder for the kernels that were imported, or None if there is no safe one.
+    """The folder for the kernels that were imported, or None if there is no safe one.
 
     It is checked at each use: a cleaner may remove it, and another user then make it.
     """
+    # After an edit, this process may hold old and new modules side by side.
+    with contextlib.suppress(OSError):
+        if _fingerprint() == _FINGERPRINT:
+            return next(filter(None, map(_folder_in, _roots())), None)
+    return None
+
+
+def _roots() -> list[str]:
+    """The user's cache outlives a reboot. A cluster's node may have no home to write to."""
+    if given := os.environ.get("NUMBA_CACHE_DIR"):
+        return [given]
+    own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [own] * os.path.isabs(own) + [tempfile.gettempdir()]
+
+
+def _folder_in(root: str) -> Path | None:
     user = os.getuid() if hasattr(os, "getuid") else 0
+    private = Path(root, f"queue-sweep-{user}")
     try:
-        # After an edit, this process may hold old and new modules side by side.
-        if _fingerprint() != _FINGERPRINT:
-            return None
-        root = Path(os.environ.get("NUMBA_CACHE_DIR") or tempfile.gettempdir())
-        private = root / f"queue-sweep-{user}"
         private.mkdir(mode=0o700, parents=True, exist_ok=True)
         # Cached code gets executed, so nobody else may have written it.
         found = private.lstat()
         if os.name == "posix" and (found.st_uid != user or found.st_mode & 0o022):
             return None
-        (private / _DIGEST).mkdir(exist_ok=True)
+        if not (private / _DIGEST).is_dir():
+            _forget_old_versions(private)
+            (private / _DIGEST).mkdir(exist_ok=True)
     except OSError:
         return None
     return private / _DIGEST
+
+
+def _forget_old_versions(private: Path) -> None:
+    folders = sorted(private.iterdir(), key=lambda folder: folder.stat().st_mtime)
+    for folder in folders[:-_KEPT_VERSIONS]:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 class Cache(NullCache):

@@ -10,7 +10,7 @@ import dataclasses
 import functools
 import hashlib
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -179,6 +179,20 @@ def call(typing: Any, part: Any, index: Any) -> Any:
         builder.call(function, [builder.inttoptr(argument, shape.args[0]), values[1]])
 
     return types.void(part, types.int64), generate
+
+
+@dataclasses.dataclass(eq=False)
+class _Turns(State):
+    parts: tuple[Part, ...]
+
+
+def in_turn(parts: Sequence[Part]) -> Part:
+    return Part.of(_take_turns, _Turns(tuple(parts)))
+
+
+def _take_turns(turns: _Turns, index: int) -> None:
+    for part in turns.parts:
+        call(part, index)
 
 
 @intrinsic

@@ -166,6 +166,18 @@ def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def choose(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`where` for single integers. LLVM would turn an `if` into a branch that often fails."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@intrinsic
 def reinterpret(typing: Any, x: Any) -> Any:
     """The bits of floats as words, or of words as floats. Takes a pack or one number."""
     other = {_FLOATS: _WORDS, _WORDS: _FLOATS, types.float64: types.int64}.get(x, types.float64)

@@ -47,6 +47,8 @@ class Sampler(State):
     """Pass `table` to `draw`, and keep this object alive meanwhile: it owns the parameters."""
 
     table: np.ndarray
+    # The number of laws
+    size: int
     _parameters: list[Floats]
 
     @classmethod
@@ -71,7 +73,9 @@ class Sampler(State):
         size = max(len(spans), len(rows))
         spans += [(0, 0)] * (size - len(spans))
         rows += [(0, 0, 0, 0, False, 0.0, 0.0)] * (size - len(rows))
-        return cls(np.array([a + b for a, b in zip(spans, rows, strict=True)], _ROW_TYPE), owned)
+        return cls(
+            np.array([a + b for a, b in zip(spans, rows, strict=True)], _ROW_TYPE), len(laws), owned
+        )
 
 
 @kernel

@@ -235,7 +235,7 @@ class Quantity(Measure):
         column = scene.column(self)
         members = (self.of_served and scene.served) or EVERYONE
         distribution = Distribution.of(column, self.is_time, self.slacks(scene.models), members)
-        scene.parts += [Part.of(add_up, column), Part.of(count_values, distribution)]
+        scene.parts.append(Part.of(count_values, distribution))
         scene.distributions[self.name] = distribution
         return [(scene.mean_over_served if self.of_served else Series.of)(column.totals)]
 

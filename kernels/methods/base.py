@@ -15,6 +15,8 @@ from kernels.path.simulate import simulate_path
 from kernels.sources.base import Split, Start
 from kernels.sums.tally import Tally
 
+_MOST_SHARED_SERVERS = 10_000
+
 
 class Request(NamedTuple):
     """The user's settings for a method. None asks for the best value."""
@@ -105,16 +107,11 @@ class PathMethod(Method):
     def rule(self, model: Model, shard: Shard) -> Rule: ...
 
     def path(self, job: Job) -> Hashable:
-        return (
-            job.model.traffic,
-            job.model.servers,
-            job.model.capacity,
-            job.model.discipline,
-            job.measures,
-            job.replicate,
-            job.controlled,
-            self.start,
-        )
+        traffic = job.model.traffic
+        # A replay's services belong to its rows, and a vast station is best alone in memory.
+        is_alone = traffic.pass_length or job.model.servers > _MOST_SHARED_SERVERS
+        shared = job.model.without_load if is_alone else traffic.arrivals_identity
+        return shared, job.measures, job.replicate, job.controlled, self.start
 
     def simulate(
         self, jobs: Sequence[Job], shard: Shard, checkpoint: Callable[[], None]

@@ -2,22 +2,39 @@
 
 from collections.abc import Sequence
 
+from kernels.jit.parts import Part, in_turn
 from kernels.model import Shard, Traffic
-from kernels.sources.base import Source, Split, Start
+from kernels.sources.base import Customers, Source, Split, Start
 from kernels.sources.palm import palm_source
 from kernels.sources.replay import replay_source
-from kernels.sources.services import with_patience
+from kernels.sources.services import Marks
 from kernels.sources.superposed import superposed_source
+
+
+def build_sources(
+    traffics: Sequence[Traffic],
+    splits: Sequence[Split],
+    shard: Shard,
+    start: Start,
+    looks_ahead: bool,
+) -> tuple[list[Customers], Part]:
+    """Each traffic's customers, and one part that refills them all. They share their arrivals,
+    and a replay its services too. Only with `looks_ahead` need it fill in `next_gaps`.
+    """
+    first = traffics[0]
+    if first.pass_length:
+        arrivals = replay_source(first, shard)
+    elif first.palm:
+        arrivals = palm_source(first, splits, shard)
+    else:
+        arrivals = superposed_source(first, splits, shard, start, looks_ahead)
+    marks = Marks(arrivals.customers, shard)
+    customers = [marks.of(traffic, has_services=bool(first.pass_length)) for traffic in traffics]
+    return customers, in_turn([arrivals.refill, *marks.parts])
 
 
 def build_source(
     traffic: Traffic, splits: Sequence[Split], shard: Shard, start: Start, looks_ahead: bool
 ) -> Source:
-    """Only with `looks_ahead` need it fill in the customers' `next_gaps`."""
-    if traffic.pass_length:
-        source = replay_source(traffic, shard)
-    elif traffic.palm:
-        source = palm_source(traffic, splits, shard)
-    else:
-        source = superposed_source(traffic, splits, shard, start, looks_ahead)
-    return with_patience(source, traffic, shard) if traffic.patience else source
+    (customers,), refill = build_sources([traffic], splits, shard, start, looks_ahead)
+    return Source(customers, refill)

@@ -1,5 +1,6 @@
 """The contract of a source: each call of its part refills `Customers` with the next block.
 
+A source makes the arrivals, and `services.py` adds their service times and patience.
 Times are those of the laws as written. Loads scale them later, so all loads share one path.
 """
 

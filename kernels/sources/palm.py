@@ -26,7 +26,6 @@ from kernels.laws.sampler import Sampler, draw
 from kernels.model import Shard, Traffic
 from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, Source, Split
-from kernels.sources.services import Services, draw_services
 
 _TWO_ROWS = 2 * ROW
 
@@ -34,7 +33,6 @@ _TWO_ROWS = 2 * ROW
 @dataclass(eq=False)
 class _Palm(State):
     customers: Customers
-    services: Services
     gap_laws: Sampler
     residual_laws: Sampler
     # For each stream: its generators, and λⱼ / λ summed up to it.
@@ -52,7 +50,6 @@ def palm_source(traffic: Traffic, splits: Sequence[Split], shard: Shard) -> Sour
     customers.regenerations[:] = -1
     state = _Palm(
         customers,
-        Services.of(traffic, shard),
         samplers.of_gaps(traffic),
         samplers.of_residual_gaps(traffic),
         roles.stream_generators(shard, len(traffic.arrivals)),
@@ -79,7 +76,6 @@ def _refill(palm: _Palm, _: int) -> None:
     customers.next_gaps[BLOCK - 1] = ahead[0]
     # The customer's class is independent of the gap.
     _choose_streams(palm, palm.class_random)
-    draw_services(palm.services, customers)
 
 
 @kernel

@@ -4,18 +4,19 @@ Other streams run beside the log. A logged customer's service time is that of it
 study gives one.
 """
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from kernels.jit.parts import Part, State, call
+from kernels.jit.parts import Part, State, call, in_turn
 from kernels.jit.simd import BLOCK, pointer
 from kernels.laws.deterministic import Deterministic
 from kernels.model import Shard, Traffic
 from kernels.sources.base import Customers, Source, Split, Start, stream_of
-from kernels.sources.services import Services, draw_services
+from kernels.sources.services import Marks
 from kernels.sources.superposed import superposed_source
 from kernels.streams.trace import Trace, merged
 
@@ -54,7 +55,7 @@ def _log_of(traffic: Traffic) -> _Log:
 class _Replay(State):
     customers: Customers
     arrivals: Part
-    services: Services
+    draw_services: Part
     streams: np.ndarray
     row_streams: np.ndarray
     row_services: np.ndarray
@@ -67,7 +68,9 @@ def replay_source(traffic: Traffic, shard: Shard) -> Source:
     log = _log_of(traffic)
     customers, arrivals = superposed_source(log.arrivals, [PASSES], shard, Start.AT_ANY_TIME, False)
     positions = np.zeros(1, np.int64), np.zeros(BLOCK, np.int64)
-    state = _Replay(customers, arrivals, Services.of(traffic, shard), *log[1:], *positions)
+    marks = Marks(customers, shard)
+    customers = dataclasses.replace(customers, services=marks.times(traffic.services, "services"))
+    state = _Replay(customers, arrivals, in_turn(marks.parts), *log[1:], *positions)
     return Source(customers, Part.of(_refill, state))
 
 
@@ -83,7 +86,7 @@ def _refill(replay: _Replay, _: int) -> None:
                 customers.gaps[i] = _FOR_EVER
             row = row + 1 if row + 1 < len(replay.row_streams) else 0
     replay.row[0] = row
-    draw_services(replay.services, customers)
+    call(replay.draw_services, 0)
     for i in range(BLOCK):
         if rows[i] >= 0 and not np.isnan(replay.row_services[rows[i]]):
             customers.services[i] = replay.row_services[rows[i]]

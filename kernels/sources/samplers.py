@@ -18,6 +18,6 @@ def of_residual_gaps(traffic: Traffic) -> Sampler:
     return Sampler.of([law.equilibrium_components() for law in traffic.arrivals])
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def of_classes(laws: tuple[Law, ...]) -> Sampler:
     return Sampler.of([one_gap(law).components() for law in laws])

@@ -28,7 +28,6 @@ from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, Source, Split, Start
 from kernels.sources.merge import DONE, Tree, refilled, work_on
 from kernels.sources.phases import Phases, mark_phases, mark_regenerations, plain_tag
-from kernels.sources.services import Services, draw_services
 from kernels.streams.base import Block, FirstGap, uniform
 
 # In place of a stream's `FirstGap`, once that has been drawn
@@ -49,7 +48,6 @@ class _OwnParts(State):
 @dataclass(eq=False)
 class _Superposed(State):
     customers: Customers
-    services: Services
     tree: Tree
     phases: Phases
     gap_laws: Sampler
@@ -84,7 +82,6 @@ def superposed_source(
     random = roles.stream_generators(shard, size)
     state = _Superposed(
         customers,
-        Services.of(traffic, shard),
         tree,
         phases,
         gap_laws,
@@ -116,7 +113,6 @@ def _refill(source: _Superposed, _: int) -> None:
             node = refilled(source.tree, node)
         else:
             node = work_on(source.tree, node)
-    draw_services(source.services, source.customers)
     mark_regenerations(source.phases, source.customers)
 
 

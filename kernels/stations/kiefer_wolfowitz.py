@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.jit.compiler import inline, kernel
-from kernels.jit.heap import push, replace_least
+from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import (
     BLOCK,
     LANES,
-    WORDS,
     Pack,
     Pointer,
     aligned_zeros,
@@ -30,14 +28,12 @@ from kernels.model import Model, Shard
 from kernels.sources import roles
 from kernels.sources.base import Customers
 from kernels.stations.base import Outcome, Setup, Station
-from kernels.stations.recording import begin_block, end_block, end_word, note, work_left
+from kernels.stations.recording import record_waits, work_left
 from kernels.stations.waiting_line import count_found
 from kernels.sums.columns import block_of_packs
 
-# With more servers a heap is faster than a sorted vector.
+# With more servers a tree is faster than a sorted vector.
 MOST_SORTED = 48
-# The heap's clock is set back after about this many mean service times, to keep its digits.
-_LATEST_CLOCK = 1024.0
 
 
 @dataclass(eq=False)
@@ -49,37 +45,26 @@ class _Servers(State):
     # [customer, lane]: the servers that it finds busy, and their work over all servers
     busy: np.ndarray
     found_work: np.ndarray | None
-    # For each pack. Few servers: sorted workloads, as [server, lane]. Many: for each lane in
-    # turn, a heap of the times at which its busy servers finish.
+    # [pack, server, lane], sorted
     workloads: np.ndarray
     # For each load
     last_services: np.ndarray
-    clocks: np.ndarray
-    ends: np.ndarray
-    heap_sizes: np.ndarray
 
 
-def many_servers(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
-    outcome, size, busy = Outcome.of(models), models[0].servers, block_of_packs()
-    loads, found_work = outcome.gap_scales.size, block_of_packs()
-    servers = _Servers(
-        customers,
-        outcome,
-        outcome.ties,
-        size,
-        busy,
-        found_work if setup.needs_workloads else None,
-        aligned_zeros(loads // LANES, (size + 2) * LANES),
-        np.zeros(loads),
-        np.zeros(loads),
-        np.zeros(loads),
-        np.zeros(loads, np.int64),
-    )
+def several_servers(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
+    outcome, size = Outcome.of(models), models[0].servers
+    loads, busy, work = outcome.gap_scales.size, block_of_packs(), block_of_packs()
+    workloads = aligned_zeros(loads // LANES, size + 1, LANES)
     for k in setup.busy_loads:
-        _occupy(servers, k, steady_work(models[k], setup.shard))
-    serve = Part.of(_serve_sorted if size <= MOST_SORTED else _serve_from_heaps, servers)
+        own = steady_work(models[k], setup.shard)
+        workloads[k // LANES, size - own.size : size, k % LANES] = own
+    found_work = work if setup.needs_workloads else None
+    servers = _Servers(
+        customers, outcome, outcome.ties, size, busy, found_work, workloads, np.zeros(loads)
+    )
+    found = functools.partial(count_found, customers, outcome, busy)
     return Station(
-        outcome, serve, found_work, functools.partial(count_found, customers, outcome, busy)
+        outcome, Part.of(_serve, servers), work, found, then=(record_waits(outcome, busy),)
     )
 
 
@@ -91,16 +76,7 @@ def steady_work(model: Model, shard: Shard) -> np.ndarray:
     return np.sort(work[is_busy]) * (model.service_scale / model.unit)
 
 
-def _occupy(servers: _Servers, k: int, work: np.ndarray) -> None:
-    own, size = servers.workloads[k // LANES], servers.size
-    if size <= MOST_SORTED:
-        own.reshape(-1, LANES)[size - work.size : size, k % LANES] = work
-    else:
-        own.reshape(LANES, -1)[k % LANES, : work.size], servers.heap_sizes[k] = work, work.size
-        servers.ends[k] = work.sum()
-
-
-def _serve_sorted(servers: _Servers, first: int) -> None:
+def _serve(servers: _Servers, first: int) -> None:
     """Add the last customer's S to the least workload, sort, subtract τ, and cut off at zero."""
     gaps, services = pointer(servers.customers.gaps, 0), pointer(servers.customers.services, 0)
     gap_scale = load(servers.outcome.gap_scales, first)
@@ -115,7 +91,6 @@ def _serve_sorted(servers: _Servers, first: int) -> None:
         store(servers.busy, i * LANES, busy)
         _note_work(servers.found_work, i, work * (1 / servers.size))
     store(servers.last_services, first, service)
-    _record(servers, first)
 
 
 @inline
@@ -141,57 +116,3 @@ def move_least(
 def _note_work(found_work: np.ndarray | None, i: int, work: Pack) -> None:
     if found_work is not None:
         store(found_work, i * LANES, work)
-
-
-def _serve_from_heaps(servers: _Servers, first: int) -> None:
-    for k in range(first, min(first + LANES, servers.outcome.waits.loads)):
-        _serve_from_heap(servers, k, servers.found_work)
-    _record(servers, first)
-
-
-@kernel
-def _serve_from_heap(servers: _Servers, k: int, found_work: np.ndarray | None) -> None:
-    gaps, services = pointer(servers.customers.gaps, 0), pointer(servers.customers.services, 0)
-    gap_scale, service_scale = servers.outcome.gap_scales[k], servers.outcome.service_scales[k]
-    heap = pointer(servers.workloads[k // LANES], k % LANES * (servers.size + 2))
-    waits = pointer(servers.outcome.waits.column.values, k % LANES)
-    busy = pointer(servers.busy, k % LANES)
-    size, clock = servers.heap_sizes[k], servers.clocks[k]
-    # `ends` is the sum of the heap, and only serves `found_work`.
-    slack, ends = servers.outcome.waits.slacks[k], servers.ends[k]
-    for i in range(BLOCK):
-        clock += gaps[i] * gap_scale
-        while size and heap[0] <= clock + slack:
-            size, ends = size - 1, ends - heap[0]
-            replace_least(heap, None, size, heap[size], 0.0)
-        if clock > _LATEST_CLOCK * servers.size or not size:
-            ends = 0.0
-            for place in range(size):
-                heap[place] -= clock
-                ends += heap[place]
-            clock = 0.0
-        if found_work is not None:
-            pointer(found_work, k % LANES)[i * LANES] = (ends - size * clock) * (1 / servers.size)
-        busy[i * LANES] = size
-        service = services[i] * service_scale
-        if size == servers.size:
-            waits[i * LANES] = heap[0] - clock
-            replace_least(heap, None, size, heap[0] + service, 0.0)
-            ends += service
-        else:
-            waits[i * LANES] = 0.0
-            push(heap, None, size, clock + service, 0.0)
-            size, ends = size + 1, ends + (clock + service)
-    servers.heap_sizes[k], servers.clocks[k], servers.ends[k] = size, clock, ends
-
-
-@inline
-def _record(servers: _Servers, first: int) -> None:
-    outcome, record = servers.outcome, begin_block()
-    for word in range(WORDS):
-        for bit in range(64):
-            row = (64 * word + bit) * LANES
-            wait, busy = load(outcome.waits.column.values, row), load(servers.busy, row)
-            record = note(outcome, first, record, word, bit, wait, busy > 0.0)
-        end_word(outcome, record, word)
-    end_block(outcome, first, record)

@@ -21,7 +21,6 @@ from kernels.jit.simd import (
     LANES,
     WORDS,
     Pack,
-    Pointer,
     fma,
     load,
     maximum,
@@ -31,7 +30,12 @@ from kernels.jit.simd import (
     where,
 )
 from kernels.stations.base import Fates, Outcome
-from kernels.sums.columns import Distribution, add_to_totals, count_absent, time_places
+from kernels.sums.columns import (
+    add_to_totals,
+    count_absent,
+    count_places,
+    time_places,
+)
 
 _TOP_BIT = -(1 << 63)
 
@@ -66,7 +70,7 @@ def note(
     store(column.values, i * LANES, wait)
     # Counting lags by a word, so that it never has to wait for the recursion.
     if word:
-        _count(outcome.waits, first, pointer(outcome.places, bit * LANES))
+        count_places(outcome.waits, first, pointer(outcome.places, bit * LANES))
     store(outcome.places, bit * LANES, time_places(wait - load(outcome.waits.slacks, first), bit))
     return Record(
         add_to_totals(column.totals, i, record.total, wait),
@@ -83,18 +87,30 @@ def end_word(outcome: Outcome, record: Record, word: int) -> None:
 @inline
 def end_block(outcome: Outcome, first: int, record: Record) -> None:
     for bit in range(64):
-        _count(outcome.waits, first, pointer(outcome.places, bit * LANES))
+        count_places(outcome.waits, first, pointer(outcome.places, bit * LANES))
     store(outcome.waits.squares, first, load(outcome.waits.squares, first) + record.squares)
 
 
-@inline
-def _count(waits: Distribution, first: int, places: Pointer) -> None:
-    stride = waits.counts.shape[1]
-    counts = pointer(waits.counts, first * stride)
-    counts[places[0]] += 1
-    if first + 1 < waits.loads:
-        for k in range(1, LANES):
-            counts[k * stride + places[k]] += 1
+def record_waits(outcome: Outcome, busy: np.ndarray) -> Part:
+    """For a station that fills in only the waits' values, and the servers that each finds busy."""
+    return Part.of(_record_waits, _Waits(outcome, busy))
+
+
+@dataclass(eq=False)
+class _Waits(State):
+    outcome: Outcome
+    busy: np.ndarray
+
+
+def _record_waits(waits: _Waits, first: int) -> None:
+    outcome, record = waits.outcome, begin_block()
+    for word in range(WORDS):
+        for bit in range(64):
+            row = (64 * word + bit) * LANES
+            wait, busy = load(outcome.waits.column.values, row), load(waits.busy, row)
+            record = note(outcome, first, record, word, bit, wait, busy > 0.0)
+        end_word(outcome, record, word)
+    end_block(outcome, first, record)
 
 
 def record_fates(outcome: Outcome, fates: Fates) -> Part:

@@ -15,20 +15,24 @@ from kernels.jit.simd import (
     LANES,
     ROW,
     Pack,
+    Pointer,
     aligned_zeros,
     fma,
     lane,
     load,
     pointer,
+    scratch,
     splat,
     store,
     where,
+    words,
 )
-from kernels.sums.histogram import SIZE_BINS, TIME_BINS, size_bin, time_bins
+from kernels.sums.histogram import SIZE_BINS, TIME_BINS, size_bins, time_bins
 
 # The counts of a time start with its zeros. These take turns among several places, because
 # increments of a single place would have to wait for each other.
 ZERO_PLACES = 8
+_BLOCK_OF_PACKS = BLOCK * LANES
 _ZERO_TURNS = np.arange(64) % ZERO_PLACES
 
 
@@ -116,7 +120,7 @@ def time_places(times: Pack, turn: int) -> Pack:
 def place_of(distribution: Distribution, k: int, value: float, i: int) -> int:
     if distribution.is_time:
         return lane(time_places(splat(value - pointer(distribution.slacks, 0)[k]), i % 64), 0)
-    return size_bin(int(value))
+    return lane(size_bins(splat(value)), 0)
 
 
 @inline
@@ -132,14 +136,26 @@ def add_up(column: Column, first: int) -> None:
 
 
 def count_values(distribution: Distribution, first: int) -> None:
-    values, squares = distribution.column.values, splat(0.0)
+    """It also adds the column up."""
+    column, squares, total = distribution.column, splat(0.0), splat(0.0)
+    slacks, places = load(distribution.slacks, first), words(scratch(_BLOCK_OF_PACKS))
     for i in range(BLOCK):
-        value = load(values, i * LANES)
-        squares = fma(value, value, squares)
+        value = load(column.values, i * LANES)
+        squares, total = fma(value, value, squares), add_to_totals(column.totals, i, total, value)
+        own = time_places(value - slacks, i % 64) if distribution.is_time else size_bins(value)
+        store(places, i * LANES, own)
     store(distribution.squares, first, load(distribution.squares, first) + squares)
     count_absent(distribution, first)
-    for k in range(first, min(first + LANES, distribution.loads)):
-        own = pointer(values, k - first)
-        counts = pointer(distribution.counts, k * distribution.counts.shape[1])
-        for i in range(BLOCK):
-            counts[place_of(distribution, k, own[i * LANES], i)] += 1
+    for i in range(BLOCK):
+        count_places(distribution, first, pointer(places, i * LANES))
+
+
+@inline
+def count_places(distribution: Distribution, first: int, places: Pointer) -> None:
+    """Of one customer, under the pack's loads."""
+    stride = distribution.counts.shape[1]
+    counts = pointer(distribution.counts, first * stride)
+    counts[places[0]] += 1
+    if first + 1 < distribution.loads:
+        for k in range(1, LANES):
+            counts[k * stride + places[k]] += 1

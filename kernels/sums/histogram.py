@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from kernels.jit.compiler import inline
 from kernels.jit.elementary import clamp
-from kernels.jit.simd import Pack, reinterpret
+from kernels.jit.simd import Pack, minimum, reinterpret, where
 
 Counts = NDArray[np.int64]
 
@@ -28,7 +28,8 @@ _LOWEST_BITS = (1023 - OCTAVES_BELOW_UNIT) << 52
 EXACT_SIZE = 4096
 SIZE_OCTAVES = 16
 SIZE_BINS = EXACT_SIZE + SIZE_OCTAVES * PER_OCTAVE + 1
-_EXACT_SIZE_BITS = (1023 + 12) << 52
+_LARGEST_SIZE = float(EXACT_SIZE << SIZE_OCTAVES)
+_EXACT_SIZE_BITS, _WHOLE_BITS = (1023 + 12) << 52, (1023 + 52) << 52
 _ROUND_UP = (1 << _SHIFT) - 1
 
 
@@ -46,11 +47,11 @@ def time_bins(times: Pack, first: int) -> Pack:
 
 
 @inline
-def size_bin(size: int) -> int:
-    if size <= EXACT_SIZE:
-        return size
-    steps = (reinterpret(float(size)) + (_ROUND_UP - _EXACT_SIZE_BITS)) >> _SHIFT
-    return min(EXACT_SIZE + steps, SIZE_BINS - 1)
+def size_bins(sizes: Pack) -> Pack:
+    # Adding 2⁵² leaves a whole number in the lowest bits.
+    exact = reinterpret(sizes + 2.0**52) - _WHOLE_BITS
+    steps = (reinterpret(minimum(sizes, _LARGEST_SIZE)) + (_ROUND_UP - _EXACT_SIZE_BITS)) >> _SHIFT
+    return where(sizes > float(EXACT_SIZE), steps + EXACT_SIZE, exact)
 
 
 def bins_of_times(edges: ArrayLike, octave: int) -> Counts:

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -83,3 +84,21 @@ def test_the_cache_folder_is_checked_at_each_use(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     cache_folder().parent.chmod(0o777)
     assert cache_folder() is None
+
+
+def test_the_cache_is_the_users_own_and_forgets_old_versions(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    folder = cache_folder()
+    assert folder.is_relative_to(tmp_path)
+    folder.rmdir()
+    for age in range(30):
+        (old := folder.with_name(f"version{age}")).mkdir()
+        os.utime(old, (1000 - age, 1000 - age))
+    assert cache_folder() == folder
+    assert len(list(folder.parent.iterdir())) == 21
+    assert folder.with_name("version0").exists()
+
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    assert cache_folder().is_relative_to(tempfile.gettempdir())

@@ -13,6 +13,7 @@ from kernels.measures.wait import Wait
 from kernels.memory import SILENCE
 from kernels.model import Shard
 from kernels.path.simulate import simulate_path
+from kernels.stations.kiefer_wolfowitz import MOST_SORTED
 from kernels.sums.bands import marks_of
 from kernels.sums.batches import Batches
 from kernels.sums.histogram import OCTAVES_BELOW_UNIT, lattice
@@ -38,7 +39,9 @@ def by_batch(values):
 def workloads(times, services, servers):
     free_at, found = np.zeros(servers), []
     for now, service in zip(times, services, strict=True):
-        found.append(np.maximum(free_at - now, 0).mean())
+        # With many servers, the idle ones count against the work.
+        left = free_at - now if servers > MOST_SORTED else np.maximum(free_at - now, 0)
+        found.append(max(left.mean(), 0))
         first = free_at.argmin()
         free_at[first] = max(free_at[first], now) + service
     return np.array(found)

@@ -145,3 +145,16 @@ def test_a_departure_precedes_an_arrival_at_the_same_instant(servers):
     (tally,) = simulate_path([(queue, rule)], OUTPUTS, SHARD, carry_on)
     assert_same(tally, queue, naive_path(queue), np.arange(0, 6001, 1000))
     assert tally.totals["wait.squares"] > 0
+
+
+@pytest.mark.parametrize("estimator", ["auto", "splitting"])
+def test_points_that_share_only_their_arrivals_get_the_figures_of_their_own_runs(run, estimator):
+    study = {"arrivals": ["pareto(3)", "pareto(2)"], "queue": True, "customers": 4e4}
+    study["service"] = "mixture(p, pareto(5), mixture(0.5, exponential, gamma(2)))"
+    grid = {"p": [0, 0.2, 0.7, 1], "servers": [1, 2], "discipline": ["fifo", "lifo"]}
+    fixed = {"rho": 0.6, "estimator": estimator}
+    together = run(**study, grid=grid | fixed)
+    for point in [(0.2, 1, "fifo"), (0.7, 2, "lifo"), (1, 2, "fifo")]:
+        labels = dict(zip(grid, point, strict=True))
+        alone, among = run(**study, grid=labels | fixed), together.sel(labels)
+        assert all(alone[name].equals(among[name]) for name in ("wait_mean", "queue_cdf", "cycles"))

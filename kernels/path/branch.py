@@ -1,0 +1,152 @@
+"""The points of a path whose models differ only in the load: their station, measures and cuts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.cuts.base import Cutting, Placed, Rule
+from kernels.gauges.base import Gauge, Reading
+from kernels.gauges.controls import ControlGauge
+from kernels.gauges.distributions import DistributionGauge
+from kernels.jit.compiler import inline
+from kernels.jit.parts import Part, State, call
+from kernels.jit.simd import BLOCK, LANES
+from kernels.measures.base import Measure, Scene
+from kernels.model import Model, Shard
+from kernels.path.batching import Batching
+from kernels.path.points import FINISHED, Points, add_block
+from kernels.sources.base import Customers, Split
+from kernels.stations import build_station
+from kernels.stations.base import Setup
+from kernels.sums.tally import Tally
+
+
+@dataclass(eq=False)
+class Branch(State):
+    # Run for each pack: the station, then the measures
+    steps: tuple[Part, ...]
+    points: Points
+    # For each point: its rule's part, and its number there
+    rules: tuple[Part, ...]
+    numbers: np.ndarray
+    # The points are sorted by load, and those of pack k run from firsts[k] to firsts[k + 1].
+    firsts: np.ndarray
+    # For each pack, the points that still run
+    running: np.ndarray
+    # One element: the pack that is to take the present block next
+    next_pack: np.ndarray
+    _gauges: list[Gauge]
+    # Each point's number among those of the path
+    _order: list[int]
+
+    @classmethod
+    def of(
+        cls,
+        points: Mapping[int, tuple[Model, Rule]],
+        measures: Sequence[Measure],
+        customers: Customers,
+        splits: Sequence[Split],
+        setup: Setup,
+    ) -> "Branch":
+        models = list(dict.fromkeys(model for model, _ in points.values()))
+        order = sorted(points, key=lambda number: models.index(points[number][0]))
+        placed = [
+            Placed(rule, models.index(model), splits.index(rule.split))
+            for model, rule in map(points.__getitem__, order)
+        ]
+        busy = {point.load for point in placed if point.rule.starts_busy}
+        station, shard = (
+            build_station(models, customers, setup._replace(busy_loads=busy)),
+            setup.shard,
+        )
+        scene = Scene(models, customers, station.outcome, station.found, station.fates)
+        series, reading = scene.observe(measures), Reading()
+        gauges: list[Gauge] = [
+            DistributionGauge(name, distribution, models, len(placed), reading)
+            for name, distribution in scene.distributions.items()
+        ]
+        if setup.needs_workloads:
+            keys = (key for measure in measures for key in measure.controlled_keys)
+            means = {key: series[key] for key in keys if key in series}
+            gauges.append(
+                ControlGauge(scene, station.workloads, means, len(placed), shard, reading)
+            )
+        batching = Batching.of(gauges, reading, [p.rule.is_independent for p in placed], shard)
+        cutting = Cutting(customers, station.outcome)
+        counted = Points.of(placed, cutting, series, batching, shard.quota)
+        running = np.bincount(counted.rows["load"] // LANES)
+        last = (part for gauge in gauges for part in gauge.after_measures)
+        return cls(
+            (station.serve, *station.then, *scene.parts, *last),
+            counted,
+            *_rule_parts(placed, cutting, shard),
+            np.append(0, running.cumsum()),
+            running,
+            np.zeros(1, np.int64),
+            gauges,
+            order,
+        )
+
+    @property
+    def after_source(self) -> list[Part]:
+        """Parts to run once for each block."""
+        return [part for gauge in self._gauges for part in gauge.after_source]
+
+    def make_room(self) -> None:
+        if (needs_room := self.points.cutting.outcome.needs_room)[0]:
+            needs_room[0] = False
+            for step in self.steps:
+                step.make_room()
+
+    def tallies(self) -> dict[int, Tally]:
+        tallies = {}
+        for place, number in enumerate(self._order):
+            tallies[number] = self.points.tally(place)
+            for gauge in self._gauges:
+                gauge.enter(place, int(self.points.rows[place]["load"]), tallies[number])
+        return tallies
+
+
+def _rule_parts(
+    placed: Sequence[Placed], cutting: Cutting, shard: Shard
+) -> tuple[tuple[Part, ...], np.ndarray]:
+    by_kind: dict[type[Rule], list[Placed]] = {}
+    numbers = []
+    for point in placed:
+        others = by_kind.setdefault(type(point.rule), [])
+        numbers.append(len(others))
+        others.append(point)
+    parts = {kind: kind.part(own, cutting, shard) for kind, own in by_kind.items()}
+    return tuple(parts[type(point.rule)] for point in placed), np.array(numbers)
+
+
+@inline
+def take_block(branch: Branch) -> int:
+    """Returns how many of its points run on. If its station has paused, call it again."""
+    cutting, running = branch.points.cutting, 0
+    for pack in range(len(branch.running)):
+        if branch.running[pack] and pack >= branch.next_pack[0]:
+            for step in branch.steps:
+                call(step, pack * LANES)
+                if cutting.outcome.is_paused[0]:
+                    branch.next_pack[0] = pack
+                    return 1
+            branch.running[pack] = _cut_and_add(branch, pack)
+        running += branch.running[pack]
+    branch.next_pack[0] = 0
+    cutting.clock[0] += BLOCK
+    return running
+
+
+@inline
+def _cut_and_add(branch: Branch, pack: int) -> int:
+    """Add the block to every running point of a pack. Returns how many run on."""
+    running = 0
+    for point in range(branch.firsts[pack], branch.firsts[pack + 1]):
+        row = branch.points.rows[point]
+        if row["stage"] < FINISHED:
+            call(branch.rules[point], branch.numbers[point])
+            add_block(branch.points, point)
+            running += row["stage"] < FINISHED
+    return running
