@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
-from kernels.jit.compiler import entry, kernel
+from kernels.jit.compiler import entry, inline
 from kernels.jit.heap import push, replace_least
 from kernels.jit.simd import pointer
+from kernels.perfect.bounds import bounds
 from kernels.perfect.workspace import (
     GAP,
     LENGTH_BIASED,
@@ -21,15 +22,12 @@ from kernels.perfect.workspace import (
     UNIFORM,
     Variates,
     Workspace,
-    occupy,
     pick_server,
-    run_fifo,
-    sort,
     take,
 )
 
 
-@kernel
+@inline
 def _add_busy_period(
     work: Workspace, variates: Variates, server: int, sharing: int, size: int
 ) -> tuple[int, float]:
@@ -62,7 +60,7 @@ def _add_busy_period(
     return size, end
 
 
-@kernel
+@inline
 def _start_stationary(work: Workspace, variates: Variates) -> int:
     """List the customers of the busy periods that cover time 0."""
     due, sizes, size = pointer(work.sorted_starts, 0), pointer(work.sorted_services, 0), 0
@@ -77,7 +75,7 @@ def _start_stationary(work: Workspace, variates: Variates) -> int:
     return size
 
 
-@kernel
+@inline
 def _add_future(work: Workspace, variates: Variates, size: int) -> int:
     """List later arrivals too, while they can overtake a customer who still waits at time 0."""
     arrivals, starts = pointer(work.arrivals, 0), pointer(work.starts, 0)
@@ -95,7 +93,7 @@ def _add_future(work: Workspace, variates: Variates, size: int) -> int:
     return size
 
 
-@kernel
+@inline
 def _extend_past(work: Workspace, variates: Variates, size: int, horizon: float) -> int:
     for server in range(work.servers):
         while work.known_until[server] < horizon and size < work.limit:
@@ -106,40 +104,6 @@ def _extend_past(work: Workspace, variates: Variates, size: int, horizon: float)
                 work.sorted_starts[0] = work.sorted_services[0] = take(variates, SERVICE)
                 size, _ = _add_busy_period(work, variates, server, 1, size)
     return size
-
-
-@entry
-def bounds(work: Workspace, size: int, horizon: float) -> tuple[float, int, float, int]:
-    """The wait and the queue size at time 0: from below, then from above.
-
-    The lower FIFO queue starts empty at −horizon. The upper one takes over there from the
-    random-assignment system.
-    """
-    arrivals, starts = pointer(work.arrivals, 0), pointer(work.starts, 0)
-    services, sorted_arrivals = pointer(work.services, 0), pointer(work.sorted_arrivals, 0)
-    sorted_starts, sorted_services = (
-        pointer(work.sorted_starts, 0),
-        pointer(work.sorted_services, 0),
-    )
-    unstarted = arrived = backlog = busy = 0
-    for n in range(size):
-        if starts[n] > -horizon:
-            sorted_starts[unstarted], sorted_services[unstarted] = starts[n], services[n]
-            sorted_arrivals[arrived] = max(arrivals[n], -horizon)
-            unstarted, arrived = unstarted + 1, arrived + (arrivals[n] <= 0)
-            backlog += arrivals[n] <= -horizon
-        elif starts[n] + services[n] > -horizon:
-            occupy(work, busy, starts[n] + services[n])
-            busy += 1
-    sort(sorted_starts, sorted_services, unstarted)
-    sort(sorted_arrivals, None, arrived)
-    for server in range(busy, work.servers):
-        occupy(work, server, -horizon)
-    high_wait, high_queue = run_fifo(work, 0, arrived, 0.0)
-    for server in range(work.servers):
-        occupy(work, server, -horizon)
-    low_wait, low_queue = run_fifo(work, backlog, arrived, 0.0)
-    return low_wait, low_queue, high_wait, high_queue
 
 
 @entry

@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.jit.compiler import entry, kernel
 from kernels.jit.simd import pointer
+from kernels.jit.sorting import sort
 from kernels.perfect.workspace import (
     GAP,
     LENGTH_BIASED,
@@ -19,7 +20,6 @@ from kernels.perfect.workspace import (
     occupy,
     pick_server,
     run_fifo,
-    sort,
     take,
 )
 

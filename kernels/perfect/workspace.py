@@ -42,9 +42,10 @@ class Workspace(NamedTuple):
     sorted_arrivals: np.ndarray
     sorted_starts: np.ndarray
     sorted_services: np.ndarray
-    # One value for each server, three times over
+    # One value for each server, four times over
     free_at: np.ndarray
     known_until: np.ndarray
+    busy_until: np.ndarray
     fifo_free_at: np.ndarray
 
 
@@ -68,25 +69,25 @@ def build_workspace(model: Model, shard: Shard, limit: int) -> tuple[Workspace, 
     )
     lists = [np.empty(limit + 2) for _ in range(6)]
     workspace = Workspace(
-        model.servers, model.load, limit, *lists, *np.zeros((3, model.servers + 1))
+        model.servers, model.load, limit, *lists, *np.zeros((4, model.servers + 1))
     )
     return workspace, variates, sampler
 
 
 @kernel
-def _refill(variates: Variates, kind: int) -> None:
-    block = pointer(variates.blocks[kind], 0)
-    draw(variates.laws, kind, pointer(variates.random[kind], 0), block, BLOCK)
+def _refill(laws: np.ndarray, kind: int, random: Pointer, block: Pointer, scale: float) -> None:
+    draw(laws, kind, random, block, BLOCK)
     for i in range(BLOCK):
-        block[i] *= variates.scales[kind]
-    variates.taken[kind] = 0
+        block[i] *= scale
 
 
 @inline
 def take(variates: Variates, kind: int) -> float:
     taken = pointer(variates.taken, 0)
     if taken[kind] == BLOCK:
-        _refill(variates, kind)
+        random, block = pointer(variates.random[kind], 0), pointer(variates.blocks, kind * ROW)
+        _refill(variates.laws, kind, random, block, variates.scales[kind])
+        taken[kind] = 0
     taken[kind] += 1
     return pointer(variates.blocks, kind * ROW)[taken[kind] - 1]
 
@@ -94,26 +95,6 @@ def take(variates: Variates, kind: int) -> float:
 @inline
 def pick_server(variates: Variates, servers: int) -> int:
     return min(int(take(variates, UNIFORM) * servers), servers - 1)
-
-
-@inline
-def sort(keys: Pointer, values: Pointer | None, size: int) -> None:
-    """Shell sort, in place. Where `values` is not None, they follow their keys."""
-    step = 1
-    while step * 9 < size:
-        step = 3 * step + 1
-    while step:
-        for i in range(step, size):
-            key, value, place = keys[i], 0.0 if values is None else values[i], i
-            while place >= step and keys[place - step] > key:
-                keys[place] = keys[place - step]
-                if values is not None:
-                    values[place] = values[place - step]
-                place -= step
-            keys[place] = key
-            if values is not None:
-                values[place] = value
-        step //= 3
 
 
 @inline
