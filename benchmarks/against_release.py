@@ -1,8 +1,9 @@
 """The working tree against release 1.0.0, on one core, through `sweep.submit`.
 
-    ./run python benchmarks/against_release.py [plain] [precision] [loads]
+    ./run python benchmarks/against_release.py [plain] [options] [precision] [loads]
 
 plain      The rows of speed.py with plain estimates, and the first compilation.
+options    The same for sweeps with further measures, and over other axes than the load.
 precision  The CPU time to reach the same half-width: by default, in 1.0.0, and in plain C.
 loads      The same for every load of a 16-load sweep, against this release's plain estimates.
 """
@@ -15,7 +16,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from speed import LOADS, WEIBULL, WORK, baseline, compile_c, run_c
+from speed import LOADS, MM10, WEIBULL, WORK, baseline, compile_c, run_c
 from timing import PAPER_SPLIT, PARETO, print_header, print_row, timed_command
 
 sys.path.append(str(Path(__file__).parents[1]))
@@ -26,7 +27,7 @@ _ROUNDS = 3
 _MEASURE = """
 import json, sys, tempfile, time, sweep
 study = json.loads(sys.argv[1])
-for own in (study | {"customers": 1000}, study):
+for own in (study | {"customers": 1000, "samples": 10}, study):
     with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
         ds = sweep.submit(own, folder + "/store", workers=1, progress=False)
@@ -63,6 +64,35 @@ def plain(release: dict, folder: Path) -> None:
     print_header("a tiny sweep that has to compile", "1.0.0, s", "now, s", "ratio")
     for name, seconds in zip(("plain", "with variance reduction"), new, strict=True):
         print_row(name, old, seconds, seconds / old)
+
+
+def options(release: dict, folder: Path) -> None:
+    def of(model: dict, customers: float, estimator: str = "splitting", **grid) -> dict:
+        return model | {"customers": customers, "grid": grid | {"estimator": estimator}}
+
+    one, many = of(PARETO, 2e8, rho=0.75), of(PARETO, 5e7, rho=LOADS)
+    mixed = PARETO | {"service": "mixture(p, pareto(5), exponential)"}
+    second = {"arrivals": ["pareto(2)", "pareto(alpha2)"]}
+    work = {
+        "one point": one,
+        "16 loads": many | {"customers": 1e8},
+        "one point with `--queue`": one | {"queue": True, "customers": 1e8},
+        "16 loads with `--queue`": many | {"queue": True, "customers": 3e7},
+        "16 loads with two tails": many | {"tails": [{"wait": 1}, {"wait": 5}]},
+        "16 loads with `--classes`": many | {"classes": True},
+        "16 values of p in `mixture(p, pareto(5), exponential)`": of(mixed, 2e7, rho=0.75, p=LOADS),
+        "16 values of α₂": of(second, 2e7, rho=0.75, alpha2="2.25:6:0.25"),
+        "Poisson(95) into 100 to 115 servers": of(
+            {"arrivals": ["exponential(95)"]}, 8e6, "batch_means", servers="100:115"
+        ),
+        "a `perfect` draw of M/M/10": of(MM10, 1, "perfect", servers=10) | {"samples": 5e5},
+    }
+    print_header("work", "1.0.0, ns", "now, ns", "times as fast")
+    for name, study in work.items():
+        rounds = [[measure(study, side) for side in (release, environment())] for _ in range(2)]
+        np.testing.assert_allclose(rounds[0][0][1], rounds[0][1][1], rtol=1e-8, err_msg=name)
+        old, new = np.min([[nanoseconds for nanoseconds, _ in own] for own in rounds], axis=0)
+        print_row(name, old, new, old / new)
 
 
 def precision(release: dict, folder: Path) -> None:
@@ -106,7 +136,7 @@ def loads(release: dict, folder: Path) -> None:
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    parts = {part.__name__: part for part in (plain, precision, loads)}
+    parts = {part.__name__: part for part in (plain, options, precision, loads)}
     with tempfile.TemporaryDirectory() as scratch:
         installed = install("1.0.0", Path(scratch, "release"))
         for chosen in sys.argv[1:] or parts:

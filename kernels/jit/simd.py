@@ -221,6 +221,25 @@ def lane(typing: Any, pack: Any, index: Any) -> Any:
     return pack.element(pack, types.int64), generate
 
 
+@intrinsic
+def transposed(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four packs, of which the k-th has the lanes k of these."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def mixed(first: Any, second: Any, *lanes: int) -> Any:
+            return builder.shuffle_vector(
+                first, second, ir.VectorType(ir.IntType(32), LANES)(lanes)
+            )
+
+        evens, odds = (
+            [mixed(*values[n : n + 2], k, k + 4, k + 2, k + 6) for n in (0, 2)] for k in (0, 1)
+        )
+        packs = [mixed(x, y, k, k + 1, k + 4, k + 5) for k in (0, 2) for x, y in (evens, odds)]
+        return context.make_tuple(builder, signature.return_type, packs)
+
+    return types.UniTuple(a, LANES)(a, b, c, d), generate
+
+
 def _element_address(context: Any, builder: Any, data: Any, values: Any) -> Any:
     start, index = values[:2]
     if isinstance(data, types.Array):

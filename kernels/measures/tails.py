@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from kernels.jit.parts import Part, State
+from kernels.jit.parts import Fixed, Part, State
 from kernels.jit.simd import BLOCK, LANES, load, splat, where
 from kernels.measures import tail_quantities
 from kernels.measures.base import Asked, Measure, Scene, Series
@@ -20,6 +20,7 @@ from kernels.sums.columns import Column, add_to_totals, block_of_packs, padded
 
 @dataclass(eq=False)
 class _Tail(State):
+    size: Fixed
     columns: tuple[Column, ...]
     # [column, load]
     levels: np.ndarray
@@ -30,7 +31,7 @@ def _add_up(tail: _Tail, first: int) -> None:
     total = splat(0.0)
     for i in range(BLOCK):
         exceeds = splat(1.0)
-        for k in range(len(tail.columns)):
+        for k in range(tail.size):
             level = load(tail.levels, k * tail.levels.shape[1] + first)
             exceeds = where(load(tail.columns[k].values, i * LANES) > level, exceeds, 0.0)
         total = add_to_totals(tail.totals, i, total, exceeds)
@@ -92,7 +93,9 @@ class Tails(Measure):
                 units = [model.unit if quantity.is_time else 1 for model in scene.models]
                 row[: len(units)] = level / np.array(units) + quantity.slacks(scene.models)
             totals = block_of_packs()
-            scene.parts.append(Part.of(_add_up, _Tail(tuple(columns), levels, totals)))
+            scene.parts.append(
+                Part.of(_add_up, _Tail(Fixed(len(columns)), tuple(columns), levels, totals))
+            )
             of_served = any(tail_quantities()[name].of_served for name, _ in event)
             series.append((scene.mean_over_served if of_served else Series.of)(totals))
         return series

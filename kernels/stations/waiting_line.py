@@ -14,21 +14,25 @@ from kernels.jit.parts import Part, State
 from kernels.jit.simd import (
     BLOCK,
     LANES,
+    ROW,
+    Pack,
     Pointer,
-    count_ones,
+    aligned_zeros,
     lane,
-    lane_bits,
     load,
+    maximum,
     pointer,
     splat,
     store,
+    transposed,
     where,
 )
 from kernels.sources.base import Customers
 from kernels.stations.base import Outcome
-from kernels.sums.columns import Column, block_of_packs, padded
+from kernels.sums.columns import Column, padded
 
-_AT_ONCE = 2 * LANES
+_AT_ONCE = 10
+_PLACES = np.arange(float(BLOCK))
 # A block is searched in this many stretches at once, since each search waits for the one before.
 _STRETCH = BLOCK // 4
 
@@ -37,8 +41,9 @@ _STRETCH = BLOCK // 4
 class _Line(State):
     customers: Customers
     outcome: Outcome
-    # [customer, lane]: the busy servers, or None with one server; the time of the arrival
+    # [customer, lane]: the busy servers, or None with one server
     busy: np.ndarray | None
+    # [lane, customer]: the time of the arrival, and then the number waiting
     times: np.ndarray
     found: Column
     # For each load: when services start, of which those from `heads` to `tails` had not by the
@@ -64,7 +69,9 @@ def count_found(
 ) -> Column:
     loads, found = padded(outcome.waits.loads), Column.empty()
     lines = np.zeros((loads, 4 * BLOCK)), *np.zeros((2, loads), np.int64), *np.zeros((2, loads))
-    parts.append(Part.of(_count, _Line(customers, outcome, busy, block_of_packs(), found, *lines)))
+    parts.append(
+        Part.of(_count, _Line(customers, outcome, busy, aligned_zeros(LANES, ROW), found, *lines))
+    )
     return found
 
 
@@ -80,20 +87,31 @@ def _count(line: _Line, first: int) -> None:
 def _list_starts(line: _Line, first: int) -> None:
     gap_scale, slack = load(line.outcome.gap_scales, first), load(line.outcome.waits.slacks, first)
     clock, last_wait = load(line.clocks, first), load(line.last_waits, first)
-    a, b, c, d = (
-        _end(line, first),
-        _end(line, first + 1),
-        _end(line, first + 2),
-        _end(line, first + 3),
-    )
+    waits, clocks = line.outcome.waits.column.values, line.found.values
     for i in range(BLOCK):
-        wait = load(line.outcome.waits.column.values, i * LANES)
+        wait = load(waits, i * LANES)
         clock += where(wait > 0.0, pointer(line.customers.gaps, 0)[i] * gap_scale, last_wait)
-        store(line.times, i * LANES, clock + slack)
-        start, last_wait = clock + wait, wait
-        a[i], b[i], c[i], d[i] = lane(start, 0), lane(start, 1), lane(start, 2), lane(start, 3)
+        store(clocks, i * LANES, clock)
+        last_wait = wait
     store(line.clocks, first, clock)
     store(line.last_waits, first, last_wait)
+    ends = _end(line, first), _end(line, first + 1), _end(line, first + 2), _end(line, first + 3)
+    for i in range(0, BLOCK, LANES):
+        arrivals, own_waits = _by_load(clocks, i), _by_load(waits, i)
+        for k in range(LANES):
+            store(line.times, k * ROW + i, arrivals[k] + lane(slack, k))
+            store(ends[k], i, arrivals[k] + own_waits[k])
+
+
+@inline
+def _by_load(values: np.ndarray, i: int) -> tuple[Pack, ...]:
+    """For each load, a pack of the customers from i on."""
+    return _square(pointer(values, i * LANES), LANES)
+
+
+@inline
+def _square(rows: Pointer, step: int) -> tuple[Pack, ...]:
+    return transposed(load(rows, 0), load(rows, step), load(rows, 2 * step), load(rows, 3 * step))
 
 
 @inline
@@ -104,19 +122,18 @@ def _end(line: _Line, k: int) -> Pointer:
 @inline
 def _count_waiting(line: _Line, k: int) -> None:
     """Places count from the block's first customer, so a head may be negative."""
-    starts, times = _end(line, k), pointer(line.times, k % LANES)
-    found, a = pointer(line.found.values, k % LANES), line.heads[k] - line.tails[k]
+    starts, times = _end(line, k), pointer(line.times, k % LANES * ROW)
+    for n in range(_AT_ONCE):
+        starts[BLOCK + n] = np.inf
+    a = line.heads[k] - line.tails[k]
     b = _bisected(starts, times, a, _STRETCH)
     c = _bisected(starts, times, b, 2 * _STRETCH)
     d = _bisected(starts, times, c, 3 * _STRETCH)
-    # Whatever lies behind the block must not count as begun.
-    store(starts, BLOCK, splat(np.inf))
-    store(starts, BLOCK + LANES, splat(np.inf))
-    for i in range(_STRETCH):
-        a = _head(starts, times, found, a, i)
-        b = _head(starts, times, found, b, i + _STRETCH)
-        c = _head(starts, times, found, c, i + 2 * _STRETCH)
-        d = _head(starts, times, found, d, i + 3 * _STRETCH)
+    for i in range(0, _STRETCH, LANES):
+        a = _step(starts, times, a, i)
+        b = _step(starts, times, b, i + _STRETCH)
+        c = _step(starts, times, c, i + 2 * _STRETCH)
+        d = _step(starts, times, d, i + 3 * _STRETCH)
     line.heads[k], line.tails[k] = line.tails[k] + d, line.tails[k] + BLOCK
 
 
@@ -126,21 +143,22 @@ def _bisected(starts: Pointer, times: Pointer, head: int, i: int) -> int:
     end = i
     while head < end:
         middle = head + (end - head) // 2
-        head, end = (middle + 1, end) if starts[middle] <= times[i * LANES] else (head, middle)
+        head, end = (middle + 1, end) if starts[middle] <= times[i] else (head, middle)
     return head
 
 
 @inline
-def _head(starts: Pointer, times: Pointer, found: Pointer, head: int, i: int) -> int:
-    """The same, by steps. It notes how many wait."""
-    now = splat(times[i * LANES])
+def _step(starts: Pointer, times: Pointer, head: int, i: int) -> int:
+    """Replace the times of four arrivals by the numbers waiting, and return the last one's head."""
+    now, heads, last = load(times, i), splat(float(head)), i + LANES - 1
     while True:
-        near, far = load(starts, head) <= now, load(starts, head + LANES) <= now
-        begun = count_ones(lane_bits(near)) + count_ones(lane_bits(far))
-        head = min(head + begun, i)
-        if (begun < _AT_ONCE) | (head == i):
-            found[i * LANES] = i - head
-            return head
+        for n in range(0, _AT_ONCE, 2):
+            near, far = now >= starts[head + n], now >= starts[head + n + 1]
+            heads += where(far, 2.0, where(near, 1.0, 0.0))
+        head += _AT_ONCE
+        if (head > last) | (starts[head - 1] > lane(now, LANES - 1)):
+            store(times, i, maximum(load(_PLACES, i) - heads, 0.0))
+            return min(int(lane(heads, LANES - 1)), last)
 
 
 @inline
@@ -157,7 +175,13 @@ def _move_on(line: _Line, k: int) -> None:
 
 @inline
 def _add_busy(line: _Line, busy: np.ndarray | None) -> None:
-    for row in range(0, BLOCK * LANES, LANES):
-        waits = where(load(line.outcome.waits.column.values, row) > 0.0, 1.0, 0.0)
-        servers = waits if busy is None else load(busy, row)
-        store(line.found.values, row, load(line.found.values, row) * waits + servers)
+    for i in range(0, BLOCK, LANES):
+        waiting = _square(pointer(line.times, i), ROW)
+        for n in range(LANES):
+            row = (i + n) * LANES
+            waits = where(load(line.outcome.waits.column.values, row) > 0.0, 1.0, 0.0)
+            store(
+                line.found.values,
+                row,
+                waiting[n] * waits + (waits if busy is None else load(busy, row)),
+            )
