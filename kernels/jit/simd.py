@@ -166,6 +166,18 @@ def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def choose(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`where` for single integers. LLVM would turn an `if` into a branch that often fails."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@intrinsic
 def reinterpret(typing: Any, x: Any) -> Any:
     """The bits of floats as words, or of words as floats. Takes a pack or one number."""
     other = {_FLOATS: _WORDS, _WORDS: _FLOATS, types.float64: types.int64}.get(x, types.float64)
@@ -207,6 +219,25 @@ def lane(typing: Any, pack: Any, index: Any) -> Any:
         return builder.extract_element(*values)
 
     return pack.element(pack, types.int64), generate
+
+
+@intrinsic
+def transposed(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four packs, of which the k-th has the lanes k of these."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def mixed(first: Any, second: Any, *lanes: int) -> Any:
+            return builder.shuffle_vector(
+                first, second, ir.VectorType(ir.IntType(32), LANES)(lanes)
+            )
+
+        evens, odds = (
+            [mixed(*values[n : n + 2], k, k + 4, k + 2, k + 6) for n in (0, 2)] for k in (0, 1)
+        )
+        packs = [mixed(x, y, k, k + 1, k + 4, k + 5) for k in (0, 2) for x, y in (evens, odds)]
+        return context.make_tuple(builder, signature.return_type, packs)
+
+    return types.UniTuple(a, LANES)(a, b, c, d), generate
 
 
 def _element_address(context: Any, builder: Any, data: Any, values: Any) -> Any:
