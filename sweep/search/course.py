@@ -10,9 +10,10 @@ from kernels.spec.study import Study
 from sweep.plan.jobs import Plan
 from sweep.plan.tiles import Tile
 from sweep.run.backlog import Backlog
+from sweep.search.evidence import Evidence
 from sweep.search.moves import next_moves
 from sweep.search.question import Combination, Question
-from sweep.search.readings import Evidence, Probe, Reading
+from sweep.search.readings import Probe, Reading
 from sweep.search.runnable import opening, runnable_stretch
 from sweep.search.trail import Trail
 from sweep.store.ledger import Ledger

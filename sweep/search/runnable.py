@@ -42,4 +42,4 @@ def opening(stretch: range, size: int) -> list[int]:
     """The first values to try. Those just outside cost nothing, and show why the stretch ends."""
     if not stretch:
         return [0, size - 1]
-    return spread(stretch, 2) + [k for k in (stretch[0] - 1, stretch[-1] + 1) if 0 <= k < size]
+    return spread(stretch, 1) + [k for k in (stretch[0] - 1, stretch[-1] + 1) if 0 <= k < size]

@@ -1,0 +1,136 @@
+"""From a job's tally to what it says about each target.
+
+A verdict comes from an interval far wider than the study's. The chance of error is shared out
+among all values of the range, all targets and all looks, whether or not the search gets to them.
+So with the study's confidence no verdict of a search is wrong, however it chose where to look.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from analysis.estimation.conclusion import prospect
+from analysis.estimation.diagnostics import Doubt, Examination
+from analysis.estimation.summary import estimates, summarise
+from analysis.variables import MEASURES
+from kernels.measures import quantities
+from kernels.methods.base import Job
+from kernels.sums.tally import Tally
+from sweep.plan.shards import Ladder
+from sweep.search.question import Question
+from sweep.search.readings import Figure, Probe, Reading
+from sweep.search.targets import Target
+
+# The first nine looks, up to 5 × 10⁷ customers, share half of the error.
+_EARLY_LOOKS = 9
+# An event that stays unseen is given up after this many first looks, or after this many
+# customers for each that the target would allow.
+_UNSEEN_RUNS, _UNSEEN_EVENTS = 100, 1e4
+# The forecast of a run that would be trusted may be this much too long.
+_SLACK = 3
+# The freedom to which the noise of a whole distribution function is taken to be known
+_BAND_FREEDOM = 30
+
+
+def error_at(look: int, question: Question) -> float:
+    """The chance of a wrong verdict that one reading may have. The looks' shares add up to 1."""
+    share = _EARLY_LOOKS / ((look + _EARLY_LOOKS) * (look + _EARLY_LOOKS + 1))
+    return (1 - question.study.confidence) * share / (question.span.size * len(question.targets))
+
+
+class Evidence:
+    """Of one job's tally."""
+
+    def __init__(
+        self, question: Question, job: Job, tally: Tally, ladder: Ladder, look: int
+    ) -> None:
+        self._question, self._job, self._tally = question, job, tally
+        self._ladder, self._look, self._error = ladder, look, error_at(look, question)
+        study, self._length = question.study, ladder.end_at(look)
+        found = estimates(job, tally, study)
+        self._examination = Examination(job, tally, study, found)
+        self._doubts = self._examination.of_all()
+        self._usual = summarise(job, tally, found, study.confidence)
+        # A verdict can only err on one side. That leaves half of the error for the band.
+        self._wide = summarise(job, tally, found, 1 - self._error)
+
+    def probe(self, number: int) -> Probe:
+        study, factor = self._question.study, 0.0
+        if study.precision and self._length < self._ladder.total:
+            is_precise, factor = prospect(self._job, self._tally, study)
+            factor *= not is_precise
+        readings = list(map(self._reading, self._question.targets))
+        return Probe(number, self._look, readings, self._length, to_precision=factor)
+
+    def _reading(self, target: Target) -> Reading:
+        estimate, halfwidth, doubts = self._measured(target, self._wide)
+        if math.isnan(halfwidth):
+            # A mean of which nothing was seen still hints that the target is met.
+            halfwidth = 0.0 if estimate == 0 else math.inf
+        ratio, arm = (
+            float(np.nan_to_num(estimate, nan=1e300)) / target.limit,
+            halfwidth / target.limit,
+        )
+        reading = Reading(ratio, ratio - arm, ratio + arm, figure=self._figure(target))
+        reading = reading._replace(is_at_cap=self._length >= self._ladder.total)
+        if not doubts:
+            return reading
+        if reading.is_faint and (high := ratio + self._band(target) / target.limit) <= 1:
+            return reading._replace(low=0.0, high=high, is_banded=True)
+        is_unseen = estimate == 0 or (target.is_share and estimate == 1)
+        return reading._replace(
+            is_trusted=False,
+            to_trust=self._to_trust(target, doubts, is_unseen, reading.is_faint),
+            doubt=next((doubt.text for doubt in doubts if doubt.text), ""),
+        )
+
+    def _measured(self, target: Target, values: dict[str, Any]) -> tuple[float, float, list[Doubt]]:
+        name, k = target.quantity, 0
+        if target.tail:
+            name, k = "tail", self._question.study.tails.index(target.tail)
+        estimate, halfwidth = values[MEASURES[name].estimate_name()], values[f"{name}_halfwidth"]
+        return float(estimate[k]), float(halfwidth[k]), self._doubts[f"{name}_trusted"][k]
+
+    def _figure(self, target: Target) -> Figure:
+        if target.quantile:
+            stem = f"{target.quantity}_quantile"
+            k = self._question.study.quantiles.index(target.quantile)
+            value, low, high = (
+                abs(float(self._usual[stem + end][k])) for end in ("", "_low", "_high")
+            )
+            return Figure(value, low, high, not self._doubts[f"{stem}_trusted"][k])
+        value, halfwidth, doubts = self._measured(target, self._usual)
+        low, high = np.clip(
+            [value - halfwidth, value + halfwidth], 0, 1 if target.is_share else None
+        )
+        return Figure(value, float(low), float(high), not doubts)
+
+    def _band(self, target: Target) -> float:
+        """How far any tail of a distribution may be off, or NaN if that cannot be trusted either."""
+        name = target.quantity if target.tail else ""
+        if target.quantity == "loss":
+            # The lost are those who find as many as there is room for.
+            name = "queue"
+        elif name == "late" and self._job.model.is_plain:
+            name = "wait"
+        if name not in self._tally.histograms:
+            return math.nan
+        if not self._examination.trusts_distribution(quantities()[name]):
+            return math.nan
+        wanted, stored = special.stdtrit(_BAND_FREEDOM, [self._error / 2, 0.025])
+        return float(self._usual.get(f"{name}_cdf_error", math.nan) * wanted / stored)
+
+    def _to_trust(
+        self, target: Target, doubts: list[Doubt], is_unseen: bool, is_faint: bool
+    ) -> float:
+        if any(doubt.needed is None for doubt in doubts):
+            return math.inf
+        needed = max(doubt.needed or 0 for doubt in doubts)
+        is_hopeless = is_unseen or needed > _SLACK * self._ladder.total
+        if is_unseen or is_faint:
+            # Too little was seen for a forecast, and the band may yet come to be trusted.
+            events = _UNSEEN_EVENTS / target.limit if target.is_share else 0
+            is_hopeless &= self._length >= max(_UNSEEN_RUNS * self._ladder.first, events)
+        return math.inf if is_hopeless else needed / self._length
