@@ -62,7 +62,9 @@ class Evidence:
             is_precise, factor = prospect(self._job, self._tally, study)
             factor *= not is_precise
         readings = list(map(self._reading, self._question.targets))
-        return Probe(number, self._look, readings, self._length, to_precision=factor)
+        # A run goes on to the end of its last cycle.
+        customers = max(self._length, self._tally.customers)
+        return Probe(number, self._look, readings, customers, to_precision=factor)
 
     def _reading(self, target: Target) -> Reading:
         estimate, halfwidth, doubts = self._measured(target, self._wide)
@@ -108,7 +110,7 @@ class Evidence:
         return Figure(value, float(low), float(high), not doubts)
 
     def _band(self, target: Target) -> float:
-        """How far any tail of a distribution may be off, or NaN if that cannot be trusted either."""
+        """How far any tail of a distribution may be off, or NaN if that is not trusted either."""
         name = target.quantity if target.tail else ""
         if target.quantity == "loss":
             # The lost are those who find as many as there is room for.

@@ -28,6 +28,7 @@ Combination = tuple[Any, ...]
 Looks = Mapping[tuple[Combination, Any], int]
 # These stand in the question as they were given, and differently in the study of the points.
 _AS_GIVEN = ("grid", "cases", "precision", "precision_of")
+_HOW_FAR = ("customers", "samples", "precision", "precision_of")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -112,8 +113,9 @@ class Question:
                 f"the store holds a search over {earlier.axis}; for {self.axis}, use a new store"
             )
         new, old = self.study, earlier.study
-        # No run stops at a precision here, and targets may come in another order.
-        old = dataclasses.replace(old, precision=new.precision, precision_of=new.precision_of)
+        # These only say how far the search is to go from here, so the latest word counts.
+        old = dataclasses.replace(old, **{key: getattr(new, key) for key in _HOW_FAR})
+        # It may measure more than the new targets need.
         if all(tail in old.tails for tail in new.tails):
             new = dataclasses.replace(new, tails=old.tails)
         if new.switches <= old.switches:

@@ -51,7 +51,7 @@ class Trail:
         return list(itertools.takewhile(lambda p: p.readings[target].side == MEETS, harder))
 
     def witnesses(self, probe: Probe, target: int) -> list[Probe]:
-        """Those that can speak for this probe: itself, and where the measure is seen to be higher."""
+        """Those that can speak for it: itself, and where the measure is seen to be higher."""
         least = probe.readings[target].ratio
         return [
             other
