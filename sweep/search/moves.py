@@ -14,15 +14,21 @@ def next_moves(trail: Trail) -> Moves:
     """There are none once the search has ended."""
     if trail.clash():
         return {}
-    if clashes := list(trail.clashes()):
-        return longer(*min(clashes, key=lambda clash: clash[0].customers * clash[1]))
-    return (
-        survey(trail)
-        or enclose(trail)
-        or _confirm_failing(trail) | _confirm_meeting(trail)
-        or _check_opposed(trail)
-        or _sharpen(trail)
-    )
+    tried = {probe.number: probe.look for probe in trail.tried}
+    for stage in (_confirm_clash, survey, enclose, _confirm, _check_opposed, _sharpen):
+        # A stage may ask again for a value amid the range that cannot run.
+        if moves := {k: look for k, look in stage(trail).items() if look > tried.get(k, -1)}:
+            return moves
+    return {}
+
+
+def _confirm_clash(trail: Trail) -> Moves:
+    cheapest = min(trail.clashes(), key=lambda clash: clash[0].customers * clash[1], default=None)
+    return longer(*cheapest) if cheapest else {}
+
+
+def _confirm(trail: Trail) -> Moves:
+    return joined([_confirm_failing(trail), _confirm_meeting(trail)])
 
 
 def _confirm_failing(trail: Trail) -> Moves:

@@ -13,7 +13,7 @@ class Trail:
     def __init__(self, question: Question, stretch: range, probes: Iterable[Probe]) -> None:
         """`stretch` has the values that can run. There is one at least, and it has been tried."""
         self.question, self.stretch, self.width = question, stretch, question.span.width
-        tried = sorted(probes, key=lambda probe: probe.number)
+        self.tried = tried = sorted(probes, key=lambda probe: probe.number)
         self.simulated = [probe for probe in tried if not probe.refusal]
         targets = range(len(question.targets))
         # For each target, 1 if higher values help, and else -1
