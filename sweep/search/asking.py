@@ -86,7 +86,7 @@ def _read_vary(vary: object) -> tuple[str, list[Fraction]]:
             f"vary: {axis} has no more or less; vary servers, capacity, rho or an axis that a law "
             f"names, and list the values of {axis} in the study"
         )
-    parts: object = given.split(":") if isinstance(given, str) else given
+    parts = given.split(":") if isinstance(given, str) else given
     if isinstance(given, range) and given:
         parts = given[0], given[-1], abs(given.step)
     with field(f"vary {axis}"):
@@ -108,7 +108,10 @@ def _implied(given: Mapping[str, Any], targets: list[Target]) -> dict[str, Any]:
     # As with a precision, `customers` and `samples` are only caps, and have those defaults.
     settings = read_settings({**given, "precision": 0.5})
     implied = {key: settings[key] for key in ("customers", "samples")}
-    asked = {"tails": [t.tail for t in targets], "quantiles": [t.quantile for t in targets]}
+    asked: dict[str, list[Any]] = {
+        "tails": [t.tail for t in targets],
+        "quantiles": [t.quantile for t in targets],
+    }
     for key, entries in asked.items():
         implied[key] = list(settings[key])
         for entry in entries:
