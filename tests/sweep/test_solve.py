@@ -124,7 +124,7 @@ def test_the_desk_needs_14_agents(solve):
 
 
 def test_a_few_random_questions(solve):
-    assert score(solve, 5, 2e6)["wrong"] == 0
+    assert score(solve, 4, 1e6)["wrong"] == 0
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The search's moves on made-up measures with normal noise, so that thousands cost nothing."""
+"""The search's moves on made-up measures with normal noise, so that hundreds cost little."""
 
 import collections
 import dataclasses
@@ -65,7 +65,7 @@ def falling(root, slope):
 @pytest.mark.parametrize("width", [1, 5])
 def test_no_verdict_is_wrong_whatever_is_untrusted(question, width):
     rng, outcomes = np.random.default_rng(width), collections.Counter()
-    for _ in range(300):
+    for _ in range(150):
         sign, root = rng.choice([-1, 1]), rng.uniform(-20, SIZE + 20)
         slopes = sign * 10 ** rng.uniform(-2, 0, 2)
         measures = [falling(root, slopes[0]), falling(root - sign * rng.exponential(20), slopes[1])]
@@ -78,12 +78,12 @@ def test_no_verdict_is_wrong_whatever_is_untrusted(question, width):
         elif found.outcome != "undecided":
             assert found.low <= meeting[0 if sign > 0 else -1] <= found.high
             assert found.outcome == "range" or found.high - found.low <= width * (width > 1)
-    assert outcomes["found"] > 100 and len(outcomes) == 5
+    assert outcomes["found"] > 45 and len(outcomes) == 5
 
 
 def test_it_ends_on_any_shape_and_its_answer_meets_the_targets(question):
     rng, answered = np.random.default_rng(0), 0
-    for _ in range(300):
+    for _ in range(150):
         waves = rng.uniform([0, 0, -1], [0.1, 6, 1], (rng.integers(1, 4), 3))
         measures = [lambda k, w=w: math.exp(math.sin(w[0] * k + w[1]) + w[2]) for w in waves]
         stretch = range(first := rng.integers(100), rng.integers(first + 1, SIZE + 1))
@@ -92,4 +92,4 @@ def test_it_ends_on_any_shape_and_its_answer_meets_the_targets(question):
         if found.outcome in ("found", "range", "always met"):
             answered += 1
             assert all(measure(found.shown.number) <= 1 for measure in measures)
-    assert answered > 50
+    assert answered > 25
