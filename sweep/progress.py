@@ -16,6 +16,7 @@ class Progress:
     points: dict[str, int]
     share_done: float
     customers_simulated: int
+    # Without the time spent compiling
     customers_per_second: float
     seconds_left: float | None
     waits_for_workers: bool

@@ -2,11 +2,15 @@
 
 import re
 import shlex
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sweep.progress import Progress
 
+WIDTH = 100
+_INDENT = "    "
+_FIGURE = re.compile(r"(?<![\w.])-?(?:\d+(?:[.,]\d+)*(?:e[-+]?\d+)?|inf\b)")
 # Control characters, lone surrogates, and the marks that reorder text
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -14,6 +18,31 @@ _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u206
 def printable(text: str) -> str:
     """Users' text must not steer the terminal."""
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def wrapped(text: str, ending: str = "") -> str:
+    """Within the width, with later lines indented. `ending` is never split.
+
+    A cure starts a new line, unless it fits behind its cause.
+    """
+    lines: list[str] = []
+    for clause in [*re.split("(?<=;) ", printable(text)), *filter(None, [ending])]:
+        if lines and len(lines[-1]) + len(clause) < WIDTH:
+            lines[-1] += f" {clause}"
+        else:
+            lines += textwrap.wrap(
+                clause,
+                WIDTH,
+                initial_indent=_INDENT * bool(lines),
+                subsequent_indent=_INDENT,
+                break_on_hyphens=False,
+            )
+    return "\n".join(lines)
+
+
+def kind_of(remark: str) -> str:
+    """What the reasons or warnings that differ only in their figures have in common."""
+    return _FIGURE.sub("…", remark)
 
 
 def plural(count: int, noun: str) -> str:

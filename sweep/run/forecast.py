@@ -12,7 +12,7 @@ import numpy as np
 
 from kernels.measures.base import Quantity
 from kernels.spec.study import Study
-from sweep.output.wording import amount, duration, label, plural, point_text
+from sweep.output.wording import amount, duration, kind_of, label, plural, point_text, wrapped
 from sweep.plan.jobs import Plan
 from sweep.plan.tiles import Tile
 from sweep.run.backlog import Backlog
@@ -22,7 +22,7 @@ from sweep.store.manifest import load_manifest, manifest_for
 from sweep.store.records import Record
 from sweep.store.storage import Storage, reaching
 
-_LISTED_REFUSALS = 20
+_LISTED_KINDS = 20
 _PLANNING_SECONDS = 3.0
 # Measured on typical sweeps: a point's tally and its compressed distributions
 _BYTES_FOR_EACH_JOB, _BYTES_FOR_EACH_POINT, _BYTES_FOR_METADATA = 2500, 4500, 60_000
@@ -36,9 +36,9 @@ class _Sample:
     customers: int = 0
     seconds: float = 0.0
     methods: collections.Counter[str] = field(default_factory=collections.Counter)
-    # By status and reason: how many points, and the first of them
+    # By status and kind of reason: how many points, and the first of them with its own reason
     refusals: collections.Counter[tuple[str, str]] = field(default_factory=collections.Counter)
-    firsts: dict[tuple[str, str], tuple[int, ...]] = field(default_factory=dict)
+    firsts: dict[tuple[str, str], tuple[tuple[int, ...], str]] = field(default_factory=dict)
 
     def add(self, backlog: Backlog) -> None:
         tile, plan = backlog.tile, backlog.tile.plan
@@ -53,10 +53,11 @@ class _Sample:
         )
         self.methods.update(job.method.name for job in tile.jobs)
         indices = list(plan.tiles.indices(tile.number))
-        for number, refusal in enumerate(tile.refusals, len(tile.jobs)):
-            self.refusals[refusal] += points[number]
-            first = indices[int(np.argmax(tile.outcomes == number))]
-            self.firsts[refusal] = min(self.firsts.get(refusal, first), first)
+        for number, (status, reason) in enumerate(tile.refusals, len(tile.jobs)):
+            kind = status, kind_of(reason)
+            self.refusals[kind] += points[number]
+            first = indices[int(np.argmax(tile.outcomes == number))], reason
+            self.firsts[kind] = min(self.firsts.get(kind, first), first)
 
 
 def forecast(plan: Plan, storage: Storage | None) -> str:
@@ -76,14 +77,14 @@ def forecast(plan: Plan, storage: Storage | None) -> str:
         + (", as " if sample.methods else "")
         + ", ".join(methods),
     ]
-    refusals = sorted(sample.refusals, key=sample.firsts.__getitem__)
-    for refusal in refusals[:_LISTED_REFUSALS]:
-        others = whole(sample.refusals[refusal]) - 1
-        where = point_text(plan.labels(sample.firsts[refusal]))
-        where += f" and {about}{others:,} more" if others else ""
-        lines.append(f"  {refusal[0]}: {where}: {refusal[1]}")
-    if len(refusals) > _LISTED_REFUSALS:
-        lines.append(f"  … and {plural(len(refusals) - _LISTED_REFUSALS, 'more reason')}")
+    kinds = sorted(sample.refusals, key=sample.firsts.__getitem__)
+    for kind in kinds[:_LISTED_KINDS]:
+        (index, reason), others = sample.firsts[kind], whole(sample.refusals[kind]) - 1
+        where = point_text(plan.labels(index))
+        where += f" and {about}{others:,} more like it" if others else ""
+        lines.append(f"  {kind[0]}: {where}: {reason}")
+    if len(kinds) > _LISTED_KINDS:
+        lines.append(f"  … and {plural(len(kinds) - _LISTED_KINDS, 'more kind')} of reason")
     if about:
         lines.append(f"These figures come from a sample of {plural(sample.points, 'point')}.")
     if sample.done:
@@ -99,7 +100,7 @@ def forecast(plan: Plan, storage: Storage | None) -> str:
         f"for {amount(whole(sample.customers))} customers or draws",
         f"Estimated store size: about {size / 1e6:,.1f} MB",
     ]
-    return "\n".join(lines)
+    return "\n".join(map(wrapped, lines))
 
 
 def _grid_lines(study: Study) -> Iterator[str]:

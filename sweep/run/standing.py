@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from analysis.variables import STATUSES
+from sweep.output.stopwatch import seconds_compiling
 from sweep.plan.jobs import Plan
 from sweep.progress import Failure, Progress
 from sweep.run.tasks import Outcome
@@ -29,6 +30,7 @@ class Standing:
     def restart(self) -> None:
         """Rates count from now."""
         self._started, self.customers, self._seconds = time.monotonic(), 0, 0.0
+        self._compiled_before = seconds_compiling()
 
     def is_pending(self, tile: int) -> bool:
         return bool(self._counts[tile, _PENDING])
@@ -65,7 +67,8 @@ class Standing:
         return covered + each * others[STATUSES.index("done")], left + each * others[_PENDING]
 
     def progress(self, waits_for_workers: bool, unfit_workers: dict[str, str]) -> Progress:
-        elapsed = max(time.monotonic() - self._started, 1e-9)
+        compiling = seconds_compiling() - self._compiled_before
+        elapsed = max(time.monotonic() - self._started - compiling, 1e-9)
         covered, left = map(float, self.seconds())
         failed = itertools.chain(*(listed for _, listed in sorted(self._failed.copy().items())))
         return Progress(

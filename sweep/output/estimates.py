@@ -1,0 +1,91 @@
+"""Estimates with their intervals: which ones a sweep has, and how they are written."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from analysis.datasets import study_of
+from kernels.measures import LOSSES, measure_kinds, quantities
+from kernels.measures.queue import Queue
+from kernels.spec.blueprint import measures_of
+
+
+class Estimate(NamedTuple):
+    """One column of a readable table, in terms of the columns of the CSV."""
+
+    heading: str
+    value: str
+    # A half-width, or a lower and an upper limit
+    interval: tuple[str, ...]
+    trust: str
+    # `capacity` brings the abandonment along, and `patience` the loss, where neither can happen.
+    may_be_moot: bool = False
+
+
+def estimates_of(ds: xr.Dataset) -> list[Estimate]:
+    """In the order of a table's columns."""
+    return [*_means(ds), *_quantiles(ds)]
+
+
+def _means(ds: xr.Dataset) -> list[Estimate]:
+    found = []
+    # Perfect sampling gives the queue size unasked.
+    for measure in measures_of(study_of(ds), also=Queue):
+        names = measure.estimate_name(), f"{measure.name}_halfwidth", f"{measure.name}_trusted"
+        if not set(names[:2]) <= set(ds.data_vars):
+            continue
+        suffixes = {"": measure.headings[0]}
+        if measure.dimension:
+            numbers = ds[measure.dimension].values
+            suffixes = {f"_{n}": measure.headings[n - measure.first_label] for n in numbers}
+        may_be_moot = LOSSES in measure_kinds()[type(measure)]
+        for suffix, heading in suffixes.items():
+            value, halfwidth, trust = (name + suffix for name in names)
+            found.append(Estimate(heading, value, (halfwidth,), trust, may_be_moot))
+    return found
+
+
+def _quantiles(ds: xr.Dataset) -> list[Estimate]:
+    found = []
+    for of in quantities():
+        names = [f"{of}_quantile{part}" for part in ("", "_low", "_high", "_trusted")]
+        for level in ds["quantile"].values.tolist() if set(names) <= set(ds.data_vars) else ():
+            value, low, high, trust = (f"{name}_{level}" for name in names)
+            found.append(Estimate(f"{percentile(level)}({of})", value, (low, high), trust))
+    return found
+
+
+def percentile(level: float) -> str:
+    return f"p{100 * level:.10g}"
+
+
+def estimate_text(mean: float, halfwidth: float, is_trusted: bool) -> str:
+    """Only a value that is certain has no width."""
+    if halfwidth == 0 and (mean or is_trusted):
+        return f"{mean:.6g}"
+    return "not seen" if mean == 0 else with_interval(mean, halfwidth)
+
+
+def quantile_text(value: float, low: float, high: float) -> str:
+    if math.isnan(value) or low == high:
+        return "" if math.isnan(value) else f"{value:.6g}"
+    # To the place of the second digit of the interval's width
+    digits = 2 + math.ceil(math.log10(high / (high - low))) if high > low else 4
+    limits = ("?" if math.isnan(limit) else f"{limit:.{digits}g}" for limit in (low, high))
+    return f"{value:.{digits}g} [{', '.join(limits)}]"
+
+
+def with_interval(mean: float, halfwidth: float) -> str:
+    """With two digits of the half-width, and the mean to the same place."""
+    if math.isnan(mean):
+        return ""
+    if not halfwidth > 0:
+        return f"{mean:.6g} ± {'0' if halfwidth == 0 else '?'}"
+    place = int(np.floor(np.log10(halfwidth))) - 1
+    if -8 <= place <= 4:
+        decimals = max(-place, 0)
+        return f"{mean:.{decimals}f} ± {halfwidth:.{decimals}f}"
+    digits = int(np.floor(np.log10(max(mean, halfwidth)))) - place
+    return f"{mean:.{min(digits, 15)}e} ± {halfwidth:.1e}"
