@@ -12,12 +12,12 @@ from sweep.cli.shared import assignments, say
 if TYPE_CHECKING:
     import xarray as xr
 
-_select_option = click.option(
+select_option = click.option(
     "--select", multiple=True, metavar="NAME=VALUES", help="Keep these values of an axis. Repeats."
 )
 
 
-def _open(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
+def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
     from kernels.text.spelling import plain_name
     from sweep.output.wording import label, printable
@@ -59,7 +59,7 @@ def _open(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     type=click.Choice(["table", "csv", "json"], case_sensitive=False),
     default="table",
 )
-@_select_option
+@select_option
 def show(store: str, form: str, select: tuple[str, ...]) -> None:
     """Print the results, one row for each point, also while the sweep runs.
 
@@ -71,7 +71,7 @@ def show(store: str, form: str, select: tuple[str, ...]) -> None:
     """
     from sweep.output import tables
 
-    ds = _open(store, select)
+    ds = open_selection(store, select)
     if form == "table":
         say(tables.readable(ds))
     else:
@@ -91,7 +91,7 @@ def show(store: str, form: str, select: tuple[str, ...]) -> None:
     "--base", multiple=True, metavar="NAME=VALUE", help="The base point of `sensitivity`. Repeats."
 )
 @click.option("--log", is_flag=True, help="A logarithmic scale for the values.")
-@_select_option
+@select_option
 def plot(
     store: str,
     kind: str,
@@ -127,5 +127,5 @@ def plot(
     for name, text in assignments("--base", base):
         with field("--base"):
             point[plain_name(name)] = float(parse_number(text))
-    save(draw(_open(store, select), kind, base=point or None, **options), output)
+    save(draw(open_selection(store, select), kind, base=point or None, **options), output)
     click.echo(f"Wrote {output}.", err=True)

@@ -45,6 +45,13 @@ def kind_of(remark: str) -> str:
     return _FIGURE.sub("…", remark)
 
 
+def common_text(remarks: Sequence[str]) -> str:
+    """Remarks of one kind as one, with dots for the figures in which they differ."""
+    figures = zip(*map(_FIGURE.findall, remarks), strict=False)
+    shared = (own[0] if len(set(own)) == 1 else "…" for own in figures)
+    return _FIGURE.sub(lambda _: next(shared, "…"), remarks[0])
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -65,6 +72,13 @@ def duration(seconds: float) -> str:
 
 def label(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def labels_text(labels: Sequence[str]) -> str:
+    """The values of an axis, or both ends of a long one."""
+    if len(labels) <= 12:
+        return ", ".join(labels)
+    return f"{', '.join([*labels[:5], '…', *labels[-2:]])} ({len(labels):,} values)"
 
 
 def point_text(labels: Mapping[str, Any]) -> str:

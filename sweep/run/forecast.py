@@ -12,7 +12,16 @@ import numpy as np
 
 from kernels.measures.base import Quantity
 from kernels.spec.study import Study
-from sweep.output.wording import amount, duration, kind_of, label, plural, point_text, wrapped
+from sweep.output.wording import (
+    amount,
+    duration,
+    kind_of,
+    label,
+    labels_text,
+    plural,
+    point_text,
+    wrapped,
+)
 from sweep.plan.jobs import Plan
 from sweep.plan.tiles import Tile
 from sweep.run.backlog import Backlog
@@ -110,8 +119,7 @@ def _grid_lines(study: Study) -> Iterator[str]:
         yield f"patience: {'; '.join(study.patience)}"
     for name, values in study.grid.items():
         labels = list(map(label, values if isinstance(values, list) else [values]))
-        shown = labels if len(labels) <= 12 else [*labels[:5], "…", *labels[-2:]]
-        yield f"{name}: {', '.join(shown)}" + (f" ({len(labels):,} values)" * (len(labels) > 12))
+        yield f"{name}: {labels_text(labels)}"
     if cases := study.cases:
         yield f"case: {plural(len(cases), 'case')} of {', '.join(cases[0])}"
 

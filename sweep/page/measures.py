@@ -1,0 +1,99 @@
+"""What a page can draw: every numeric variable of the sweep, in terms of the table's columns."""
+
+from typing import Any, TypedDict
+
+import numpy as np
+import xarray as xr
+
+from analysis.figures.layout import warned
+from analysis.intervals import ESTIMATED
+from analysis.variables import MEASURES, VARIABLES
+from kernels.measures import quantities
+from sweep.output.estimates import estimates_of, percentile
+from sweep.page.grid import by_row, rounded
+
+_EXACT_DIGITS = 10
+_ESTIMATES = [MEASURES[of].estimate_name() if of in MEASURES else of for of in ESTIMATED]
+_SHARES = {m.estimate_name() for m in MEASURES.values() if m.is_share and not m.is_rate}
+# What a reader calls each dimension that a variable can have of its own
+_NOUNS = {"stream": "class", "threshold": "tail"}
+
+
+class Series(TypedDict):
+    # Its value along the measure's own dimension
+    label: str
+    # In the table, if it is one of the main figures
+    heading: str | None
+    # Columns: the value's, and those of a half-width or of both limits, if it has an interval
+    value: str
+    interval: list[str]
+    # The rows where it cannot be trusted
+    doubtful: list[int]
+    # For each row, unless none is known
+    exact: list[float | None] | None
+
+
+class Measure(TypedDict):
+    name: str
+    title: str
+    is_estimate: bool
+    is_share: bool
+    # What its series differ in
+    dimension: str | None
+    series: list[Series]
+
+
+def measures_of(ds: xr.Dataset, exact: xr.Dataset) -> list[Measure]:
+    """The estimates come first. Limits are drawn with their estimates, and not by themselves."""
+    numeric = [
+        name
+        for name in dict.fromkeys([*_ESTIMATES, *VARIABLES])
+        if name in ds.data_vars
+        and VARIABLES[name].kind is float
+        and VARIABLES[name].dimension not in quantities()
+    ]
+    limits = {limit for name in numeric for limit in _interval(ds, name)}
+    headings = {estimate.value: estimate.heading for estimate in estimates_of(ds)}
+    return [
+        _measure(ds, exact, name, headings)
+        for name in numeric
+        if name not in limits and (name in _ESTIMATES or ds[name].notnull().any())
+    ]
+
+
+def _interval(ds: xr.Dataset, name: str) -> list[str]:
+    stem = name.removesuffix("_mean").removesuffix("_prob")
+    for names in [f"{stem}_halfwidth"], [f"{name}_low", f"{name}_high"]:
+        if all(limit in ds.data_vars for limit in names):
+            return names
+    return []
+
+
+def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, str]) -> Measure:
+    dimension, doubts = VARIABLES[name].dimension, warned(ds, name) & ds[name].notnull()
+    known = exact[name] if name in exact.data_vars else xr.DataArray(np.nan)
+
+    def series(number: Any = None) -> Series:
+        def own(array: xr.DataArray) -> np.ndarray:
+            return by_row(ds, array.sel({dimension: number}) if dimension in array.dims else array)
+
+        suffix = f"_{number}" if dimension else ""
+        heading, exact_values = headings.get(name + suffix), own(known)
+        label = percentile(number) if dimension == "quantile" else str(number)
+        return Series(
+            label=heading if heading and dimension == "threshold" else label,
+            heading=heading,
+            value=name + suffix,
+            interval=[limit + suffix for limit in _interval(ds, name)],
+            doubtful=np.flatnonzero(own(doubts)).tolist(),
+            exact=rounded(exact_values, _EXACT_DIGITS) if np.isfinite(exact_values).any() else None,
+        )
+
+    return Measure(
+        name=name,
+        title=VARIABLES[name].long_name,
+        is_estimate=name in _ESTIMATES,
+        is_share=name in _SHARES,
+        dimension=dimension and _NOUNS.get(dimension, dimension),
+        series=list(map(series, ds[dimension].values.tolist())) if dimension else [series()],
+    )
