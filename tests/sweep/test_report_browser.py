@@ -127,7 +127,7 @@ def test_controls_choose_the_stores_numbers(visit, queues):
     np.testing.assert_array_equal(drawn(page), own.wait_quantile.T)
 
     switch_to(page, "Distribution")
-    choose(page, quantity="queue_cdf", held_rho=0.8)
+    choose(page, quantity="queue_cdf", colour="", held_rho=0.8)
     [sizes], [cdf] = drawn(page, key="x"), drawn(page)
     assert len(sizes) > 20
     np.testing.assert_allclose(cdf, own.queue_cdf.sel(rho=0.8, queue=sizes), atol=1e-5)
