@@ -1,9 +1,6 @@
 """The page's one file: the text, our scripts, and the packed library and figures."""
 
-import base64
 import functools
-import gzip
-import hashlib
 import json
 from importlib import resources
 
@@ -13,13 +10,14 @@ from plotly.offline import get_plotlyjs
 
 from analysis.datasets import study_of
 from sweep._version import __version__
-from sweep.output.tables import columns_of, concerns_regeneration, csv_cell, standing_text
+from sweep.output.tables import columns_of, concerns_regeneration, standing_text
 from sweep.output.wording import plural, printable
 from sweep.page import prose
 from sweep.page.distributions import distributions_of
 from sweep.page.exact import exact_values
 from sweep.page.grid import axes_of
 from sweep.page.measures import measures_of
+from sweep.page.packing import digest, packed, split_columns
 
 # They are joined into one module, in this order.
 _SCRIPTS = "sweep text slice plot curves heatmap distribution controls chart table main"
@@ -28,18 +26,18 @@ _SCRIPTS = "sweep text slice plot curves heatmap distribution controls chart tab
 def document(ds: xr.Dataset, title: str) -> str:
     study, axes, exact = study_of(ds), axes_of(ds), exact_values(ds)
     remarks = prose.remarks(ds, axes)
+    # The charts read their numbers from the table's columns.
+    columns, floats = split_columns(columns_of(ds))
     figures = {
         "confidence": study.confidence,
         "concerns_regeneration": concerns_regeneration(study),
-        # The very cells of the CSV, from which the charts read their numbers too
-        "columns": [
-            [csv_cell(name), list(map(csv_cell, values))] for name, values in columns_of(ds).items()
-        ],
+        "columns": columns,
         "axes": axes,
         "measures": measures_of(ds, exact),
         "distributions": distributions_of(ds, exact),
         "remarks": [remark.rows for remark in remarks],
     }
+    as_json = json.dumps(figures, separators=(",", ":"), allow_nan=False)
     script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS.split())
     library, library_digest, notice = _library()
     templates = jinja2.Environment(
@@ -54,10 +52,11 @@ def document(ds: xr.Dataset, title: str) -> str:
         version=ds.attrs.get("queue_sweep_version", __version__),
         style=_asset("page.css"),
         script=script,
-        digests=[_digest(script), library_digest],
+        digests=[digest(script), library_digest],
         notice=notice,
         library=library,
-        figures=_packed(json.dumps(figures, separators=(",", ":"), allow_nan=False)),
+        figures=packed(as_json.encode(), has_digits=True),
+        floats=packed(floats, has_digits=True),
     )
 
 
@@ -66,21 +65,8 @@ def _library() -> tuple[str, str, str]:
     """Plotly's script, packed; its digest; and its opening comment, which its licence asks for."""
     code = get_plotlyjs()
     notice = " ".join(code.partition("*/")[0].replace("*", " ").split()[1:])
-    return _packed(code), _digest(code), notice
+    return packed(code.encode()), digest(code), notice
 
 
 def _asset(name: str) -> str:
     return resources.files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
-
-
-def _packed(text: str) -> str:
-    """A third of the size, and no character that HTML could take for markup."""
-    return _base64(gzip.compress(text.encode(), compresslevel=6, mtime=0))
-
-
-def _digest(code: str) -> str:
-    return _base64(hashlib.sha256(code.encode()).digest())
-
-
-def _base64(data: bytes) -> str:
-    return base64.b64encode(data).decode()

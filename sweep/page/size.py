@@ -12,7 +12,7 @@ from sweep.output.tables import columns_of
 from sweep.study.values import labels_as_typed, parse_values
 
 MOST_POINTS = 25_000
-# A figure takes about 12 bytes, and mail servers refuse files of over 20 MB or so.
+# A figure takes up to 10 bytes, and mail servers refuse files of over 20 MB or so.
 MOST_CELLS = 1_500_000
 _LONGEST_LIST = 12
 

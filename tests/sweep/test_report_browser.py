@@ -159,6 +159,11 @@ def test_only_the_shown_measure_is_marked(visit, queues):
 def test_a_split_opens_on_its_surface_and_its_table_sorts(visit, run):
     grid = {"rho": 0.5, "i0": [1, 2], "delta": "0.1:0.9:0.2", "eta": "1:6:1"}
     ds = run(arrivals=["pareto(2)", "pareto(3)"], grid=grid, customers=2000)
+    # Floats that Python and JavaScript spell differently
+    ds.tavc[0, 0], ds.tavc[0, 1] = (
+        [1e-4, 9e-5, 1.5e-7, 5e-324, -0.0, 3],
+        [1e15, 1e16, 2e21, 1e100, np.inf, -0.1],
+    )
     page = visit(ds)
     assert ds.regen_input.isnull().any()
     choose(page, held_i0=2)

@@ -49,6 +49,6 @@ function drawCurves({ subject, sides: [along, colour], items, moving, log }) {
 
   // Every band lies under every curve.
   const traces = [0, 1, 2, 3].flatMap((depth) => layers.map((layer) => layer[depth]));
-  const yaxis = log ? logSide(subject.title) : side(subject.title);
+  const yaxis = log ? logSide(subject.title, heightsOf(traces)) : side(subject.title);
   return { traces, xaxis: sideOf(along), yaxis };
 }

@@ -2,15 +2,14 @@
 
 /** Round values for the colour bar, when the colours follow the logarithm. */
 function logTicks(logarithms) {
-  const known = logarithms.flat().filter((value) => value !== null);
-  const [least, most] = [Math.min, Math.max].map((f) => known.reduce((a, b) => f(a, b), known[0]));
+  const [least, most] = extentOf(logarithms.flat());
   const steps = most - least > 3 ? [1] : [1, 2, 5];
   let tickvals = [];
   for (let power = Math.floor(least); power <= most; power++) {
     tickvals.push(...steps.map((step) => power + Math.log10(step)));
   }
   tickvals = tickvals.filter((tick) => tick >= least && tick <= most);
-  if (tickvals.length < 2) tickvals = known.length ? [least, most] : [];
+  if (tickvals.length < 2) tickvals = Number.isNaN(least) ? [] : [least, most];
   return { tickvals, ticktext: tickvals.map((tick) => figure(10 ** tick, 3)) };
 }
 

@@ -64,7 +64,21 @@ function side(title, more = {}) {
   return { ...look, ...text, automargin: true, ...more };
 }
 
-const logSide = (title) => side(title, { type: "log", tickformat: ".6~g" });
+/** The least and the greatest of the numbers among these values. */
+function extentOf(values) {
+  const known = values.filter((value) => value !== null);
+  return [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b), known[0] ?? NaN));
+}
+
+/** Left to itself, Plotly may label 1 to 9 in each decade, which run into each other. */
+function logSide(title, values) {
+  const [least, most] = extentOf(values);
+  const decades = Math.log10(most / least);
+  const dtick = decades > 3.5 ? Math.ceil(decades / 8) : decades > 1 ? "D2" : undefined;
+  return side(title, { type: "log", tickformat: ".6~g", dtick });
+}
+
+const heightsOf = (traces) => traces.flatMap((trace) => trace.y);
 
 /** The side along which an axis of the study runs. */
 function sideOf(axis) {
@@ -77,8 +91,8 @@ function sideOf(axis) {
     const range = [-0.5, places.length - 0.5];
     return side(title, { tickvals, ticktext, range, showgrid: false });
   }
-  if (scale === "log") return logSide(title);
-  const isFew = places.length <= 6 && places.every(Number.isInteger);
+  if (scale === "log") return logSide(title, places);
+  const isFew = places.length <= 3 || (places.length <= 6 && places.every(Number.isInteger));
   return side(title, isFew ? { tickvals: places } : {});
 }
 

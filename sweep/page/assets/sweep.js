@@ -1,19 +1,35 @@
-// Unpacking the library and the figures, and reading numbers from the table's cells.
+// Unpacking the library and the figures, and reading the table's columns.
 
-async function unpack(id) {
+function unpack(id) {
   const letters = atob(document.getElementById(id).textContent);
   const bytes = new Uint8Array(letters.length);
   for (let k = 0; k < bytes.length; k++) bytes[k] = letters.charCodeAt(k);
-  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-  return new Response(stream).text();
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
 }
 
-const [library, figures] = await Promise.all([unpack("library"), unpack("figures")]);
+/** The inverse of `split_columns` in packing.py. A column holds either text or floats. */
+function joinColumns(listed, bytes) {
+  const size = listed.find(([, cells]) => cells)[1].length;
+  let next = 0;
+  function nextFloats() {
+    const own = new Uint8Array(8 * size);
+    for (let byte = 0; byte < 8; byte++) {
+      for (let row = 0; row < size; row++) own[8 * row + byte] = bytes[next++];
+    }
+    return new Float64Array(own.buffer);
+  }
+  return new Map(listed.map(([name, cells]) => [name, cells ?? nextFloats()]));
+}
+
+// The parts of `sweep` are described where Python builds them, beginning in document.py.
+const [library, sweep, floats] = await Promise.all([
+  unpack("library").text(),
+  unpack("figures").json(),
+  unpack("floats").arrayBuffer(),
+]);
 document.head.append(Object.assign(document.createElement("script"), { textContent: library }));
 
-// Its parts are described where Python builds them, beginning in document.py.
-const sweep = JSON.parse(figures);
-const columns = new Map(sweep.columns);
+const columns = joinColumns(sweep.columns, new Uint8Array(floats));
 const statuses = columns.get("status");
 const allRows = [...statuses.keys()];
 const varyingAxes = sweep.axes.filter((axis) => axis.labels.length > 1);
@@ -25,7 +41,20 @@ for (const each of [...sweep.measures.flatMap((m) => m.series), ...sweep.distrib
 /** NaN for an empty cell, or for one with text. */
 function numberIn(column, row) {
   const cell = columns.get(column)[row];
-  return cell === "" ? NaN : Number(cell.replace(/^(-?)inf$/, "$1Infinity"));
+  return cell === "" ? NaN : Number(cell === "inf" ? Infinity : cell);
+}
+
+/** As in the CSV of `sweep show`, which has Python's spelling of floats. */
+function cellIn(column, row) {
+  const cell = columns.get(column)[row];
+  if (typeof cell === "string") return cell;
+  if (Number.isNaN(cell)) return "";
+  const [sign, size] = [cell < 0 || Object.is(cell, -0) ? "-" : "", Math.abs(cell)];
+  if (size === Infinity) return `${sign}inf`;
+  if (size && (size < 1e-4 || size >= 1e16)) {
+    return sign + size.toExponential().replace(/(e.)(\d)$/, (_, e, digit) => `${e}0${digit}`);
+  }
+  return sign + (Number.isInteger(size) ? `${size}.0` : size);
 }
 
 /** All that is known of one series of a measure at one point. */

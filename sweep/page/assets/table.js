@@ -10,7 +10,7 @@ function rawColumn(name, heading = name) {
   const cells = columns.get(name);
   const hasText = cells.some((cell, row) => cell && Number.isNaN(numberIn(name, row)));
   const key = (row) => (hasText ? cells[row] || NaN : numberIn(name, row));
-  return { heading, key, cell: (row) => element("td", {}, cells[row]) };
+  return { heading, key, cell: (row) => element("td", {}, cellIn(name, row)) };
 }
 
 function axisColumn(axis) {
@@ -113,8 +113,8 @@ function setDrawnRows(rows) {
 /** Every column of the rows that are listed. Python has already made the cells safe. */
 function saveTable() {
   const quoted = (cell) => (/[",\r\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell);
-  const cells = [...columns.values()];
-  const rows = [[...columns.keys()], ...listedRows().map((row) => cells.map((own) => own[row]))];
+  const names = [...columns.keys()];
+  const rows = [names, ...listedRows().map((row) => names.map((name) => cellIn(name, row)))];
   download(".csv", "text/csv", rows.map((row) => `${row.map(quoted).join(",")}\n`).join(""));
 }
 
