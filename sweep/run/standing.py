@@ -30,7 +30,7 @@ class Standing:
     def restart(self) -> None:
         """Rates count from now."""
         self._started, self.customers, self._seconds = time.monotonic(), 0, 0.0
-        self._compiled_before = seconds_compiling()
+        self._compiled_before, self._longest_compilation = seconds_compiling(), 0.0
 
     def is_pending(self, tile: int) -> bool:
         return bool(self._counts[tile, _PENDING])
@@ -39,6 +39,7 @@ class Standing:
         """After the dataset has taken the outcome."""
         self.customers += outcome.customers
         self._seconds += outcome.seconds
+        self._longest_compilation = max(self._longest_compilation, outcome.seconds_compiling)
         if outcome.results is None:
             self._covered[tile] += outcome.seconds
             self._left[tile] = max(self._left[tile] - outcome.seconds, 0)
@@ -67,7 +68,8 @@ class Standing:
         return covered + each * others[STATUSES.index("done")], left + each * others[_PENDING]
 
     def progress(self, waits_for_workers: bool, unfit_workers: dict[str, str]) -> Progress:
-        compiling = seconds_compiling() - self._compiled_before
+        # Workers in other processes compile side by side.
+        compiling = max(seconds_compiling() - self._compiled_before, self._longest_compilation)
         elapsed = max(time.monotonic() - self._started - compiling, 1e-9)
         covered, left = map(float, self.seconds())
         failed = itertools.chain(*(listed for _, listed in sorted(self._failed.copy().items())))

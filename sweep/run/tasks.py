@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from kernels.model import Shard
+from sweep.output.stopwatch import seconds_compiling
 from sweep.plan.tiles import Tile
 from sweep.run.backlog import Backlog, Step
 from sweep.run.simulation import Checkpoint, Part, simulate
@@ -53,6 +54,8 @@ class Outcome:
     # What the task simulated, and the rough cost of that
     customers: int = 0
     seconds: float = 0.0
+    # Of its wall time
+    seconds_compiling: float = 0.0
     # The rest comes from a `Settle`, whose record supersedes those that it was given.
     results: Results | None = None
     batches: list[Batch] = field(default_factory=list)
@@ -126,10 +129,15 @@ def _take_steps(
         jobs = tuple(jobs_by_spot[spot] for spot in spots)
         shard = Shard(tile.plan.study.seed, jobs[0].replicate, start, end - start)
         parts.append(Part(jobs, shard, whole=end == tile.plan.ladder(jobs[0]).next_cut(start)))
+    compiled_before = seconds_compiling()
     pieces, failures = simulate(parts, checkpoint, isolated)
+    outcome.seconds_compiling += seconds_compiling() - compiled_before
     backlog.add(pieces)
     for key, start, end, _, _ in pieces:
-        outcome.customers += end - start
+        traffic = tile.jobs[tile.job_numbers[key]].model.traffic
+        # A log that leaves nothing to chance is replayed once, however long the run.
+        once = round(traffic.pass_length) * (start == 0)
+        outcome.customers += once if traffic.is_fixed else end - start
         outcome.seconds += (end - start) * backlog.costs[tile.job_numbers[key]]
     for key, reason in failures.items():
         number = tile.job_numbers[key]

@@ -5,6 +5,7 @@ import io
 import re
 import threading
 import time
+from pathlib import Path
 
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
@@ -130,6 +131,13 @@ def test_the_closing_rate_leaves_out_compilation(cli, monkeypatch):
     # With the day, it would be 1 a second.
     assert not re.search(r"customers, \d a second", closing)
     assert "Simulated 100,000 customers" in closing
+
+
+def test_a_fixed_replay_counts_its_log_once(cli):
+    Path("log.csv").write_text("t,s\n" + "".join(f"{3 * k + k % 2},2\n" for k in range(50)))
+    laws = ["--arrival", "trace('log.csv', column=t)", "--service", "trace('log.csv', column=s)"]
+    closing = cli("submit", "--store", "out", *laws, "--servers", "1,2", "--workers", 1).stderr
+    assert "Simulated 100 customers" in closing
 
 
 def test_threads_that_compile_at_once_count_once():
