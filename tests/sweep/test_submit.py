@@ -101,7 +101,12 @@ def test_plain_xarray_opens_the_store_without_a_warning(tmp_path):
         "response": True,
         "quantiles": [0.9],
         "tails": [{"wait": 1}],
-        "grid": {"rho": "0.1:1:0.1", "estimator": ["auto", "classical"], "i0": 1},
+        "grid": {
+            "rho": "0.1:1:0.1",
+            "estimator": ["auto", "classical"],
+            "i0": 1,
+            "capacity": "inf",
+        },
         "cases": [{"delta": "1/3", "eta": 6}, {"delta": 0.9, "eta": 4}],
     }
     sweep.submit(study, tmp_path / "out.zarr", progress=False)
