@@ -49,13 +49,13 @@ def waiting(folder: Path) -> None:
     tiny = [*POINT, "--customers", 1e4]
     cache = str(folder / "cache")
     cold, *warm = (submit(folder / str(k), *tiny, NUMBA_CACHE_DIR=cache)[0] for k in range(4))
-    print_header("command", "seconds", "yardstick", "seconds", "ratio", "target")
-    for name, seconds, yardstick, reference, target in [
-        ("`sweep --help`", best("-m", "sweep", "--help"), "import click", click, 3),
-        ("tiny sweep, warm cache", min(warm), "import Dask, Numba, xarray, Zarr", libraries, 2),
-        ("the same, compiling", cold, "the same", libraries, 15),
+    print_header("command", "seconds", "yardstick", "seconds", "ratio")
+    for name, seconds, yardstick, reference in [
+        ("`sweep --help`", best("-m", "sweep", "--help"), "import click", click),
+        ("tiny sweep, warm cache", min(warm), "import Dask, Numba, xarray, Zarr", libraries),
+        ("the same, compiling", cold, "the same", libraries),
     ]:
-        print_row(name, seconds, yardstick, reference, seconds / reference, target)
+        print_row(name, seconds, yardstick, reference, seconds / reference)
 
 
 def memory(folder: Path) -> None:
@@ -93,8 +93,8 @@ def workers(folder: Path) -> None:
     study = PARETO | {"grid": {"rho": "0.15:0.9:0.05"}, "customers": 2e9}
     warm_up(study)
     one, two = (timed_submit(study, workers=count)[0] for count in (1, 2))
-    print_header("1 worker, s", "2 workers, s", "ratio", "target")
-    print_row(one, two, one / two, 1.85)
+    print_header("1 worker, s", "2 workers, s", "ratio")
+    print_row(one, two, one / two)
 
 
 @contextlib.contextmanager
@@ -135,36 +135,36 @@ def feeding(folder: Path, paths: int = 200) -> None:
         idle = used(time.sleep, 10)[1] / 10
         print_header(
             *("customers", "workers, s", "driver and scheduler, s", "ratio"),
-            *("of it idling, s", "ratio without", "target"),
+            *("of it idling, s", "ratio without"),
         )
-        for customers, target in ((1e6, 30), (1e7, 200)):
+        for customers in (1e6, 1e7):
             study = read_study({"grid": loads(paths), "customers": customers})
             place = open_storage(folder / str(customers)), Where(client=client), Reporter(False)
             workers, central, seconds = used(launch, study, *place)
             idling = idle * seconds
             ratios = workers / central, idling, workers / (central - idling)
-            print_row(customers, workers, central, *ratios, target)
+            print_row(customers, workers, central, *ratios)
 
 
 def large(folder: Path) -> None:
     """Points of 100 customers."""
     imports = timed_command("-c", "import dask, numba, xarray, zarr")[0]
     submit(folder / "store", *as_flags(loads(2000)), "--customers", 100, "--local", "processes")
-    print_header("what", "seconds", "times importing the libraries", "target, s")
+    print_header("what", "seconds", "times importing the libraries")
     for name, words in [
         ("dry run of 1,000,000", ["submit", *as_flags(loads(20_000)), "--dry-run"]),
         ("resuming a finished 100,000", ["resume", folder / "store"]),
     ]:
         seconds = timed_command("-m", "sweep", *words)[0]
-        print_row(name, seconds, seconds / imports, 10)
+        print_row(name, seconds, seconds / imports)
 
 
 def million(folder: Path) -> None:
     """The peak of the largest process, which holds the driver and the scheduler."""
     flags = [*as_flags(loads(20_000)), "--customers", 100, "--local", "processes"]
     seconds, peak = submit(folder / "store", *flags)
-    print_header("points", "seconds", "peak MB", "target")
-    print_row(1_000_000, seconds, round(peak), 1500)
+    print_header("points", "seconds", "peak MB")
+    print_row(1_000_000, seconds, round(peak))
 
 
 _UNTIL_SIMULATING = """
@@ -184,9 +184,9 @@ def laws(folder: Path) -> None:
     start = timed_command("-c", _UNTIL_SIMULATING, *words)[0]
     submit(folder / "warm", *POINT, "--customers", 1e3)
     replicates = submit(folder / "many", *POINT, "-greplicate=0:999:1", "--customers", 1e4)[0]
-    print_header("what", "seconds", "times importing the libraries", "target")
-    print_row("20,000 Weibull laws, until the first shard", start, start / imports, "5 s")
-    print_row("1,000 replicates of 10,000 customers", replicates, replicates / imports, "")
+    print_header("what", "seconds", "times importing the libraries")
+    print_row("20,000 Weibull laws, until the first shard", start, start / imports)
+    print_row("1,000 replicates of 10,000 customers", replicates, replicates / imports)
 
 
 if __name__ == "__main__":

@@ -81,9 +81,12 @@ def resume(store: str, where: "Where") -> None:
     Example:
       sweep resume out.zarr --scheduler tcp://127.0.0.1:8786 --detach
     """
+    from sweep.cli.solve import search_and_summarise
+    from sweep.search.course import holds_search
     from sweep.store.storage import open_storage
 
-    run_and_summarise(None, open_storage(store), where)
+    storage = open_storage(store)
+    (search_and_summarise if holds_search(storage) else run_and_summarise)(None, storage, where)
 
 
 @click.command(short_help="Stop a running sweep, and keep its results.")

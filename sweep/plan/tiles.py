@@ -52,8 +52,10 @@ class Tile:
             sharing.setdefault(job.method.path(job), []).append(number)
         groups = []
         for numbers in sharing.values():
-            # Points with the same load share its recursion too, so keep them together.
-            numbers.sort(key=lambda number: self.jobs[number].model.load)
+            # Points with the same station or load share its recursion too, so keep them together.
+            models = {number: self.jobs[number].model for number in numbers}
+            stations = {model.without_load: number for number, model in models.items()}
+            numbers.sort(key=lambda n: (stations[models[n].without_load], models[n].load))
             splits = {self.jobs[number].method.split for number in numbers}
             size = _LARGEST_GROUP if len(splits) <= MAX_SCHEMES else MAX_SCHEMES
             groups += [numbers[k : k + size] for k in range(0, len(numbers), size)]

@@ -30,7 +30,7 @@ class Step(NamedTuple):
 
 def seconds_for_each_customer(jobs: Sequence[Job]) -> float:
     """A rough figure for jobs on one path. It only sizes tasks and forecasts."""
-    costs = {job.model.load: job.method.cost(job.model) for job in jobs}
+    costs = {job.model: job.method.cost(job.model) for job in jobs}
     path = next(iter(costs.values()))[0]
     return 1e-9 * (path + sum(own for _, own in costs.values()) + 0.3 * (len(jobs) - len(costs)))
 
