@@ -78,7 +78,7 @@ def _heavy_service() -> Iterator[Row]:
         yield Row("heavy service", f"M/{law}/1", model)
     longer = study(served_by("lognormal(0, 2)"), 1e7, rho=0.5, estimator=BOTH)
     yield Row("heavy service", "M/lognormal(0, 2)/1", longer, share=0.2)
-    for arrivals in ("pareto(3)", "pareto(2.3)", "deterministic(1)"):
+    for arrivals in ("pareto(3)", "pareto(2.75)", "pareto(2.3)", "deterministic(1)"):
         model = {"arrivals": [arrivals], "service": "pareto(2.7)"}
         yield Row("heavy service", f"{arrivals}/pareto(2.7)/1", study(model, rho=0.7))
     model = PARETO | {"service": "pareto(3)"}

@@ -33,8 +33,9 @@ _BATCH_CORRELATION_TIMES = 10
 _LONGEST_RUN = 1e15
 # In standard errors
 _LARGEST_BIAS = 0.3
-# The work balance needs the tail indices of gaps and services to add up to this.
-_LEAST_JOINT_INDEX = 5
+# The work balance needs the tail indices of gaps and services to add up to over 5. Right there
+# its error only just has a variance, and covers 91 %.
+_LEAST_JOINT_INDEX = 5.4
 _TOO_RARE = "rests on too few customers for its interval"
 
 

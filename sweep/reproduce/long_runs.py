@@ -10,6 +10,7 @@ from analysis.datasets import study_of
 from sweep.reproduce.printed import Measure
 from sweep.reproduce.verdict import Measured
 
+_SOLVED: dict[tuple[str, str], xr.Dataset] = {}
 # The share that a distance can lose by being taken on the lattice of waits
 _LATTICE_ERROR = 1e-3
 # The stated accuracy of solved models: relative for moments, absolute for probabilities
@@ -117,7 +118,13 @@ def _relative_error(point: xr.Dataset) -> float:
 
 
 def _exact(point: xr.Dataset) -> xr.Dataset:
-    return point if point.attrs.get("exact") else analysis.theory(point, progress=False)
+    """Every column of a table asks for the same models, which take a while to solve."""
+    if point.attrs.get("exact"):
+        return point
+    key = point.attrs["study"], repr([point[name].values.tolist() for name in point.coords])
+    if key not in _SOLVED:
+        _SOLVED[key] = analysis.theory(point, progress=False)
+    return _SOLVED[key]
 
 
 def _superposed(point: xr.Dataset) -> xr.Dataset:

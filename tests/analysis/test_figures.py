@@ -91,6 +91,9 @@ def test_only_points_with_a_warning_are_marked(poisson):
     )
     ds = ds.assign(wait_trusted=("rho", [True, False]))
     assert drawn(analysis.plot(ds, "measure"), "warning")[0].get_xdata().tolist() == [0.5]
+    ds = ds.assign(wait_cdf_trusted=("rho", [True, True]))
+    assert not drawn(analysis.plot(ds, "distribution"), "warning")
+    ds = ds.assign(wait_cdf_trusted=("rho", [False, True]))
     assert len(drawn(analysis.plot(ds, "distribution"), "warning")) == 1
 
 

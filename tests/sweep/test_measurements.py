@@ -244,7 +244,7 @@ def test_values_travel_with_the_store(cli, tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("sweep.run.launch.Driver.run", interrupt)
+        patch.setattr("sweep.run.driver.Driver.run", interrupt)
         sweep.submit(study, "cut.zarr", workers=1, progress=False)
     assert analysis.open_sweep("cut.zarr").status == "pending"
     data.unlink()

@@ -186,3 +186,10 @@ def test_an_argument_of_the_wrong_type_is_named(tmp_path, function, wrong):
     with pytest.raises(sweep.SweepError, match=f"{list(wrong)[-1]}.*; "):
         getattr(sweep, function)(**{"store": tmp_path / "out", **right, **wrong})
     assert not os.listdir(tmp_path)
+
+
+def test_the_command_resume_prints_a_searchs_answer(cli):
+    sweep.solve(DESK, "s", workers=1, **QUESTION)
+    resumed = cli("resume", "s")
+    assert (resumed.exit_code, resumed.stdout) == (0, cli("solve", "--store", "s").stdout)
+    assert "meets" in resumed.stdout
