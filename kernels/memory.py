@@ -92,7 +92,14 @@ class Relaxation(NamedTuple):
 @functools.lru_cache(maxsize=4096)
 def _limited_input(traffic: Traffic) -> tuple[Floats, Floats]:
     """Its rate and variability, with gaps cut off at each of the `SIZES`."""
-    rate, variability = np.zeros((2, SIZES.size))
+    rate, variability, weighted = np.zeros((3, SIZES.size))
+    # A stream's bursts count by the square of the work that each of its customers brings.
+    squared_works: dict[Law | Palm, float] = {}
+    if len(traffic.services) > 1:
+        for law, service in zip(traffic.arrivals, traffic.services, strict=True):
+            squared_works[law] = (
+                squared_works.get(law, 0) + (service.mean / traffic.mean_service) ** 2
+            )
     for law, share, count in kinds_of_stream(traffic):
         own, cuts = profile(law), np.maximum(SIZES * share, _LEAST_CUT)
         rate += count * share / (1 - own.at(own.equilibrium_tail, cuts))
@@ -100,7 +107,8 @@ def _limited_input(traffic: Traffic) -> tuple[Floats, Floats]:
         if isinstance(law, Stream) and law.dispersion < math.inf:
             spread = np.maximum(spread, law.dispersion)
         variability += count * share * spread
-    return rate, variability
+        weighted += share * squared_works.get(law, count) * (spread - 1)
+    return rate, np.maximum(variability, weighted + 1)
 
 
 @functools.lru_cache(maxsize=65536)

@@ -33,9 +33,8 @@ _BATCH_CORRELATION_TIMES = 10
 _LONGEST_RUN = 1e15
 # In standard errors
 _LARGEST_BIAS = 0.3
-# The work balance needs the tail indices of gaps and services to add up to over 5. Right there
-# its error only just has a variance, and covers 91 %.
-_LEAST_JOINT_INDEX = 5.4
+# The work balance needs the tail indices of gaps and services to add up to this.
+_LEAST_JOINT_INDEX = 5
 _TOO_RARE = "rests on too few customers for its interval"
 
 
@@ -249,6 +248,7 @@ class Examination:
             yield from self._of_draws(heading)
         elif is_balanced:
             yield from self._unmet(heading, tails.reach_of_balance(model))
+            yield from self._unmet(heading, tails.reach_of_draining(model))
             yield from self._unmet(heading, controls.unmet_silences(model, self._customers))
         elif model.is_damped and index <= 2:
             yield Doubt(f"the service time has no variance, so {heading} has no valid interval")

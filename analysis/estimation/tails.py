@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.estimation.effects import MIDDLES, Blocking, Laws, queue_of
 from analysis.estimation.reach import ANY_LENGTH, Events, Reach, reach_of
-from kernels.memory import kinds_of_stream, profile, relaxation
+from kernels.memory import SIZES, kinds_of_stream, profile, relaxation
 from kernels.model import Model
 
 # The largest relative errors that may be predicted
@@ -45,6 +45,20 @@ def reach_of_balance(model: Model) -> Reach:
     """The work balance feels a long service only through the length of its busy period."""
     service = profile(model.traffic.service)
     return reach_of([Events(-np.diff(service.tail), MIDDLES * model.offered)], 1.0)
+
+
+@functools.lru_cache(maxsize=65536)
+def reach_of_draining(model: Model) -> Reach:
+    """It also feels how far a large workload falls during a long gap."""
+    service, load, sizes = profile(model.traffic.service), model.load, SIZES[1:-1:2]
+    workloads = -np.diff(service.equilibrium_tail[::2]) * min(load / (1 - load), 1)
+    events = []
+    for law, share, count in kinds_of_stream(model.traffic):
+        if not profile(law).is_light:
+            chances = np.outer(-np.diff(profile(law).tail[::2]) * count * share, workloads)
+            falls = np.minimum(sizes[:, None] / share * (1 - load) / 2, sizes * load)
+            events.append(Events(chances.ravel(), (sizes[:, None] * falls).ravel()))
+    return reach_of(events, 1.0)
 
 
 @functools.lru_cache(maxsize=65536)

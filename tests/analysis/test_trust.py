@@ -213,3 +213,26 @@ def test_controls_do_not_hide_silences_that_the_run_has_not_met(run):
 def test_a_run_too_short_for_controls_is_told_a_length_that_works(run, model):
     short = run(**model, grid={"rho": 0.5}, customers=1e4)
     assert run(**model, grid={"rho": 0.5}, customers=advised(short)).warning == ""
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "service", "grid"),
+    [
+        # A rare class that brings much work in bursts. It covered 90 %.
+        (
+            ["hyperexp(0.11, 0.05, 1.48)", "exponential(9)"],
+            ["erlang(10, 3.11)", "erlang(3, 16.3)"],
+            {"rho": 0.84, "estimator": "splitting"},
+        ),
+        # Long gaps that begin at a large workload. These covered 83 and 91 %.
+        (
+            ["hyperexp(0.0009, 0.00013, 0.14)", "exponential(0.16)"],
+            ["exponential(0.3)", "hyperexp(0.0004, 0.0043, 1.15)"],
+            {"rho": 0.4},
+        ),
+        (["pareto(2.3)"], "pareto(2.7)", {"rho": 0.7}),
+    ],
+)
+def test_gaps_and_services_that_are_only_rare_together(run, arrivals, service, grid):
+    ds = run(arrivals=arrivals, service=service, grid=grid | {"replicate": range(4)})
+    assert not ds.wait_trusted.any()
