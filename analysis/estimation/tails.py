@@ -11,7 +11,7 @@ from kernels.model import Model
 
 # The largest relative errors that may be predicted
 _MANY_SERVERS_ERROR, _MEAN_ERROR, _SHARE_ERROR = 0.03, 0.07, 0.1
-_USUAL_GAIN = 25
+_USUAL_GAIN, _MILD_SKEWNESS = 25, 0.02
 
 
 def _is_ordinary(model: Model) -> bool:
@@ -36,7 +36,10 @@ def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool
     if services and model.servers > 1 and not queue.service.is_light:
         # These approximations are rough for many servers, so keep far from where a rule that
         # looks at the result begins to pick the calm runs.
-        return reach.within(_MANY_SERVERS_ERROR * (queue.wait + counts_service * model.offered))
+        size = queue.wait + counts_service * model.offered
+        loose = reach.within(_MEAN_ERROR * size)
+        is_mild = loose.needed(loose.least, _MILD_SKEWNESS) == loose.least
+        return loose if is_mild else reach.within(_MANY_SERVERS_ERROR * size)
     return reach
 
 

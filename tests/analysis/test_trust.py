@@ -236,3 +236,8 @@ def test_a_run_too_short_for_controls_is_told_a_length_that_works(run, model):
 def test_gaps_and_services_that_are_only_rare_together(run, arrivals, service, grid):
     ds = run(arrivals=arrivals, service=service, grid=grid | {"replicate": range(4)})
     assert not ds.wait_trusted.any()
+
+
+def test_mildly_skewed_service_at_several_servers_needs_no_warning(run):
+    ds = run(arrivals=POISSON, service="hyperexp(0.7, 2, 8)", grid={"rho": 0.9, "servers": 5})
+    assert ds.warning == ""
