@@ -48,8 +48,8 @@ def site(tmp_path):
         yield site
 
 
-def assert_little_was_redone(site):
-    assert SHARDS <= len(site.shards_begun()) <= 1.25 * SHARDS
+def assert_little_was_redone(site, most=1.25):
+    assert SHARDS <= len(site.shards_begun()) <= most * SHARDS
 
 
 def random_moments(count, growing):
@@ -118,7 +118,8 @@ def test_a_real_disk_that_fills_and_is_freed(site, expected):
         (disk / "ballast").unlink()
         assert site.submit().outcome()[0] == 0
         assert_same(site.store, expected)
-        assert_little_was_redone(site)
+        # A task is a fifth of the run, and the next has begun when the write of one fails.
+        assert_little_was_redone(site, most=1.4)
     finally:
         subprocess.run(["umount", "--lazy", disk], check=True)
 
