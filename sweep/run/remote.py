@@ -58,8 +58,17 @@ def driver_runner(code: str, patience: float) -> Callable[..., None]:
         others = dask_scheduler.workers.keys() - notes["unfit"].keys()
         # If all have refused, any may have recovered, as after an outage of the store.
         dask_scheduler.set_restrictions({key: others or random.choice([*dask_scheduler.workers])})
-        # If those workers leave, any newcomer will do.
-        dask_scheduler.tasks[key].loose_restrictions = True
+        task = dask_scheduler.tasks[key]
+        task.loose_restrictions, chosen = True, task.worker_restrictions
+
+        def lift() -> None:
+            """Should all workers leave, Dask offers a newcomer no task that names others."""
+            if dask_scheduler.tasks.get(key) is task and task.worker_restrictions is chosen:
+                task.worker_restrictions = None
+                if task.state == "no-worker" and dask_scheduler.running:
+                    dask_scheduler.transitions({key: "processing"}, stimulus_id=key)
+
+        dask_scheduler.loop.call_later(5, lift)
         if others:
             return 0.0
         return float(time.monotonic() - notes.setdefault("since", time.monotonic()))

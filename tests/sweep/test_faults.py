@@ -382,3 +382,21 @@ def test_a_point_that_crashes_a_local_process_fails_alone(site, expected):
     site.switch("crash")
     assert site.submit("--local", "processes", "--workers", 1).outcome()[0] == 1
     assert_only_the_crashing_point_failed(site, expected)
+
+
+@slow
+def test_a_driver_that_was_passed_on_survives_the_loss_of_all_workers(site, expected):
+    site.scheduler()
+    study = ["--store", site.store, *STUDY]
+    assert sweep_here("submit", *study, *site.by_file, "--detach").exit_code == 0
+    unfit = site.worker(FAULT_VERSION="0.0.0")
+    with distributed.Client(site.by_address[1], set_as_default=False) as client:
+        wait_until(
+            lambda: client.run_on_scheduler(
+                lambda dask_scheduler: bool(dask_scheduler.task_metadata)
+            )
+        )
+    unfit.end()
+    site.worker()
+    wait_for_state(site.store, "finished")
+    assert_same(site.store, expected)
