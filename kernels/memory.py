@@ -96,10 +96,9 @@ def _limited_input(traffic: Traffic) -> tuple[Floats, Floats]:
     # A stream's bursts count by the square of the work that each of its customers brings.
     squared_works: dict[Law | Palm, float] = {}
     if len(traffic.services) > 1:
-        for law, service in zip(traffic.arrivals, traffic.services, strict=True):
-            squared_works[law] = (
-                squared_works.get(law, 0) + (service.mean / traffic.mean_service) ** 2
-            )
+        for stream, service in zip(traffic.arrivals, traffic.services, strict=True):
+            work = service.mean / traffic.mean_service
+            squared_works[stream] = squared_works.get(stream, 0) + work * work
     for law, share, count in kinds_of_stream(traffic):
         own, cuts = profile(law), np.maximum(SIZES * share, _LEAST_CUT)
         rate += count * share / (1 - own.at(own.equilibrium_tail, cuts))
