@@ -1,4 +1,5 @@
 import itertools
+import os
 
 import pytest
 from click.testing import CliRunner
@@ -7,6 +8,8 @@ from hypothesis import settings
 import sweep
 from sweep.cli import main
 
+# Parallel test workers inherit this. With more threads they only spin in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
