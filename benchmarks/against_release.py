@@ -8,6 +8,7 @@ precision  The CPU time to reach the same half-width: by default, in 1.0.0, and 
 loads      The same for every load of a 16-load sweep, against this release's plain estimates.
 """
 
+import contextlib
 import json
 import os
 import subprocess
@@ -22,27 +23,41 @@ from timing import PAPER_SPLIT, PARETO, print_header, print_row, timed_command
 sys.path.append(str(Path(__file__).parents[1]))
 from compatibility.releases import environment, install
 
-_ROUNDS = 3
-# Runs under either release. The first submit only compiles.
-_MEASURE = """
+_ROUNDS = 5
+# Runs under either release, and times a study for each line that it reads.
+_SERVE = """
 import json, sys, tempfile, time, sweep
-study = json.loads(sys.argv[1])
-for own in (study | {"customers": 1000, "samples": 10}, study):
+for line in sys.stdin:
     with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
-        ds = sweep.submit(own, folder + "/store", workers=1, progress=False)
+        ds = sweep.submit(json.loads(line), folder + "/store", workers=1, progress=False)
         seconds = time.process_time() - began
-found = {name: ds[name].values.tolist() for name in ("customers", "wait_halfwidth")}
-print(json.dumps(found | {"seconds": seconds}))
+    found = {name: ds[name].values.tolist() for name in ("customers", "wait_halfwidth")}
+    print(json.dumps(found | {"seconds": seconds}), flush=True)
 """
 
 
-def measure(study: dict, variables: dict) -> tuple[float, np.ndarray]:
-    """Nanoseconds for each customer and point, and each point's half-width² × customers."""
-    command = [sys.executable, "-c", _MEASURE, json.dumps(study)]
-    found = json.loads(subprocess.check_output(command, env=variables))
-    customers, halfwidths = np.array(found["customers"]), np.array(found["wait_halfwidth"])
-    return 1e9 * found["seconds"] / customers.sum(), halfwidths**2 * customers
+def measure(*sides: tuple[dict, dict], rounds: int = 1) -> list[tuple[float, np.ndarray]]:
+    """For each study and environment: the least nanoseconds for each customer and point, and each
+    point's half-width² × customers. The sides take turns, since a machine's speed drifts.
+    """
+
+    def run(child: subprocess.Popen, study: dict) -> tuple[float, np.ndarray]:
+        print(json.dumps(study), file=child.stdin, flush=True)
+        found = json.loads(child.stdout.readline())
+        customers, halfwidths = np.array(found["customers"]), np.array(found["wait_halfwidth"])
+        return 1e9 * found["seconds"] / customers.sum(), halfwidths**2 * customers
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with contextlib.ExitStack() as stack:
+        turns = []
+        for study, variables in sides:
+            child = subprocess.Popen([sys.executable, "-P", "-c", _SERVE], env=variables, **pipes)
+            # This only compiles.
+            run(stack.enter_context(child), study | {"customers": 1000, "samples": 10})
+            turns.append((child, study))
+        found = [[run(*turn) for turn in turns] for _ in range(rounds)]
+    return [min(own, key=lambda pair: pair[0]) for own in zip(*found, strict=True)]
 
 
 def plain(release: dict, folder: Path) -> None:
@@ -50,7 +65,7 @@ def plain(release: dict, folder: Path) -> None:
     for name, customers, study, _ in WORK:
         study = study | {"customers": customers / 2}
         sides = (study, release), (study | {"variance_reduction": False}, environment())
-        old, new = np.min([[measure(*side)[0] for side in sides] for _ in range(_ROUNDS)], axis=0)
+        (old, _), (new, _) = measure(*sides, rounds=_ROUNDS)
         print_row(name, old, new, new / old)
 
     def compiling(variables: dict, *more: str) -> float:
@@ -89,9 +104,9 @@ def options(release: dict, folder: Path) -> None:
     }
     print_header("work", "1.0.0, ns", "now, ns", "times as fast")
     for name, study in work.items():
-        rounds = [[measure(study, side) for side in (release, environment())] for _ in range(2)]
-        np.testing.assert_allclose(rounds[0][0][1], rounds[0][1][1], rtol=1e-8, err_msg=name)
-        old, new = np.min([[nanoseconds for nanoseconds, _ in own] for own in rounds], axis=0)
+        sides = (study, release), (study, environment())
+        (old, old_width), (new, width) = measure(*sides, rounds=_ROUNDS)
+        np.testing.assert_allclose(old_width, width, rtol=1e-8, err_msg=name)
         print_row(name, old, new, old / new)
 
 
@@ -117,7 +132,7 @@ def precision(release: dict, folder: Path) -> None:
     ]:
         # A half-width is noisy, so take several.
         study = model | {"grid": grid | {"replicate": "1:8"}, "customers": 3e7}
-        (old, plain_width), (new, width) = measure(study, release), measure(study, environment())
+        (old, plain_width), (new, width) = measure((study, release), (study, environment()))
         in_c, gain = run_c(folder, call, 3e7)["ns_per_customer"], plain_width.mean() / width.mean()
         print_row(name, grid["rho"], old, new, in_c, gain, gain * old / new, gain * in_c / new)
 
@@ -127,8 +142,8 @@ def loads(release: dict, folder: Path) -> None:
     for name, model in {"pareto(2) + pareto(3)": PARETO, "two Weibull streams": WEIBULL}.items():
         for customers in (1e6, 3e7):
             study = model | {"grid": {"rho": LOADS, "replicate": "1:4"}, "customers": customers}
-            old, plain_width = measure(study | {"variance_reduction": False}, environment())
-            new, width = measure(study, environment())
+            sides = ((study | {"variance_reduction": on}, environment()) for on in (False, True))
+            (old, plain_width), (new, width) = measure(*sides)
             sooner = plain_width.mean(axis=1) / width.mean(axis=1) * old / new
             least = LOADS[sooner.argmin()]
             print_row(name, f"{customers:.0e}", old, new, sooner.min(), least, sooner.max())

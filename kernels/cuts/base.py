@@ -27,7 +27,7 @@ class Cutting(State):
     # One element: the number of customers before the block
     clock: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
     # The answer: increasing places in the block, and in one element how many
-    ends: np.ndarray = field(default_factory=lambda: np.zeros(ROW, np.int64))
+    ends: np.ndarray = field(default_factory=lambda: np.zeros(ROW, np.int32))
     count: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
 
 

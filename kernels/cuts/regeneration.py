@@ -7,9 +7,15 @@ import numpy as np
 
 from kernels.cuts.base import Cutting, Placed, Rule
 from kernels.jit.parts import Part, State
-from kernels.jit.simd import LANES, WORDS, count_ones, lowest_one, pointer
+from kernels.jit.simd import LANES, WORDS, count_ones, load, pointer, store, words
 from kernels.model import Shard
 from kernels.sources.base import Split
+
+# For each byte, the places of its ones, lowest first: eight half-words, which fill a pack.
+_PLACES_OF_ONES = np.array(
+    [sorted(range(8), key=lambda bit: not byte >> bit & 1) for byte in range(256)], np.int32
+).view(np.int64)
+_IN_BOTH_HALVES = 1 + (1 << 32)
 
 
 @dataclass(eq=False)
@@ -37,11 +43,11 @@ def _list_ends(points: _Points, point: int) -> None:
     ends, count = pointer(cutting.ends, 0), 0
     for word in range(WORDS):
         members = input_regenerates[word] & finds_empty[word * LANES]
-        written, count = count, count + count_ones(members)
-        # Eight at a time, needed or not: fewer branches to mispredict.
-        while written < count:
-            for n in range(8):
-                ends[written + n] = 64 * word + lowest_one(members)
-                members &= members - 1
-            written += 8
+        if members:
+            # A byte's places are written at once, and those too many are overwritten: no branch.
+            for bit in range(0, 64, 8):
+                byte = members >> bit & 255
+                places = load(_PLACES_OF_ONES, byte * LANES) + (64 * word + bit) * _IN_BOTH_HALVES
+                store(words(pointer(ends, count)), 0, places)
+                count += count_ones(byte)
     cutting.count[0] = count

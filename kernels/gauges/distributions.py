@@ -13,7 +13,7 @@ from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, Pointer, pointer
 from kernels.model import Model
 from kernels.sums.bands import Band, marks_of
-from kernels.sums.columns import ZERO_PLACES, Distribution, place_of
+from kernels.sums.distribution import ZERO_PLACES, Distribution, place_of
 from kernels.sums.histogram import Histogram
 from kernels.sums.tally import Tally, squares_of, zeros_of
 
@@ -78,7 +78,7 @@ def _read(spans: _Spans, point: int) -> None:
     squares = distribution.squares[k]
     for i in range(place, BLOCK):
         value = pointer(values, k % LANES)[i * LANES]
-        running[place_of(distribution, k, value, i)] -= 1
+        running[place_of(distribution, k, value)] -= 1
         squares -= value * value
     _end_batch(spans, point, running)
     if event != BATCH_END:
@@ -87,7 +87,7 @@ def _read(spans: _Spans, point: int) -> None:
             counts[n] += sign * running[n]
         spans.squares[point] += sign * squares
     for i in range(place, BLOCK):
-        running[place_of(distribution, k, pointer(values, k % LANES)[i * LANES], i)] += 1
+        running[place_of(distribution, k, pointer(values, k % LANES)[i * LANES])] += 1
 
 
 @inline

@@ -27,6 +27,8 @@ from kernels.jit.simd import (
 
 # a, b, c and the counter of each lane
 STATE_SIZE = 4 * LANES
+_State = tuple[Pack, Pack, Pack, Pack]
+_LAG = 8 * LANES
 
 
 def random_streams(seed: int, replicate: int, shard: int | str, roles: int) -> NDArray[np.float64]:
@@ -39,40 +41,64 @@ def random_streams(seed: int, replicate: int, shard: int | str, roles: int) -> N
 
 
 @inline
-def _fill(stream: Pointer, out: Pointer, count: int, exponents: Pointer | None) -> None:
+def _read_state(stream: Pointer) -> _State:
     state = words(stream)
-    a, b = load(state, 0), load(state, LANES)
-    c, counter = load(state, 2 * LANES), load(state, 3 * LANES)
-    for i in range(0, count, LANES):
-        bits = a + b + counter
-        a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits
-        counter += 1
-        uniform = reinterpret((bits >> 12) | ONE_BITS) - (1 - 2.0**-53)
-        if exponents is None:
-            store(out, i, uniform)
-        else:
-            k, s = reduce_log(uniform)
-            store(exponents, i, k)
-            store(out, i, s)
-    store(state, 0, a)
-    store(state, LANES, b)
-    store(state, 2 * LANES, c)
-    store(state, 3 * LANES, counter)
+    return load(state, 0), load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
+
+
+@inline
+def _write_state(stream: Pointer, state: _State) -> None:
+    for k in range(4):
+        store(words(stream), k * LANES, state[k])
+
+
+@inline
+def _next_uniform(state: _State) -> tuple[Pack, _State]:
+    a, b, c, counter = state
+    bits = a + b + counter
+    uniform = reinterpret((bits >> 12) | ONE_BITS) - (1 - 2.0**-53)
+    return uniform, (b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits, counter + 1)
 
 
 @kernel
 def fill_uniform(stream: Pointer, out: Pointer, count: int) -> None:
     """Uniform on the 2⁵² midpoints of (0, 1): never 0 or 1."""
-    _fill(stream, out, count, None)
+    state = _read_state(stream)
+    for i in range(0, count, LANES):
+        uniform, state = _next_uniform(state)
+        store(out, i, uniform)
+    _write_state(stream, state)
 
 
 @kernel
 def fill_exponential(stream: Pointer, out: Pointer, count: int, mean: float) -> None:
-    # The first half of the logarithm hides behind the generator's integer work.
-    exponents = scratch(ROW)
-    _fill(stream, out, count, exponents)
-    for i in range(0, count, LANES):
-        store(out, i, finish_log(load(exponents, i), load(out, i)) * -mean)
+    # The second half of each logarithm lags, so that it never waits for the first half's division
+    # and can run beside the generator's integer work.
+    state, exponents = _read_state(stream), scratch(ROW)
+    end = -(-count // LANES) * LANES
+    lag = min(end, _LAG)
+    for i in range(0, lag, LANES):
+        state = _begin_log(state, exponents, out, i)
+    for i in range(lag, end, LANES):
+        state = _begin_log(state, exponents, out, i)
+        _end_log(exponents, out, i - _LAG, -mean)
+    for i in range(end - lag, end, LANES):
+        _end_log(exponents, out, i, -mean)
+    _write_state(stream, state)
+
+
+@inline
+def _begin_log(state: _State, exponents: Pointer, out: Pointer, i: int) -> _State:
+    uniform, state = _next_uniform(state)
+    k, s = reduce_log(uniform)
+    store(exponents, i, k)
+    store(out, i, s)
+    return state
+
+
+@inline
+def _end_log(exponents: Pointer, out: Pointer, i: int, factor: float) -> None:
+    store(out, i, finish_log(load(exponents, i), load(out, i)) * factor)
 
 
 @inline

@@ -121,7 +121,7 @@ def _on_packs(result: Any, operands: tuple[Any, ...], pack: Any, build: Any) -> 
 def _call_llvm(name: str) -> Callable[..., Any]:
     def build(builder: Any, *values: Any) -> Any:
         shape = ir.FunctionType(values[0].type, [value.type for value in values])
-        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f64")
+        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}")
         return builder.call(function, values)
 
     return build
@@ -137,12 +137,12 @@ def splat(typing: Any, number: Any) -> Any:
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, fused where the CPU can."""
-    return _on_packs(_FLOATS, (a, b, c), _FLOATS, _call_llvm("fmuladd"))
+    return _on_packs(_FLOATS, (a, b, c), _FLOATS, _call_llvm(f"fmuladd.v{LANES}f64"))
 
 
 @intrinsic
 def sqrt(typing: Any, x: Any) -> Any:
-    return _on_packs(_FLOATS, (x,), _FLOATS, _call_llvm("sqrt"))
+    return _on_packs(_FLOATS, (x,), _FLOATS, _call_llvm(f"sqrt.v{LANES}f64"))
 
 
 def _keep_if(sign: str) -> Callable[..., Any]:
@@ -163,6 +163,22 @@ def minimum(typing: Any, a: Any, b: Any) -> Any:
 def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
     pack = _WORDS if _WORDS in (yes, no) else _FLOATS
     return _on_packs(pack, (mask, yes, no), pack, lambda builder, *values: builder.select(*values))
+
+
+@intrinsic
+def where_negative(typing: Any, x: Any, yes: Any, no: Any) -> Any:
+    """By the sign bit. On x86 it takes one cycle, and a comparison with its `where` up to six."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        x, yes, no = (_as_pack(context, builder, *pair, _FLOATS) for pair in pairs)
+        *_, features = context.codegen().magic_tuple()
+        if "+avx" in features.split(","):
+            return _call_llvm("x86.avx.blendv.pd.256")(builder, no, yes, x)
+        bits = builder.bitcast(x, context.get_value_type(_WORDS))
+        return builder.select(builder.icmp_signed("<", bits, bits.type(None)), yes, no)
+
+    return _FLOATS(x, yes, no), generate
 
 
 @intrinsic

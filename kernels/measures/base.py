@@ -16,16 +16,8 @@ from kernels.jit.parts import Part, State
 from kernels.model import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Fates, Outcome
-from kernels.sums.columns import (
-    EVERYONE,
-    Column,
-    Distribution,
-    Terms,
-    add_terms,
-    add_up,
-    block_of_packs,
-    count_values,
-)
+from kernels.sums.columns import EVERYONE, Column, Terms, add_terms, add_up, block_of_packs
+from kernels.sums.distribution import Distribution, count_values
 
 _MOST_CONTROLLED = 16
 
@@ -235,7 +227,7 @@ class Quantity(Measure):
         column = scene.column(self)
         members = (self.of_served and scene.served) or EVERYONE
         distribution = Distribution.of(column, self.is_time, self.slacks(scene.models), members)
-        scene.parts.append(Part.of(count_values, distribution))
+        scene.parts.append(count_values(distribution))
         scene.distributions[self.name] = distribution
         return [(scene.mean_over_served if self.of_served else Series.of)(column.totals)]
 

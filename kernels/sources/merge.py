@@ -14,35 +14,37 @@ from kernels.jit.simd import (
     ROW,
     aligned_zeros,
     lane,
-    lane_bits,
     minimum,
     pointer,
+    reinterpret,
     splat,
-    where,
+    where_negative,
+    words,
 )
 from kernels.sources.base import STREAM_MASK
 
 # In place of a node: the root is full.
 DONE = -1
+# A node's block has its gaps, room for their log densities, and from these places on the rest.
+# With fixed distances the merge needs few registers.
+TAGS, NEXT_GAPS, NODE_SIZE = 2 * ROW, 3 * ROW, 4 * ROW + 8
 
 
 @dataclass(eq=False)
 class Tree(State):
     leaves: int
-    # For each node: a block, how much of it is written, and how much its parent has used.
-    # Each row of gaps has room for their log densities behind it.
-    gaps: np.ndarray
-    tags: np.ndarray
-    next_gaps: np.ndarray | None
+    # None, unless the blocks have their next gaps too
+    looks_ahead: bool | None
+    # For each node: a block, how much of it is written, and how much its parent has used
+    blocks: np.ndarray
     filled: np.ndarray
     taken: np.ndarray
 
     @classmethod
     def of(cls, leaves: int, looks_ahead: bool) -> "Tree":
         nodes = 2 * leaves - 1
-        blocks = aligned_zeros(nodes, 2 * ROW), aligned_zeros(nodes, ROW, dtype=np.int64)
-        next_gaps = aligned_zeros(nodes, ROW) if looks_ahead else None
-        return cls(leaves, *blocks, next_gaps, np.zeros(nodes, np.int64), np.full(nodes, BLOCK))
+        progress = np.zeros(nodes, np.int64), np.full(nodes, BLOCK)
+        return cls(leaves, looks_ahead or None, aligned_zeros(nodes, NODE_SIZE), *progress)
 
 
 @inline
@@ -55,7 +57,7 @@ def work_on(tree: Tree, node: int) -> int:
         return left
     if tree.taken[left + 1] == BLOCK:
         return left + 1
-    _merge(tree, node, left, tree.next_gaps)
+    _merge(tree, node, left, tree.looks_ahead)
     return node
 
 
@@ -67,33 +69,36 @@ def refilled(tree: Tree, node: int) -> int:
 
 
 @kernel
-def _merge(tree: Tree, node: int, left: int, next_gaps: np.ndarray | None) -> None:
+def _merge(tree: Tree, node: int, left: int, looks_ahead: bool | None) -> None:
     """Merge two children into their parent, until it is full or one of them runs out.
 
     A high bit of a tag stays set only if it is set for the gaps in progress on both sides.
     """
-    gaps_a, gaps_b = pointer(tree.gaps[left], 0), pointer(tree.gaps[left + 1], 0)
-    tags_a, tags_b = pointer(tree.tags[left], 0), pointer(tree.tags[left + 1], 0)
-    gaps, tags = pointer(tree.gaps[node], 0), pointer(tree.tags[node], 0)
+    gaps_a, gaps = pointer(tree.blocks, left * NODE_SIZE), pointer(tree.blocks, node * NODE_SIZE)
+    gaps_b = pointer(gaps_a, NODE_SIZE)
     i, j, filled = tree.taken[left], tree.taken[left + 1], tree.filled[node]
-    # Packs serve as single numbers here, because their `where` is never turned into a branch.
-    # Gaps are fetched two steps early, which takes the loads off the critical path.
+    # Packs serve as single numbers here, because their choices are never turned into branches.
+    # Gaps are fetched three steps early, which takes the loads off the critical path.
     a, b = splat(gaps_a[i]), splat(gaps_b[j])
     next_a, next_b = splat(gaps_a[i + 1]), splat(gaps_b[j + 1])
+    later_a, later_b = splat(gaps_a[i + 2]), splat(gaps_b[j + 2])
     while (i | j | filled) < BLOCK:
-        b_first = b < a
-        step = lane_bits(b_first) & 1
-        tag_a, tag_b = tags_a[i], tags_b[j]
+        lead = b - a
+        # All ones, which is −1, or else 0
+        b_first = reinterpret(lane(lead, 0)) >> 63
         gaps[filled] = lane(minimum(a, b), 0)
-        tags[filled] = (tag_b if step else tag_a) & (tag_a & tag_b | STREAM_MASK)
-        if next_gaps is not None:
-            taken = i + ((ROW + j - i) & -step)
-            pointer(next_gaps, node * ROW)[filled] = pointer(next_gaps, left * ROW)[taken]
-        a, b = where(b_first, a - b, next_a), where(b_first, next_b, b - a)
+        tag_a = words(gaps_a)[TAGS + i] | (STREAM_MASK & b_first)
+        tag_b = words(gaps_b)[TAGS + j] | (STREAM_MASK & ~b_first)
+        words(gaps)[TAGS + filled] = tag_a & tag_b
+        if looks_ahead is not None:
+            gaps[NEXT_GAPS + filled] = gaps_a[NEXT_GAPS + i + ((NODE_SIZE + j - i) & b_first)]
+        a, b = where_negative(lead, a - b, next_a), where_negative(lead, next_b, lead)
         next_a, next_b = (
-            where(b_first, next_a, gaps_a[i + 2]),
-            where(b_first, gaps_b[j + 2], next_b),
+            where_negative(lead, next_a, later_a),
+            where_negative(lead, later_b, next_b),
         )
-        i, j, filled = i + 1 - step, j + step, filled + 1
+        later_a = where_negative(lead, later_a, gaps_a[i + 3])
+        later_b = where_negative(lead, gaps_b[j + 3], later_b)
+        i, j, filled = i + 1 + b_first, j - b_first, filled + 1
     gaps_a[i], gaps_b[j] = lane(a, 0), lane(b, 0)
     tree.taken[left], tree.taken[left + 1], tree.filled[node] = i, j, filled

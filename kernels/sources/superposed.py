@@ -21,12 +21,13 @@ from kernels.jit.simd import (
     splat,
     store,
     where,
+    words,
 )
 from kernels.laws.sampler import Sampler, draw, draw_with_log_density
 from kernels.model import Shard, Traffic
 from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, Source, Split, Start
-from kernels.sources.merge import DONE, Tree, refilled, work_on
+from kernels.sources.merge import DONE, NEXT_GAPS, TAGS, Tree, refilled, work_on
 from kernels.sources.phases import Phases, mark_phases, mark_regenerations, plain_tag
 from kernels.streams.base import Block, FirstGap, uniform
 
@@ -56,8 +57,7 @@ class _Superposed(State):
     random: np.ndarray
     first_gap: np.ndarray
     # If the source looks ahead: each stream's next block
-    gaps_ahead: np.ndarray
-    tags_ahead: np.ndarray
+    ahead: np.ndarray
     own: _OwnParts | None
 
 
@@ -66,12 +66,13 @@ def superposed_source(
 ) -> Source:
     size = len(traffic.arrivals)
     tree, phases = Tree.of(size, looks_ahead), Phases.of(splits, size)
+    root = tree.blocks[-1]
     customers = Customers(
-        tree.gaps[-1],
+        root[:ROW],
         aligned_zeros(ROW),
-        tree.tags[-1],
+        root[TAGS:NEXT_GAPS].view(np.int64),
         np.zeros((len(splits), WORDS), np.int64),
-        np.zeros(0) if tree.next_gaps is None else tree.next_gaps[-1],
+        root[NEXT_GAPS:],
         np.zeros(size),
     )
     first_gap = np.full(size, FirstGap.WHOLE if start is Start.FRESH else _RESIDUAL)
@@ -89,8 +90,7 @@ def superposed_source(
         gap_laws if start is Start.FRESH else samplers.of_residual_gaps(traffic),
         random,
         first_gap,
-        aligned_zeros(size * looks_ahead, 2 * ROW),
-        aligned_zeros(size * looks_ahead, ROW, dtype=np.int64),
+        aligned_zeros(size * looks_ahead, NEXT_GAPS),
         _own_parts(traffic, random[:, roles.GAPS], first_gap) if traffic.streams else None,
     )
     return Source(customers, Part.of(_refill, state))
@@ -109,7 +109,7 @@ def _refill(source: _Superposed, _: int) -> None:
     node = len(source.tree.filled) - 1
     while node != DONE:
         if node < source.tree.leaves:
-            _fill_leaf(source, node, source.tree.next_gaps)
+            _fill_leaf(source, node, source.tree.looks_ahead)
             node = refilled(source.tree, node)
         else:
             node = work_on(source.tree, node)
@@ -117,24 +117,25 @@ def _refill(source: _Superposed, _: int) -> None:
 
 
 @inline
-def _fill_leaf(source: _Superposed, j: int, next_gaps: np.ndarray | None) -> None:
-    gaps, tags = pointer(source.tree.gaps[j], 0), pointer(source.tree.tags[j], 0)
-    if next_gaps is None:
-        _draw_stream(source, j, gaps, tags)
+def _fill_leaf(source: _Superposed, j: int, looks_ahead: bool | None) -> None:
+    block = pointer(source.tree.blocks[j], 0)
+    if looks_ahead is None:
+        _draw_stream(source, j, block)
         return
-    gaps_ahead, tags_ahead = pointer(source.gaps_ahead[j], 0), pointer(source.tags_ahead[j], 0)
+    ahead = pointer(source.ahead[j], 0)
     if source.first_gap[j] != _BEGUN:
-        _draw_stream(source, j, gaps_ahead, tags_ahead)
+        _draw_stream(source, j, ahead)
     for i in range(0, BLOCK, LANES):
-        store(gaps, i, load(gaps_ahead, i))
-        store(tags, i, load(tags_ahead, i))
-        store(next_gaps, j * ROW + i, load(gaps_ahead, i + 1))
-    _draw_stream(source, j, gaps_ahead, tags_ahead)
-    next_gaps[j, BLOCK - 1] = gaps_ahead[0]
+        store(block, i, load(ahead, i))
+        store(block, TAGS + i, load(ahead, TAGS + i))
+        store(block, NEXT_GAPS + i, load(ahead, i + 1))
+    _draw_stream(source, j, ahead)
+    block[NEXT_GAPS + BLOCK - 1] = ahead[0]
 
 
 @kernel
-def _draw_stream(source: _Superposed, j: int, gaps: Pointer, tags: Pointer) -> None:
+def _draw_stream(source: _Superposed, j: int, gaps: Pointer) -> None:
+    tags = words(pointer(gaps, TAGS))
     if not _draw_own(source.own, source.phases, j, gaps, tags):
         _draw_renewal(source, j, gaps, tags)
     if source.first_gap[j] != _BEGUN:

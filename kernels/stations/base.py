@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.jit.parts import Part, State
-from kernels.jit.simd import LANES, WORDS, aligned_zeros
+from kernels.jit.simd import LANES, WORDS
 from kernels.model import Model, Shard
 from kernels.sources.base import Source
-from kernels.sums.columns import EVERYONE, Column, Distribution, block_of_packs, padded
+from kernels.sums.columns import EVERYONE, Column, block_of_packs, padded
+from kernels.sums.distribution import Distribution
 
 
 @dataclass(eq=False)
@@ -35,8 +36,6 @@ class Outcome(State):
     needs_room: np.ndarray
     # A station also sets this if it cannot finish the block first. It is then called again.
     is_paused: np.ndarray
-    # For `recording.py`: where the latest 64 waits are to be counted
-    places: np.ndarray
 
     @property
     def ties(self) -> np.ndarray | None:
@@ -54,9 +53,8 @@ class Outcome(State):
         slacks = [model.rounding if model.has_ties else 0.0 for model in models]
         waits = Distribution.of(Column.empty(), True, slacks, served)
         empties = np.zeros((WORDS, LANES), np.int64)
-        places = aligned_zeros(64, LANES, dtype=np.int64)
         needs_room, is_paused = np.zeros((2, 1), bool)
-        return cls(gap_scales, service_scales, waits, empties, needs_room, is_paused, places)
+        return cls(gap_scales, service_scales, waits, empties, needs_room, is_paused)
 
 
 @dataclass(eq=False)

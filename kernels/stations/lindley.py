@@ -11,7 +11,7 @@ from kernels.jit.simd import WORDS, fma, load, pointer, splat, store
 from kernels.model import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Outcome, Setup, Station
-from kernels.stations.recording import begin_block, end_block, end_word, note, work_left
+from kernels.stations.recording import Recorder, begin_block, end_block, end_word, note, work_left
 from kernels.stations.waiting_line import count_found
 
 
@@ -19,6 +19,7 @@ from kernels.stations.waiting_line import count_found
 class _Server(State):
     customers: Customers
     outcome: Outcome
+    recorder: Recorder
     ties: np.ndarray | None
     # For each load, of the customer before the block
     last_waits: np.ndarray
@@ -27,25 +28,26 @@ class _Server(State):
 
 def one_server(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
     outcome = Outcome.of(models)
-    server = _Server(customers, outcome, outcome.ties, *np.zeros((2, outcome.gap_scales.size)))
+    lasts = np.zeros((2, outcome.gap_scales.size))
+    server = _Server(customers, outcome, Recorder.of(outcome), outcome.ties, *lasts)
     found = functools.partial(count_found, customers, outcome, None)
     return Station(outcome, Part.of(_serve, server), outcome.waits.column.values, found)
 
 
 def _serve(server: _Server, first: int) -> None:
     """W ← max(W + S − τ, 0), with the service time S of the customer before."""
-    outcome = server.outcome
+    outcome, recorder = server.outcome, server.recorder
     gaps, services = pointer(server.customers.gaps, 0), pointer(server.customers.services, 0)
     service_scale, gap_scale = load(outcome.service_scales, first), load(outcome.gap_scales, first)
     wait, service = load(server.last_waits, first), load(server.last_services, first)
-    record = begin_block()
+    record = begin_block(recorder, first)
     for word in range(WORDS):
         for bit in range(64):
             i = 64 * word + bit
             change = fma(service, service_scale, gaps[i] * (0.0 - gap_scale))
             wait, service = work_left(wait + change, server.ties, first), splat(services[i])
-            record = note(outcome, first, record, word, bit, wait, wait > 0.0)
-        end_word(outcome, record, word)
-    end_block(outcome, first, record)
+            record = note(recorder, record, word, bit, wait, wait > 0.0)
+        end_word(recorder, record, word)
+    end_block(recorder, record, first)
     store(server.last_waits, first, wait)
     store(server.last_services, first, service)

@@ -2,12 +2,12 @@
 
 They are fused into a station's loop, where their work hides behind its recursion:
 
-    record = begin_block()
+    record = begin_block(recorder, first)
     for word in range(WORDS):
         for bit in range(64):
-            record = note(outcome, first, record, word, bit, wait, is_occupied)
-        end_word(outcome, record, word)
-    end_block(outcome, first, record)
+            record = note(recorder, record, word, bit, wait, is_occupied)
+        end_word(recorder, record, word)
+    end_block(recorder, record, first)
 """
 
 from dataclasses import dataclass
@@ -17,34 +17,36 @@ import numpy as np
 
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
-from kernels.jit.simd import (
-    LANES,
-    WORDS,
-    Pack,
-    fma,
-    load,
-    maximum,
-    pointer,
-    splat,
-    store,
-    where,
-)
+from kernels.jit.simd import LANES, WORDS, Pack, load, maximum, splat, store, where
 from kernels.stations.base import Fates, Outcome
-from kernels.sums.columns import (
-    add_to_totals,
-    count_absent,
-    count_places,
-    time_places,
+from kernels.sums.columns import add_to_totals
+from kernels.sums.distribution import (
+    Count,
+    Counter,
+    begin_count,
+    count_value,
+    end_count,
+    end_counted_word,
 )
 
 _TOP_BIT = -(1 << 63)
 
 
+@dataclass(eq=False)
+class Recorder(State):
+    counter: Counter
+    waits: np.ndarray
+    empties: np.ndarray
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Recorder":
+        return cls(Counter.of(outcome.waits), outcome.waits.column.values, outcome.empties)
+
+
 class Record(NamedTuple):
     """What stays in registers."""
 
-    total: Pack
-    squares: Pack
+    waits: Count
     # The latest 64 customers who found somebody in the system, as bits
     occupied: Pack
 
@@ -58,74 +60,69 @@ def work_left(work: Pack, ties: np.ndarray | None, first: int) -> Pack:
 
 
 @inline
-def begin_block() -> Record:
-    return Record(splat(0.0), splat(0.0), splat(0))
+def begin_block(recorder: Recorder, first: int) -> Record:
+    return Record(begin_count(recorder.counter, first), splat(0))
 
 
 @inline
 def note(
-    outcome: Outcome, first: int, record: Record, word: int, bit: int, wait: Pack, is_occupied: Pack
+    recorder: Recorder, record: Record, word: int, bit: int, wait: Pack, is_occupied: Pack
 ) -> Record:
-    i, column = 64 * word + bit, outcome.waits.column
-    store(column.values, i * LANES, wait)
-    # Counting lags by a word, so that it never has to wait for the recursion.
-    if word:
-        count_places(outcome.waits, first, pointer(outcome.places, bit * LANES))
-    store(outcome.places, bit * LANES, time_places(wait - load(outcome.waits.slacks, first), bit))
+    store(recorder.waits, (64 * word + bit) * LANES, wait)
     return Record(
-        add_to_totals(column.totals, i, record.total, wait),
-        fma(wait, wait, record.squares),
+        count_value(recorder.counter, record.waits, word, bit, wait),
         (record.occupied >> 1) | where(is_occupied, splat(_TOP_BIT), 0),
     )
 
 
 @inline
-def end_word(outcome: Outcome, record: Record, word: int) -> None:
-    store(outcome.empties, word * LANES, record.occupied ^ -1)
+def end_word(recorder: Recorder, record: Record, word: int) -> None:
+    store(recorder.empties, word * LANES, record.occupied ^ -1)
+    end_counted_word(recorder.counter, record.waits)
 
 
 @inline
-def end_block(outcome: Outcome, first: int, record: Record) -> None:
-    for bit in range(64):
-        count_places(outcome.waits, first, pointer(outcome.places, bit * LANES))
-    store(outcome.waits.squares, first, load(outcome.waits.squares, first) + record.squares)
+def end_block(recorder: Recorder, record: Record, first: int) -> None:
+    end_count(recorder.counter, record.waits, first)
 
 
 def record_waits(outcome: Outcome, busy: np.ndarray) -> Part:
     """For a station that fills in only the waits' values, and the servers that each finds busy."""
-    return Part.of(_record_waits, _Waits(outcome, busy))
+    return Part.of(_record_waits, _Waits(Recorder.of(outcome), busy))
 
 
 @dataclass(eq=False)
 class _Waits(State):
-    outcome: Outcome
+    recorder: Recorder
     busy: np.ndarray
 
 
 def _record_waits(waits: _Waits, first: int) -> None:
-    outcome, record = waits.outcome, begin_block()
+    recorder = waits.recorder
+    record = begin_block(recorder, first)
     for word in range(WORDS):
         for bit in range(64):
             row = (64 * word + bit) * LANES
-            wait, busy = load(outcome.waits.column.values, row), load(waits.busy, row)
-            record = note(outcome, first, record, word, bit, wait, busy > 0.0)
-        end_word(outcome, record, word)
-    end_block(outcome, first, record)
+            wait, busy = load(recorder.waits, row), load(waits.busy, row)
+            record = note(recorder, record, word, bit, wait, busy > 0.0)
+        end_word(recorder, record, word)
+    end_block(recorder, record, first)
 
 
 def record_fates(outcome: Outcome, fates: Fates) -> Part:
     """For a station that fills in only the fates, of which `abandoned` follows from the rest."""
-    return Part.of(_record_fates, _Recording(outcome, fates))
+    return Part.of(_record_fates, _Fates(Recorder.of(outcome), fates))
 
 
 @dataclass(eq=False)
-class _Recording(State):
-    outcome: Outcome
+class _Fates(State):
+    recorder: Recorder
     fates: Fates
 
 
-def _record_fates(recording: _Recording, first: int) -> None:
-    outcome, fates, record, total = recording.outcome, recording.fates, begin_block(), splat(0.0)
+def _record_fates(state: _Fates, first: int) -> None:
+    recorder, fates = state.recorder, state.fates
+    record, total = begin_block(recorder, first), splat(0.0)
     for word in range(WORDS):
         for bit in range(64):
             i = 64 * word + bit
@@ -133,7 +130,6 @@ def _record_fates(recording: _Recording, first: int) -> None:
             total = add_to_totals(fates.served.totals, i, total, served)
             store(fates.abandoned, i * LANES, 1.0 - served - load(fates.lost, i * LANES))
             wait, is_occupied = load(fates.waited, i * LANES), load(fates.occupied, i * LANES) > 0.0
-            record = note(outcome, first, record, word, bit, wait * served, is_occupied)
-        end_word(outcome, record, word)
-    end_block(outcome, first, record)
-    count_absent(outcome.waits, first)
+            record = note(recorder, record, word, bit, wait * served, is_occupied)
+        end_word(recorder, record, word)
+    end_block(recorder, record, first)
