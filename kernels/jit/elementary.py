@@ -116,6 +116,12 @@ def take_exps(values: Pointer, count: int, factor: float, less: float) -> None:
 
 
 @inline
+def as_floats(integers: Pack) -> Pack:
+    """For those below 2⁵¹ in size. Before AVX-512 no instruction converts a pack."""
+    return reinterpret(integers + reinterpret(_ROUNDER)) - _ROUNDER
+
+
+@inline
 def clamp(x: Pack, low: float, high: float) -> Pack:
     return minimum(maximum(x, low), high)
 

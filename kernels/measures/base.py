@@ -78,6 +78,8 @@ class Scene:
         # 1 for the customers who are served, or None if all are
         self.served = fates.served if fates and models[0].is_lossy else None
         self.parts: list[Part] = []
+        # Those that are the same for all loads run once for each block instead.
+        self.after_source: list[Part] = []
         self.distributions: dict[str, Distribution] = {}
         self._columns: dict[str, Column] = {}
 

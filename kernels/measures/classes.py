@@ -1,5 +1,6 @@
 """Means and shares among the customers of each stream."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,14 +10,16 @@ import numpy as np
 
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
-from kernels.jit.simd import BLOCK, LANES, Pack, load, splat, where
+from kernels.jit.simd import BLOCK, LANES, ROW, Pack, aligned_zeros, load, splat, where
 from kernels.measures.base import Asked, Known, Measure, Scene, Series
 from kernels.measures.losses import Abandonment, Loss
 from kernels.measures.response import Response
 from kernels.measures.wait import Wait
 from kernels.model import Model
 from kernels.sources.base import ANY_STREAM, Customers, stream_of
-from kernels.sums.columns import add_to_totals, block_of_packs
+from kernels.sums.columns import EVERYONE, add_to_totals
+
+_ZERO_AND_ONE = np.arange(2.0)
 
 
 @dataclass(eq=False)
@@ -27,31 +30,38 @@ class _Classes(State):
     streams: np.ndarray | None
     counted: np.ndarray | None
     values: np.ndarray
-    series: tuple[Series, ...]
+    # [class, customer, lane]
+    totals: np.ndarray
 
 
-def _add_up(classes: _Classes, first: int) -> None:
-    for j, series in enumerate(classes.series):
-        total = members = splat(0.0)
+def _add_up(classes: _Classes, _: int) -> None:
+    """Two classes at a time, since each sum waits for the one before."""
+    for j in range(0, len(classes.totals), 2):
+        k = min(j + 1, len(classes.totals) - 1)
+        totals_j, totals_k = classes.totals[j], classes.totals[k]
+        total_j = total_k = splat(0.0)
         for i in range(BLOCK):
-            is_member = _if_counted(classes.counted, i, _is_of(classes, classes.streams, i, j))
-            value = load(classes.values, i * LANES)
-            total = add_to_totals(series.totals, i, total, value * is_member)
-            members = add_to_totals(series.members, i, members, is_member)
+            value = _if_counted(classes.counted, i, load(classes.values, i * LANES))
+            of_j, of_k = (
+                _is_of(classes, classes.streams, i, j),
+                _is_of(classes, classes.streams, i, k),
+            )
+            total_j = add_to_totals(totals_j, i, total_j, value * of_j)
+            total_k = add_to_totals(totals_k, i, total_k, value * of_k)
 
 
 @inline
 def _is_of(classes: _Classes, streams: np.ndarray | None, i: int, j: int) -> Pack:
     if streams is None:
         stream = stream_of(classes.customers, i)
-        return splat(1.0 * ((stream == j) | (stream == ANY_STREAM)))
-    offset = load(streams, i * LANES) - float(j)
-    return where(offset * offset > 0.0, 0.0, 1.0)
+        # Looking it up is faster than a conversion.
+        return splat(_ZERO_AND_ONE[np.int64((stream == j) | (stream == ANY_STREAM))])
+    return where(load(streams, i * LANES) == float(j), 1.0, 0.0)
 
 
 @inline
-def _if_counted(counted: np.ndarray | None, i: int, is_member: Pack) -> Pack:
-    return is_member if counted is None else is_member * load(counted, i * LANES)
+def _if_counted(counted: np.ndarray | None, i: int, value: Pack) -> Pack:
+    return value if counted is None else value * load(counted, i * LANES)
 
 
 @dataclass(frozen=True)
@@ -85,12 +95,15 @@ class _ByClass(Measure):
     def values(self, scene: Scene) -> np.ndarray: ...
 
     def observe(self, scene: Scene) -> list[Series]:
-        series = [Series.of(block_of_packs(), block_of_packs()) for _ in range(self.streams)]
+        totals, members = aligned_zeros(2, self.streams, ROW, LANES)
         streams = scene.fates.streams if scene.fates else None
         counted = scene.served.values if scene.served and self.is_time else None
-        state = _Classes(scene.customers, streams, counted, self.values(scene), tuple(series))
-        scene.parts.append(Part.of(_add_up, state))
-        return series
+        classes = functools.partial(_Classes, scene.customers, streams, counted)
+        counting = Part.of(_add_up, classes(EVERYONE.values, members))
+        (scene.parts if scene.fates else scene.after_source).append(counting)
+        adding = Part.of(_add_up, classes(self.values(scene), totals))
+        scene.parts.append(adding)
+        return list(map(Series.of, totals, members))
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class Branch(State):
     running: np.ndarray
     # One element: the pack that is to take the present block next
     next_pack: np.ndarray
+    _scene: Scene
     _gauges: list[Gauge]
     # Each point's number among those of the path
     _order: list[int]
@@ -84,6 +85,7 @@ class Branch(State):
             np.append(0, running.cumsum()),
             running,
             np.zeros(1, np.int64),
+            scene,
             gauges,
             order,
         )
@@ -91,7 +93,7 @@ class Branch(State):
     @property
     def after_source(self) -> list[Part]:
         """Parts to run once for each block."""
-        return [part for gauge in self._gauges for part in gauge.after_source]
+        return [part for own in (self._scene, *self._gauges) for part in own.after_source]
 
     def make_room(self) -> None:
         if (needs_room := self.points.cutting.outcome.needs_room)[0]:

@@ -54,7 +54,7 @@ def _measured(
         scene.outcome.waits.column.values[:count, 0] = draws.waits[block]
         found.values[:count, 0] = draws.queues[block]
         scene.customers.services[:count] = draws.services[block]
-        for part in scene.parts:
+        for part in (*scene.after_source, *scene.parts):
             part()
         for key, own in values.items():
             if distribution := scene.distributions.get(key):

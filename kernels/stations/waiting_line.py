@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.jit.compiler import inline
+from kernels.jit.elementary import as_floats
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import (
     BLOCK,
@@ -18,10 +19,12 @@ from kernels.jit.simd import (
     Pack,
     Pointer,
     aligned_zeros,
+    choose,
     lane,
     load,
     maximum,
     pointer,
+    scratch,
     splat,
     store,
     transposed,
@@ -32,9 +35,10 @@ from kernels.stations.base import Outcome
 from kernels.sums.columns import Column, padded
 
 _AT_ONCE = 10
-_PLACES = np.arange(float(BLOCK))
+_PLACES = np.arange(BLOCK)
 # A block is searched in this many stretches at once, since each search waits for the one before.
 _STRETCH = BLOCK // 4
+_SQUARE = LANES * LANES
 
 
 @dataclass(eq=False)
@@ -87,30 +91,26 @@ def _count(line: _Line, first: int) -> None:
 def _list_starts(line: _Line, first: int) -> None:
     gap_scale, slack = load(line.outcome.gap_scales, first), load(line.outcome.waits.slacks, first)
     clock, last_wait = load(line.clocks, first), load(line.last_waits, first)
-    waits, clocks = line.outcome.waits.column.values, line.found.values
-    for i in range(BLOCK):
-        wait = load(waits, i * LANES)
-        clock += where(wait > 0.0, pointer(line.customers.gaps, 0)[i] * gap_scale, last_wait)
-        store(clocks, i * LANES, clock)
-        last_wait = wait
+    gaps, waits = pointer(line.customers.gaps, 0), line.outcome.waits.column.values
+    ends = _end(line, first), _end(line, first + 1), _end(line, first + 2), _end(line, first + 3)
+    arrivals, starts = scratch(_SQUARE), scratch(_SQUARE)
+    for i in range(0, BLOCK, LANES):
+        for n in range(LANES):
+            wait = load(waits, (i + n) * LANES)
+            clock += where(wait > 0.0, gaps[i + n] * gap_scale, last_wait)
+            store(arrivals, n * LANES, clock + slack)
+            store(starts, n * LANES, clock + wait)
+            last_wait = wait
+        own_arrivals, own_starts = _transposed(arrivals, LANES), _transposed(starts, LANES)
+        for k in range(LANES):
+            store(line.times, k * ROW + i, own_arrivals[k])
+            store(ends[k], i, own_starts[k])
     store(line.clocks, first, clock)
     store(line.last_waits, first, last_wait)
-    ends = _end(line, first), _end(line, first + 1), _end(line, first + 2), _end(line, first + 3)
-    for i in range(0, BLOCK, LANES):
-        arrivals, own_waits = _by_load(clocks, i), _by_load(waits, i)
-        for k in range(LANES):
-            store(line.times, k * ROW + i, arrivals[k] + lane(slack, k))
-            store(ends[k], i, arrivals[k] + own_waits[k])
 
 
 @inline
-def _by_load(values: np.ndarray, i: int) -> tuple[Pack, ...]:
-    """For each load, a pack of the customers from i on."""
-    return _square(pointer(values, i * LANES), LANES)
-
-
-@inline
-def _square(rows: Pointer, step: int) -> tuple[Pack, ...]:
+def _transposed(rows: Pointer, step: int) -> tuple[Pack, ...]:
     return transposed(load(rows, 0), load(rows, step), load(rows, 2 * step), load(rows, 3 * step))
 
 
@@ -127,8 +127,8 @@ def _count_waiting(line: _Line, k: int) -> None:
         starts[BLOCK + n] = np.inf
     a = line.heads[k] - line.tails[k]
     b = _bisected(starts, times, a, _STRETCH)
-    c = _bisected(starts, times, b, 2 * _STRETCH)
-    d = _bisected(starts, times, c, 3 * _STRETCH)
+    c = _bisected(starts, times, a, 2 * _STRETCH)
+    d = _bisected(starts, times, a, 3 * _STRETCH)
     for i in range(0, _STRETCH, LANES):
         a = _step(starts, times, a, i)
         b = _step(starts, times, b, i + _STRETCH)
@@ -140,25 +140,24 @@ def _count_waiting(line: _Line, k: int) -> None:
 @inline
 def _bisected(starts: Pointer, times: Pointer, head: int, i: int) -> int:
     """The first customer before i who still waits when i arrives, or else i."""
-    end = i
-    while head < end:
-        middle = head + (end - head) // 2
-        head, end = (middle + 1, end) if starts[middle] <= times[i] else (head, middle)
+    size = i - head + 1
+    while size > 1:
+        half = size >> 1
+        head, size = choose(starts[head + half - 1] <= times[i], head + half, head), size - half
     return head
 
 
 @inline
 def _step(starts: Pointer, times: Pointer, head: int, i: int) -> int:
     """Replace the times of four arrivals by the numbers waiting, and return the last one's head."""
-    now, heads, last = load(times, i), splat(float(head)), i + LANES - 1
+    now, heads, last = load(times, i), splat(head), i + LANES - 1
     while True:
-        for n in range(0, _AT_ONCE, 2):
-            near, far = now >= starts[head + n], now >= starts[head + n + 1]
-            heads += where(far, 2.0, where(near, 1.0, 0.0))
+        for n in range(_AT_ONCE):
+            heads += where(now >= starts[head + n], splat(1), 0)
         head += _AT_ONCE
-        if (head > last) | (starts[head - 1] > lane(now, LANES - 1)):
-            store(times, i, maximum(load(_PLACES, i) - heads, 0.0))
-            return min(int(lane(heads, LANES - 1)), last)
+        if (head > last) | (starts[head - 1] > times[last]):
+            store(times, i, maximum(as_floats(load(_PLACES, i) - heads), 0.0))
+            return min(lane(heads, LANES - 1), last)
 
 
 @inline
@@ -176,7 +175,7 @@ def _move_on(line: _Line, k: int) -> None:
 @inline
 def _add_busy(line: _Line, busy: np.ndarray | None) -> None:
     for i in range(0, BLOCK, LANES):
-        waiting = _square(pointer(line.times, i), ROW)
+        waiting = _transposed(pointer(line.times, i), ROW)
         for n in range(LANES):
             row = (i + n) * LANES
             waits = where(load(line.outcome.waits.column.values, row) > 0.0, 1.0, 0.0)

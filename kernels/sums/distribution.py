@@ -58,7 +58,8 @@ class Distribution(State):
     ) -> "Distribution":
         places, room = ZERO_PLACES + TIME_BINS if is_time else SIZE_BINS, padded(len(slacks))
         each_load = np.array([*slacks, *[0.0] * (room - len(slacks))]), np.zeros(room)
-        counts = np.zeros((room, places), np.int64)
+        # Rows that lie nearly whole pages apart would crowd the same sets of the cache.
+        counts = np.zeros((room, places + (136 - places) % 512), np.int64)
         return cls(column, is_time, len(slacks), *each_load, counts, members, np.zeros(room))
 
 
