@@ -4,15 +4,19 @@ Every function takes and returns labelled xarray objects, and works on any selec
 The public names are those in `__all__`.
 """
 
-from analysis.comparisons import approximation_error, sensitivity
-from analysis.datasets import open_sweep
-from analysis.differences import difference
-from analysis.distances import kolmogorov, kolmogorov_noise, quantile, stochastic_order
-from analysis.exact.dataset import theory
-from analysis.figures import plot
-from analysis.intervals import confidence_interval
-from analysis.laws import failure_rate, failure_rate_order, law_distance
-from analysis.surfaces import regeneration_surface
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from analysis.comparisons import approximation_error, sensitivity
+    from analysis.datasets import open_sweep
+    from analysis.differences import difference
+    from analysis.distances import kolmogorov, kolmogorov_noise, quantile, stochastic_order
+    from analysis.exact.dataset import theory
+    from analysis.figures import plot
+    from analysis.intervals import confidence_interval
+    from analysis.laws import failure_rate, failure_rate_order, law_distance
+    from analysis.surfaces import regeneration_surface
 
 __all__ = [
     "approximation_error",
@@ -31,3 +35,32 @@ __all__ = [
     "stochastic_order",
     "theory",
 ]
+
+# Each is imported on first use: a run needs few of them, and most of SciPy comes with the rest.
+_MODULES = {
+    "approximation_error": "comparisons",
+    "confidence_interval": "intervals",
+    "difference": "differences",
+    "failure_rate": "laws",
+    "failure_rate_order": "laws",
+    "kolmogorov": "distances",
+    "kolmogorov_noise": "distances",
+    "law_distance": "laws",
+    "open_sweep": "datasets",
+    "plot": "figures",
+    "quantile": "distances",
+    "regeneration_surface": "surfaces",
+    "sensitivity": "comparisons",
+    "stochastic_order": "distances",
+    "theory": "exact.dataset",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -101,7 +101,6 @@ class Cache(NullCache):
         return folder / f"{self._name}-{key}" if folder else None
 
     def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
-        target_context.refresh()
         if path := self._path(sig, target_context.codegen()):
             with contextlib.suppress(*_WITHOUT_CACHE):
                 saved = path.read_bytes()

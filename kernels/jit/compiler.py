@@ -9,7 +9,7 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 
 from kernels.jit.cache import Cache
-from kernels.jit.fragments import Fragment
+from kernels.jit.pipeline import Fragment, Pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +25,9 @@ LAW_ARGUMENTS = (_DOUBLES, _DOUBLES, _DOUBLES, types.int64)
 
 def entry(function: Function) -> Function:
     """Compile, on first use, a function that Python calls. It runs without the GIL."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=Pipeline, **_OPTIONS)(
+        function
+    )
     dispatcher._cache = Cache(function)
     return cast(Function, dispatcher)
 
@@ -54,7 +56,7 @@ def address_of(function: Callable[..., None], arguments: tuple[Any, ...] = LAW_A
         with global_compiler_lock:
             if key not in _c_functions:
                 signature = (arguments, types.void)
-                compiled: Any = CFunc(function, signature, locals={}, options=dict(_OPTIONS))
+                compiled: Any = CFunc(function, signature, {}, dict(_OPTIONS), Pipeline)
                 compiled._cache = Cache(function)
                 compiled.compile()
                 _c_functions[key] = compiled

@@ -57,17 +57,12 @@ def _load_field(context: Any, builder: Any, state: _StateType, address: Any, nam
     if isinstance(kind, types.IntegerLiteral):
         return _WORD(kind.literal_value)
 
-    def read(shape: Any) -> Any:
-        nonlocal offset
-        if isinstance(shape, ir.Aggregate):
-            return cgutils.make_anonymous_struct(builder, list(map(read, shape.elements)), shape)
-        place = builder.bitcast(builder.gep(address, [_WORD(offset)]), shape.as_pointer())
-        word, offset = builder.load(place, typ=shape), offset + 1
-        # No kernel assigns to a field, and saying so lets LLVM move the load out of loops.
-        word.set_metadata("invariant.load", builder.module.add_metadata([]))
-        return word
-
-    return read(context.get_value_type(kind))
+    shape = context.get_value_type(kind)
+    place = builder.bitcast(builder.gep(address, [_WORD(offset)]), shape.as_pointer())
+    value = builder.load(place, typ=shape)
+    # No kernel assigns to a field, and saying so lets LLVM move the load out of loops.
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
 
 
 # Numba's types are slow to hash, so a field's kind is told by a plain key: a Python type, a

@@ -1,5 +1,6 @@
 """The coordinates, variables and attributes of a study's dataset."""
 
+import functools
 import importlib.metadata
 import json
 import platform
@@ -87,9 +88,11 @@ class Layout:
                 add(name, measure.dimension, values, meaning)
         return coords
 
-    def library_versions(self) -> str:
-        versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
-        return json.dumps({"python": platform.python_version(), **versions})
+
+@functools.cache
+def library_versions() -> str:
+    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    return json.dumps({"python": platform.python_version(), **versions})
 
 
 def _size_bins(servers: int) -> np.ndarray:

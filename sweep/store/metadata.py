@@ -7,7 +7,7 @@ from kernels.spec.study import Study
 from sweep._version import __version__
 from sweep.plan.blocks import Blocks
 from sweep.store.chunks import chunk_name, description, encode
-from sweep.store.layout import Layout
+from sweep.store.layout import Layout, library_versions
 from sweep.store.storage import Storage
 
 # Each file's content, by its name, as in `.zmetadata`
@@ -23,7 +23,7 @@ def describe(layout: Layout, blocks: Blocks) -> Metadata:
     """`blocks` are the chunks of all variables but the distributions."""
     coordinates = _coordinates(layout)
     attributes = layout.attributes | {
-        "library_versions": layout.library_versions(),
+        "library_versions": library_versions(),
         "coordinates": " ".join(name for name, c in coordinates.items() if c.dims != (name,)),
     }
     metadata: Metadata = {".zgroup": {"zarr_format": 2}, ".zattrs": attributes}
