@@ -4,21 +4,17 @@ The caller keeps the size, and room for one entry more.
 """
 
 from kernels.jit.compiler import inline
-from kernels.jit.simd import Pointer
+from kernels.jit.simd import Pointer, choose, reinterpret
 
 
 @inline
 def push(keys: Pointer, values: Pointer | None, size: int, key: float, value: float) -> None:
     place = size
-    while place and keys[(place - 1) >> 1] > key:
+    while place:
         parent = (place - 1) >> 1
-        keys[place] = keys[parent]
-        if values is not None:
-            values[place] = values[parent]
+        key, value = _pass(keys, values, place, parent, keys[parent] > key, key, value)
         place = parent
-    keys[place] = key
-    if values is not None:
-        values[place] = value
+    _put(keys, values, place, key, value)
 
 
 @inline
@@ -29,12 +25,40 @@ def replace_least(
     place, child = 0, 1
     while child < size:
         child += (child + 1 < size) & (keys[child + 1] < keys[child])
-        if key <= keys[child]:
-            break
-        keys[place] = keys[child]
-        if values is not None:
-            values[place] = values[child]
+        key, value = _pass(keys, values, place, child, keys[child] < key, key, value)
         place, child = child, 2 * child + 1
+    _put(keys, values, place, key, value)
+
+
+@inline
+def _pass(
+    keys: Pointer,
+    values: Pointer | None,
+    hole: int,
+    other: int,
+    moves: bool,
+    key: float,
+    value: float,
+) -> tuple[float, float]:
+    """Fill the hole with the other entry if it moves, or else with the one in hand. Returns the
+    one left over. Going on to the end like this is faster than a branch that often fails.
+    """
+    keys[hole], key = _either(moves, keys[other], key), _either(moves, key, keys[other])
+    if values is not None:
+        values[hole], value = (
+            _either(moves, values[other], value),
+            _either(moves, value, values[other]),
+        )
+    return key, value
+
+
+@inline
+def _either(condition: bool, yes: float, no: float) -> float:
+    return reinterpret(choose(condition, reinterpret(yes), reinterpret(no)))
+
+
+@inline
+def _put(keys: Pointer, values: Pointer | None, place: int, key: float, value: float) -> None:
     keys[place] = key
     if values is not None:
         values[place] = value
