@@ -15,7 +15,7 @@ from kernels.jit.simd import BLOCK, LANES, load, splat, where
 from kernels.measures import tail_quantities
 from kernels.measures.base import Asked, Measure, Scene, Series
 from kernels.model import Model
-from kernels.sums.columns import Column, add_to_totals, block_of_packs, padded
+from kernels.sums.columns import Column, add_two_to_totals, block_of_packs, padded
 
 
 @dataclass(eq=False)
@@ -29,12 +29,16 @@ class _Tail(State):
 
 def _add_up(tail: _Tail, first: int) -> None:
     total = splat(0.0)
-    for i in range(BLOCK):
-        exceeds = splat(1.0)
+    for i in range(0, BLOCK, 2):
+        exceeds = second = splat(1.0)
         for k in range(tail.size):
-            level = load(tail.levels, k * tail.levels.shape[1] + first)
-            exceeds = where(load(tail.columns[k].values, i * LANES) > level, exceeds, 0.0)
-        total = add_to_totals(tail.totals, i, total, exceeds)
+            level, values = (
+                load(tail.levels, k * tail.levels.shape[1] + first),
+                tail.columns[k].values,
+            )
+            exceeds = where(load(values, i * LANES) > level, exceeds, 0.0)
+            second = where(load(values, (i + 1) * LANES) > level, second, 0.0)
+        total = add_two_to_totals(tail.totals, i, total, exceeds, second)
 
 
 @dataclass(frozen=True)

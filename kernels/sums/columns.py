@@ -68,6 +68,13 @@ def add_to_totals(totals: np.ndarray, i: int, total: Pack, value: Pack) -> Pack:
     return total + value
 
 
+@inline
+def add_two_to_totals(totals: np.ndarray, i: int, total: Pack, value: Pack, second: Pack) -> Pack:
+    """The same for customers i and i + 1, which waits for the total only once."""
+    add_to_totals(totals, i, total, value)
+    return add_to_totals(totals, i + 1, total, value + second)
+
+
 def add_up(column: Column, first: int) -> None:
     total = splat(0.0)
     for i in range(BLOCK):

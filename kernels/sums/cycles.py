@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from kernels.jit.compiler import inline, kernel
 from kernels.jit.elementary import lane_sum
-from kernels.jit.simd import LANES, Pack, Pointer, fma, load, splat, store
+from kernels.jit.simd import LANES, Pack, Pointer, fma, load, splat, store, transposed
 
 
 def _place(deviation: int, length: int) -> int:
@@ -36,8 +36,10 @@ _jitted_recentre = inline(_recentre)
 
 
 @inline
-def _add_powers(sums: Pointer, deviation: int, length: int, pack: Pack) -> None:
-    sums[5 * deviation + length] += lane_sum(pack)
+def _add_four(sums: Pointer, place: int, a: Pack, b: Pack, c: Pack, d: Pack) -> None:
+    """Each pack's lanes, to one of four places in a row."""
+    first, second, third, last = transposed(a, b, c, d)
+    store(sums, place, load(sums, place) + ((first + second) + (third + last)))
 
 
 @kernel
@@ -65,20 +67,11 @@ def add_cycles(sums: Pointer, totals: Pointer, lengths: Pointer, count: int) -> 
         d1l1, d1l2, d1l3 = d1l1 + dl, fma(dl, size, d1l2), fma(dl, ll, d1l3)
         d2l1, d2l2, d3l1 = fma(dd, size, d2l1), fma(dd, ll, d2l2), fma(dd, dl, d3l1)
     sums[COUNT] += count
-    _add_powers(sums, 0, 1, l1)
-    _add_powers(sums, 0, 2, l2)
-    _add_powers(sums, 0, 3, l3)
-    _add_powers(sums, 0, 4, l4)
-    _add_powers(sums, 1, 0, d1)
-    _add_powers(sums, 1, 1, d1l1)
-    _add_powers(sums, 1, 2, d1l2)
-    _add_powers(sums, 1, 3, d1l3)
-    _add_powers(sums, 2, 0, d2)
-    _add_powers(sums, 2, 1, d2l1)
-    _add_powers(sums, 2, 2, d2l2)
-    _add_powers(sums, 3, 0, d3)
-    _add_powers(sums, 3, 1, d3l1)
-    _add_powers(sums, 4, 0, d4)
+    _add_four(sums, LENGTH, l1, l2, l3, l4)
+    _add_four(sums, DEVIATION, d1, d1l1, d1l2, d1l3)
+    _add_four(sums, 2 * DEVIATION, d2, d2l1, d2l2, zero)
+    _add_four(sums, 3 * DEVIATION, d3, d3l1, zero, zero)
+    sums[4 * DEVIATION] += lane_sum(d4)
 
 
 class CycleSums(NamedTuple):
