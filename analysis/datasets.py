@@ -111,7 +111,6 @@ class Grid:
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.study = study = study_of(ds)
-        self.tails = study.tails
         names = study.axes
         for name in names:
             if name not in ds.coords and isinstance(study.grid.get(name, []), list):

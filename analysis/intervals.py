@@ -12,11 +12,13 @@ from analysis.estimation.interval import allowance
 from analysis.variables import MEASURES
 from kernels.errors import SweepError, quoted
 from kernels.measures import quantities
-from kernels.methods import METHODS
+from kernels.methods import DRAWING
 
 _BANDS = {f"{name}_cdf": name for name in quantities()}
 _QUANTILES = [f"{name}_quantile" for name, quantity in quantities().items() if quantity.is_time]
 ESTIMATED = [*MEASURES, *_QUANTILES]
+# The same, by the variable that holds each estimate
+ESTIMATES = {MEASURES[of].estimate_name() if of in MEASURES else of: of for of in ESTIMATED}
 # A path's distribution has about this many independent errors, known to these degrees of freedom.
 _TESTS, _FREEDOM = 1.5, 60
 
@@ -101,7 +103,7 @@ def _at_zero(cdf: xr.DataArray, of: str) -> xr.DataArray:
 
 
 def _is_drawn(ds: xr.Dataset) -> xr.DataArray:
-    return require(ds, "estimator_used").isin([name for name in METHODS if "perfect" in name])
+    return require(ds, "estimator_used").isin(list(DRAWING))
 
 
 def _unfinished_share(ds: xr.Dataset) -> xr.DataArray:

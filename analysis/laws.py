@@ -11,7 +11,7 @@ import xarray as xr
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
 from kernels.laws.base import Floats, Law
 from kernels.laws.exponential import Exponential
-from kernels.laws.mixture import Mixture
+from kernels.laws.mixture import Mixture, parts_of
 from kernels.laws.pareto import Pareto
 from kernels.text.parse import STREAM_NAMES, parse_law
 
@@ -82,7 +82,7 @@ def distance_between(first: Law, second: Law, stretch: float = 1.0) -> Distance:
         first, second = second, first
     surplus: dict[Law, float] = defaultdict(float)
     for sign, law in (1, first), (-1, second):
-        for weight, part in law.parts if isinstance(law, Mixture) else [(1.0, law)]:
+        for weight, part in parts_of(law):
             surplus[part] += sign * weight
     parts = sorted(
         (part for part in surplus if abs(surplus[part]) > 1e-15), key=surplus.__getitem__

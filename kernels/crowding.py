@@ -1,4 +1,4 @@
-"""How full a station with losses is, roughly: a birth and death chain, scaled for variability."""
+"""How full a station is: as M/M/c, or with losses as a chain that is scaled for variability."""
 
 import math
 from typing import NamedTuple
@@ -22,6 +22,14 @@ class Crowd(NamedTuple):
     variance: float
     # The share of arrivals that leave unserved
     unserved: float
+
+
+def erlang_masses(servers: int, offered: float, idle: float) -> tuple[float, float]:
+    """Of the states of M/M/c with a free server, and with none, where the empty one has the mass
+    e^(−offered). `idle` is 1 − ρ. As Poisson chances they neither overflow nor cancel.
+    """
+    at_full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
+    return float(special.pdtr(servers - 1, offered)), at_full / idle
 
 
 def longest_line(model: Model) -> float:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.crowding import Crowd, crowd, longest_line
-from kernels.laws.atoms import is_atomic, parts_of
+from kernels.laws.atoms import is_atomic
 from kernels.laws.base import Floats, Law
+from kernels.laws.mixture import parts_of
 from kernels.laws.palm import Palm
 from kernels.model import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT, Model, Traffic
 from kernels.streams.base import Stream

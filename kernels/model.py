@@ -59,6 +59,11 @@ class Traffic:
         laws = list(map(one_gap, self.services))
         return laws[0] if len(laws) == 1 else mix(zip(self.shares, laws, strict=True))
 
+    @property
+    def class_services(self) -> tuple[Law, ...]:
+        """One for each stream."""
+        return self.services * (len(self.arrivals) // len(self.services))
+
     @cached_property
     def mean_gap(self) -> float:
         return self.gap.mean

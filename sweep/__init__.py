@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from kernels.errors import SweepError
 from sweep import identity  # noqa: F401  (it must see the sources as they are at import)
 from sweep._version import __version__
+from sweep.arguments import check_arguments
 from sweep.errors import RunError
 from sweep.page import report
-from sweep.run.arguments import check_arguments
 
 if TYPE_CHECKING:
     import pandas

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.estimation.diagnostics import LARGEST_ERROR, RELAXATIONS, Examination
+from analysis.estimation.diagnostics import Examination
+from analysis.estimation.doubts import LARGEST_ERROR
 from analysis.estimation.interval import Estimate
+from analysis.estimation.short_runs import RELAXATIONS
 from analysis.estimation.summary import Estimates, estimates, summarise
 from kernels.measures.base import Measure, Quantity
 from kernels.methods.base import Job

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from analysis.estimation.reach import Events
-from kernels.crowding import longest_line
+from kernels.crowding import erlang_masses, longest_line
 from kernels.laws.base import Floats
 from kernels.memory import SIZES, crowd_of, kinds_of_stream, profile, relaxation
 from kernels.model import Model
@@ -21,9 +21,8 @@ Laws = frozenset[object]
 def _waiting(servers: int, offered: float) -> tuple[float, float]:
     """The chance of waiting and the mean wait in M/M/c."""
     slack = max(servers - offered, 0.05)
-    full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
-    full *= servers / slack
-    chance = max(full / (full + float(special.pdtr(servers - 1, offered))), 1e-100)
+    free, full = erlang_masses(servers, offered, slack / servers)
+    chance = max(full / (full + free), 1e-100)
     return chance, chance * offered / slack
 
 

@@ -48,7 +48,7 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
         if name in ds.coords and (has_response or name != "response")
     }
     thresholds = np.atleast_1d(ds["threshold"].values) if "threshold" in ds.coords else []
-    tails = [grid.tails[k] for k in thresholds]
+    tails = [grid.study.tails[k] for k in thresholds]
     solved = steady_states(models, _levels(edges, tails), budget, progress)
     states = [solved[model] for model in models]
 
@@ -83,7 +83,9 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
     exact["regen_classical"] = labelled(_classical_frequency)
     for name, frequency in ("randomized", frequencies.valid), ("published", frequencies.published):
         exact[f"regen_{name}"] = labelled(
-            lambda _, state, frequency=frequency: frequency(state) if _is_gim1(state) else math.nan
+            lambda _, state, frequency=frequency: (
+                frequency(state) if _is_one_geometric_server(state) else math.nan
+            )
         )
     valid = exact["regen_randomized"].values.ravel().tolist()
     own = np.reshape(
@@ -115,7 +117,7 @@ def _classical_frequency(model: Model | None, state: SteadyState) -> float:
     return state.empty if model and has_renewal_input(model) else math.nan
 
 
-def _is_gim1(state: SteadyState) -> bool:
+def _is_one_geometric_server(state: SteadyState) -> bool:
     return isinstance(state, Geometric) and state.model.servers == 1
 
 

@@ -23,9 +23,7 @@ def _for_each(model: Model, values: Floats | float) -> Floats:
 
 
 def _class_services(model: Model) -> Floats:
-    return _for_each(
-        model, np.array([s.mean for s in model.traffic.services]) * model.service_scale
-    )
+    return np.array([law.mean for law in model.traffic.class_services]) * model.service_scale
 
 
 def _response_var(model: Model, state: SteadyState) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.exact.losses import birth_and_death
 from analysis.exact.queues import SteadyState
-from kernels.laws.base import Floats, Law
+from kernels.laws.base import Floats
 from kernels.model import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT, Model
 
 # Service times for `srpt`, in mean services: fine among the usual ones, and coarser far out
@@ -23,16 +23,15 @@ def with_station(model: Model) -> SteadyState:
     return state
 
 
-def _laws(model: Model) -> list[Law]:
-    traffic = model.traffic
-    return [*traffic.services] * (len(traffic.arrivals) // len(traffic.services))
-
-
 def _classes(model: Model) -> tuple[Floats, Floats, Floats]:
     """Each class's mean service time, its load, and the mean of its work under way."""
-    means = np.array([law.mean for law in _laws(model)]) * model.service_scale
+    means = np.array([law.mean for law in model.traffic.class_services]) * model.service_scale
     loads = means * model.traffic.shares / model.mean_gap
-    return means, loads, loads * means * [(1 + law.variability) / 2 for law in _laws(model)]
+    return (
+        means,
+        loads,
+        loads * means * [(1 + law.variability) / 2 for law in model.traffic.class_services],
+    )
 
 
 def _lifo(model: Model) -> Floats:
@@ -73,7 +72,7 @@ def _srpt(model: Model) -> Floats:
             -np.diff(law.tail(x)) @ until_start
             - law.mean * np.diff(law.equilibrium_tail(x)) @ delay
             + law.mean * law.equilibrium_tail(x[-1]) * delay[-1]
-            for law in _laws(model)
+            for law in model.traffic.class_services
         ]
     return np.array(waits) * model.service_scale
 

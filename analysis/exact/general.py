@@ -12,10 +12,9 @@ from scipy import fft, ndimage
 from analysis.exact.compound import TIE, Tails, power_series
 from analysis.exact.solver import Levels, Solver, Values
 from analysis.exact.spitzer import Jumps, Time, low_band
+from kernels.laws.atoms import is_atomic
 from kernels.laws.base import Floats, Law
-from kernels.laws.deterministic import Deterministic
-from kernels.laws.empirical import Empirical
-from kernels.laws.mixture import Mixture
+from kernels.laws.mixture import parts_of
 from kernels.laws.palm import Palm
 from kernels.model import Model
 
@@ -201,8 +200,7 @@ def _atoms(law: Law | Palm) -> str:
     """Whether the law has atoms: "only", "some", or "" for none."""
     if isinstance(law, Palm):
         return "some" if any(map(_atoms, law.streams)) else ""
-    parts = [part for _, part in law.parts] if isinstance(law, Mixture) else [law]
-    atomic = [isinstance(part, Deterministic | Empirical) for part in parts]
+    atomic = [is_atomic(part) for _, part in parts_of(law)]
     return "only" if all(atomic) else "some" if any(atomic) else ""
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from kernels.crowding import erlang_masses
 from kernels.laws.base import Floats
 from kernels.laws.mixture import Mixture
 from kernels.model import Model
@@ -114,11 +115,10 @@ class Geometric(SteadyState):
         self.wait_var = self.waits * (2 - self.waits) * delay * delay
 
     def _erlang(self, ahead: float) -> None:
-        """M/M/c, from Poisson probabilities, which neither overflow nor cancel."""
+        """M/M/c."""
         servers, load = self.model.servers, self.sigma
         offered = self._offered = servers * load
-        full = ahead * math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
-        free = float(special.pdtr(servers - 1, offered))
+        free, full = erlang_masses(servers, offered, self.idle)
         self._mass = free + full
         self.waits, self.wait_zero = full / self._mass, free / self._mass
         self.empty = math.exp(-offered) / self._mass

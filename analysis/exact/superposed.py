@@ -29,8 +29,7 @@ class Superposed(Solver):
         if traffic.is_renewal:
             pairs = [(traffic.arrivals[0], traffic.service)]
         else:
-            services = traffic.services * (len(traffic.arrivals) // len(traffic.services))
-            pairs = list(zip(traffic.arrivals, services, strict=True))
+            pairs = list(zip(traffic.arrivals, traffic.class_services, strict=True))
         # Equal renewal streams are one class. A modulated one has as many phases as its gap's law.
         self.modulated = {j: law for j, law in traffic.streams.items() if isinstance(law, Mmpp)}
         self.streams = [

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from analysis.datasets import study_of, trusted
-from analysis.estimation.diagnostics import FEWEST_CYCLES
+from analysis.estimation.short_runs import FEWEST_CYCLES
 from analysis.figures.labels import axis_title, point_text, symbol
 from analysis.figures.style import palette
 from analysis.variables import MEASURE_OF

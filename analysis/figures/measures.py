@@ -13,11 +13,10 @@ from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.exact import exact_values
 from analysis.figures.labels import literal
 from analysis.figures.layout import Layout, chosen, warned
-from analysis.intervals import ESTIMATED, confidence_interval
+from analysis.intervals import ESTIMATES, confidence_interval
 from analysis.variables import MEASURES, VARIABLES
 from kernels.errors import SweepError
 
-_ESTIMATES = {MEASURES[of].estimate_name() if of in MEASURES else of: of for of in ESTIMATED}
 _NUMBERS = [name for name, variable in VARIABLES.items() if variable.kind is float]
 _TITLES = {
     "regen_input": "input regeneration frequency",
@@ -40,8 +39,8 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
     panels, abscissa = layout.panels([x]), Abscissa(layout, x)
     values, doubtful = layout.column(ds[name]).astype(float), layout.column(warned(ds, name))
     low = high = exact = np.full(values.shape, np.nan)
-    if name in _ESTIMATES:
-        interval = confidence_interval(ds, _ESTIMATES[name])
+    if name in ESTIMATES:
+        interval = confidence_interval(ds, ESTIMATES[name])
         low, high = layout.column(interval["low"]), layout.column(interval["high"])
     if name not in _NEVER_EXACT and name in (known := exact_values(ds, name)):
         exact = layout.column(known[name])

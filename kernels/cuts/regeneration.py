@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.cuts.base import Cutting, Placed, Rule
+from kernels.jit.bits import count_ones
 from kernels.jit.parts import Part, State
-from kernels.jit.simd import LANES, WORDS, count_ones, load, pointer, store, words
+from kernels.jit.simd import LANES, WORDS, load, pointer, store, words
 from kernels.model import Shard
 from kernels.sources.base import Split
 

@@ -122,7 +122,7 @@ def as_floats(integers: Pack) -> Pack:
 
 
 @inline
-def clamp(x: Pack, low: float, high: float) -> Pack:
+def clamp(x: Pack, low: Pack, high: Pack) -> Pack:
     return minimum(maximum(x, low), high)
 
 

@@ -3,8 +3,9 @@
 The caller keeps the size, and room for one entry more.
 """
 
+from kernels.jit.bits import choose
 from kernels.jit.compiler import inline
-from kernels.jit.simd import Pointer, choose, reinterpret
+from kernels.jit.simd import Pointer, reinterpret
 
 
 @inline

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.jit.compiler import inline, kernel
-from kernels.jit.elementary import ONE_BITS, finish_log, reduce_log
+from kernels.jit.elementary import ONE_BITS, finish_log, log, reduce_log
 from kernels.jit.simd import (
     LANES,
     ROW,
@@ -21,6 +21,7 @@ from kernels.jit.simd import (
     load,
     reinterpret,
     scratch,
+    sqrt,
     store,
     words,
 )
@@ -99,6 +100,15 @@ def _begin_log(state: _State, exponents: Pointer, out: Pointer, i: int) -> _Stat
 @inline
 def _end_log(exponents: Pointer, out: Pointer, i: int, factor: float) -> None:
     store(out, i, finish_log(load(exponents, i), load(out, i)) * factor)
+
+
+@inline
+def polar_normals(first: Pack, second: Pack, sd: float) -> tuple[Pack, Pack, Pack]:
+    """Marsaglia's method: from two uniforms, whether they are accepted, and two normal variates."""
+    x, y = 2.0 * first - 1.0, 2.0 * second - 1.0
+    square = x * x + y * y
+    stretch = sd * sqrt(-2.0 * log(square) / square)
+    return square < 1.0, x * stretch, y * stretch
 
 
 @inline

@@ -182,18 +182,6 @@ def where_negative(typing: Any, x: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
-def choose(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """`where` for single integers. LLVM would turn an `if` into a branch that often fails."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        chosen = builder.select(*values)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return types.int64(types.boolean, types.int64, types.int64), generate
-
-
-@intrinsic
 def reinterpret(typing: Any, x: Any) -> Any:
     """The bits of floats as words, or of words as floats. Takes a pack or one number."""
     other = {_FLOATS: _WORDS, _WORDS: _FLOATS, types.float64: types.int64}.get(x, types.float64)
@@ -212,21 +200,6 @@ def lane_bits(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), _INT64)
 
     return types.int64(mask), generate
-
-
-@intrinsic
-def count_ones(typing: Any, word: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
-
-
-@intrinsic
-def lowest_one(typing: Any, word: Any) -> Any:
-    """The place of the lowest set bit, or 64."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], cgutils.false_bit)
-
-    return types.int64(types.int64), generate
 
 
 @intrinsic

@@ -6,8 +6,9 @@ Times must not be negative: their bits are compared as integers, which is faster
 
 import numpy as np
 
+from kernels.jit.bits import choose
 from kernels.jit.compiler import inline
-from kernels.jit.simd import Pointer, choose, reinterpret, words
+from kernels.jit.simd import Pointer, reinterpret, words
 
 
 def leaves_for(size: int) -> int:

@@ -8,15 +8,11 @@ import numpy as np
 from kernels.laws.base import Floats, Law, floats
 from kernels.laws.deterministic import Deterministic
 from kernels.laws.empirical import Empirical
-from kernels.laws.mixture import Mixture
+from kernels.laws.mixture import parts_of
 
 # Steps finer than this share of the least time are taken for no lattice at all.
 _FINEST = 1e-6
 _ROUNDING = 2e-14
-
-
-def parts_of(law: Law) -> tuple[tuple[float, Law], ...]:
-    return law.parts if isinstance(law, Mixture) else ((1.0, law),)
 
 
 def is_atomic(law: Law) -> bool:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from kernels.jit.elementary import exp, log
-from kernels.jit.random import append_where, fill_uniform
-from kernels.jit.simd import LANES, ROW, Pointer, load, scratch, sqrt, store
+from kernels.jit.random import append_where, fill_uniform, polar_normals
+from kernels.jit.simd import LANES, ROW, Pointer, load, scratch, store
 from kernels.laws.base import Component, Floats, Law, exp_or_inf, floats, require_positive
 
 
@@ -17,17 +17,13 @@ def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> Non
     mu, sigma = parameters[0], parameters[1]
     first, second = scratch(ROW), scratch(ROW)
     size = 0
-    # Marsaglia's polar method: each point inside the unit disc gives two normal variates.
     while size < count:
         trials = (count - size + 1) // 2
         fill_uniform(stream, first, trials)
         fill_uniform(stream, second, trials)
         for i in range(0, trials, LANES):
-            x, y = 2.0 * load(first, i) - 1.0, 2.0 * load(second, i) - 1.0
-            square = x * x + y * y
-            stretch = sqrt(-2.0 * log(square) / square)
-            size = append_where(square < 1.0, x * stretch, out, size)
-            size = append_where(square < 1.0, y * stretch, out, size)
+            accepted, x, y = polar_normals(load(first, i), load(second, i), 1.0)
+            size = append_where(accepted, y, out, append_where(accepted, x, out, size))
     for i in range(0, count, LANES):
         store(out, i, exp(mu + sigma * load(out, i)))
 

@@ -86,11 +86,15 @@ def _weighted(laws: Iterable[tuple[float, list[Component]]]) -> list[Component]:
     return [part._replace(weight=share * part.weight) for share, parts in laws for part in parts]
 
 
+def parts_of(law: Law) -> tuple[tuple[float, Law], ...]:
+    return law.parts if isinstance(law, Mixture) else ((1.0, law),)
+
+
 def mix(parts: Iterable[tuple[float, Law]]) -> Law:
     """The mixture with weights in these proportions, or the one law that is left of it."""
     weights: dict[Law, float] = {}
     for weight, law in parts:
-        for share, inner in law.parts if isinstance(law, Mixture) else [(1.0, law)]:
+        for share, inner in parts_of(law):
             if weight * share > 0:
                 weights[inner] = weights.get(inner, 0.0) + weight * share
     if len(weights) == 1:

@@ -9,7 +9,7 @@ from scipy import special
 
 from kernels.errors import Infeasible
 from kernels.jit.elementary import log
-from kernels.jit.random import append_where, fill_uniform
+from kernels.jit.random import append_where, fill_uniform, polar_normals
 from kernels.jit.simd import LANES, ROW, Pointer, load, scratch, sqrt, store, where
 from kernels.laws.base import Component, Floats, Law, floats, require_positive
 
@@ -20,18 +20,14 @@ def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> Non
     centre, sd = parameters[0], parameters[1]
     first, second = scratch(ROW), scratch(ROW)
     size = 0
-    # Marsaglia's polar method
     while size < count:
         trials = (count - size + 1) // 2
         fill_uniform(stream, first, trials)
         fill_uniform(stream, second, trials)
         for i in range(0, trials, LANES):
-            x, y = 2.0 * load(first, i) - 1.0, 2.0 * load(second, i) - 1.0
-            square = x * x + y * y
-            stretch = sd * sqrt(-2.0 * log(square) / square)
-            x, y = centre + x * stretch, centre + y * stretch
-            size = append_where((square < 1.0) & (x > 0.0), x, out, size)
-            size = append_where((square < 1.0) & (y > 0.0), y, out, size)
+            accepted, x, y = polar_normals(load(first, i), load(second, i), sd)
+            size = append_where(accepted & (centre + x > 0.0), centre + x, out, size)
+            size = append_where(accepted & (centre + y > 0.0), centre + y, out, size)
 
 
 def _draw_length_biased(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> None:

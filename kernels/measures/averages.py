@@ -16,7 +16,7 @@ from kernels.sums.tally import WAIT
 class InSystem(Measure):
     name = "system"
     title = "time average of the number in the system"
-    is_time = is_rate = counts_service = True
+    is_time = is_rate = counts_service = counts_unserved = True
     averages = WAIT
 
     @property
@@ -35,7 +35,7 @@ class InSystem(Measure):
 class InLine(Measure):
     name = "line"
     title = "time average of the number waiting"
-    is_time = is_rate = True
+    is_time = is_rate = counts_unserved = True
     averages = WAIT
 
     @property

@@ -139,6 +139,8 @@ class Measure(ABC):
     # waits plus terms as light as the service times
     counts_service: ClassVar[bool] = False
     follows_wait: ClassVar[bool] = False
+    # Whether it includes the time of those who leave unserved
+    counts_unserved: ClassVar[bool] = False
 
     @classmethod
     def of(cls, asked: Asked) -> Self:
@@ -179,6 +181,10 @@ class Measure(ABC):
     def level(self, number: int, model: Model) -> float:
         """For a share: roughly the wait, in mean gaps, beyond which a customer counts."""
         return 0.0
+
+    def opposite(self, model: Model) -> str:
+        """For a share near 1: the rare event that it leaves out, and by which it varies."""
+        return ""
 
     def coordinates(self) -> dict[str, tuple[Any, str]]:
         """The values and the meaning of any coordinates that it adds along its dimension."""

@@ -72,6 +72,9 @@ class Throughput(_Share):
     def known(self, model: Model) -> Known | None:
         return None if model.is_lossy else Known(1.0)
 
+    def opposite(self, model: Model) -> str:
+        return "loss" if model.capacity < math.inf else "abandonment"
+
     def observe(self, scene: Scene) -> list[Series]:
         assert scene.served
         return [Series.of(scene.served.totals)]

@@ -11,13 +11,19 @@ from kernels.methods.randomized import Randomized, RandomizedPublished
 from kernels.methods.splitting import Splitting
 from kernels.model import Model
 
+_NAMED: list[type[Method]] = [
+    Classical,
+    Splitting,
+    Randomized,
+    RandomizedPublished,
+    BatchMeans,
+    Perfect,
+    PerfectSigman,
+]
+
 METHODS: dict[str, Callable[[Model, Request], Method]] = {
     "auto": choose,
-    "classical": Classical.prepare,
-    "splitting": Splitting.prepare,
-    "randomized": Randomized.prepare,
-    "randomized_published": RandomizedPublished.prepare,
-    "batch_means": BatchMeans.prepare,
-    "perfect": Perfect.prepare,
-    "perfect_sigman": PerfectSigman.prepare,
+    **{kind.name: kind.prepare for kind in _NAMED},
 }
+REGENERATIVE = frozenset(kind.name for kind in _NAMED if kind.regenerative)
+DRAWING = frozenset(kind.name for kind in _NAMED if kind.draws)

@@ -4,8 +4,8 @@ import functools
 import math
 
 import numpy as np
-from scipy import special
 
+from kernels.crowding import erlang_masses
 from kernels.errors import Infeasible
 from kernels.memory import crowd_of
 from kernels.methods.base import Method, Request
@@ -72,7 +72,7 @@ def _emptiness(model: Model, split: Split) -> float:
     if stream.variability < 1 and not traffic.palm:
         steps = np.arange(1, 200)
         ages = stream.mean * (steps + 2 * np.sqrt(steps * stream.variability))
-        service = traffic.services[anchor % len(traffic.services)]
+        service = traffic.class_services[anchor]
         to_service_units = model.gap_scale / model.service_scale
         # The last one must leave within a single gap, which bounded laws can rule out.
         gaps = np.linspace(0, stream.mean * (1 + 10 * math.sqrt(stream.variability)), 512)
@@ -82,7 +82,6 @@ def _emptiness(model: Model, split: Split) -> float:
 
 
 def _erlang_empty(model: Model) -> float:
-    """It is e^(−offered) over the mass of a Poisson law with a longer tail."""
-    servers, offered = model.servers, model.load * model.servers
-    at_full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
-    return math.exp(-offered) / (special.pdtr(servers - 1, offered) + at_full / (1 - model.load))
+    return math.exp(-model.offered) / sum(
+        erlang_masses(model.servers, model.offered, 1 - model.load)
+    )

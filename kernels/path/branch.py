@@ -93,7 +93,8 @@ class Branch(State):
     @property
     def after_source(self) -> list[Part]:
         """Parts to run once for each block."""
-        return [part for own in (self._scene, *self._gauges) for part in own.after_source]
+        of_gauges = (part for gauge in self._gauges for part in gauge.after_source)
+        return [*self._scene.after_source, *of_gauges]
 
     def make_room(self) -> None:
         if (needs_room := self.points.cutting.outcome.needs_room)[0]:

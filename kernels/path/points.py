@@ -9,9 +9,10 @@ import numpy as np
 
 from kernels.cuts.base import Cutting, Placed
 from kernels.gauges.base import START, STOP
+from kernels.jit.bits import count_ones
 from kernels.jit.compiler import inline
 from kernels.jit.parts import State
-from kernels.jit.simd import BLOCK, LANES, ROW, WORDS, Pointer, count_ones, pointer, scratch
+from kernels.jit.simd import BLOCK, LANES, ROW, WORDS, Pointer, pointer, scratch
 from kernels.measures.base import Series
 from kernels.path.batching import Batching, end_batches, read_all
 from kernels.sums.cycles import SUMS, CycleSums, add_cycles

@@ -7,6 +7,7 @@ system.
 import numpy as np
 
 from kernels.jit.compiler import entry, inline
+from kernels.jit.elementary import clamp
 from kernels.jit.simd import (
     LANES,
     Pack,
@@ -14,7 +15,6 @@ from kernels.jit.simd import (
     lane,
     load,
     maximum,
-    minimum,
     pointer,
     scratch,
     splat,
@@ -84,5 +84,5 @@ def _side_by_side(work: Workspace, busy: int, backlog: int, arrived: int, horizo
 def _depart(free_at: Pointer, end: int, departure: Pack) -> Pack:
     """Replace the least of the sorted times. Returns 1 if that customer is present at time 0."""
     for k in range(0, end, LANES):
-        store(free_at, k, minimum(maximum(departure, load(free_at, k)), load(free_at, k + LANES)))
+        store(free_at, k, clamp(departure, load(free_at, k), load(free_at, k + LANES)))
     return where(departure > 0.0, 1.0, 0.0)

@@ -43,7 +43,7 @@ def _log_of(traffic: Traffic) -> _Log:
     log, order = merged(list(traces.values()))
     streams, services = [], []
     for j, trace in traces.items():
-        own, rows = traffic.services[j % len(traffic.services)], trace.values.size
+        own, rows = traffic.class_services[j], trace.values.size
         streams.append(np.full(rows, j, np.int16))
         services.append(own.values[1:] if isinstance(own, Trace) else np.full(rows, np.nan))
     arrivals = Traffic((log, *(traffic.arrivals[j] for j in others)), (Deterministic(1.0),))

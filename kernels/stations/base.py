@@ -21,6 +21,10 @@ from kernels.sources.base import Source
 from kernels.sums.columns import EVERYONE, Column, block_of_packs, padded
 from kernels.sums.distribution import Distribution
 
+# To keep its digits, a clock is set back after this many units of time for each entry that must
+# move with it.
+LATEST_CLOCK = 64.0
+
 
 @dataclass(eq=False)
 class Outcome(State):

@@ -13,12 +13,11 @@ from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.jit.slot_heap import add, key_at, place_of, remove, slot_at
 from kernels.model import DISCIPLINES, LIFO, PS, SRPT
 from kernels.sources.base import stream_of
+from kernels.stations.base import LATEST_CLOCK
 from kernels.stations.present import Queue
 
 _LIFO, _PS, _SRPT = map(DISCIPLINES.index, (LIFO, PS, SRPT))
 _BEYOND_ANY_NUMBER = 2.0**43
-# The clock is set back after this many units of time for each entry that must move with it.
-_LATEST_CLOCK = 64.0
 Record = Any
 
 
@@ -63,7 +62,7 @@ def _let_pass(queue: Queue, now: Record, time: float, clock: float) -> None:
 @inline
 def _arrive(queue: Queue, now: Record) -> None:
     i, found = now["number"] & (BLOCK - 1), now["present"]
-    if now["clock"] + now["lag"] > _LATEST_CLOCK * (queue.servers + found):
+    if now["clock"] + now["lag"] > LATEST_CLOCK * (queue.servers + found):
         _set_back(queue, now)
     slot = pointer(queue.free, 0)[found]
     new, pointer(queue.numbers, 0)[slot] = _in(queue, slot), now["number"]

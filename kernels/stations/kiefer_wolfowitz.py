@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.jit.compiler import inline
+from kernels.jit.elementary import clamp
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import (
     BLOCK,
@@ -15,8 +16,6 @@ from kernels.jit.simd import (
     Pointer,
     aligned_zeros,
     load,
-    maximum,
-    minimum,
     pointer,
     splat,
     store,
@@ -106,7 +105,7 @@ def move_least(
     # neighbour and the moved time.
     for k in range(0, end, LANES):
         upper = load(times, k + LANES)
-        left = work_left(minimum(maximum(moved, lower), upper) - gap, ties, first)
+        left = work_left(clamp(moved, lower, upper) - gap, ties, first)
         store(times, k, left)
         count, total, lower = count + where(left > 0.0, 1.0, 0.0), total + left, upper
     return count, total

@@ -25,13 +25,10 @@ from kernels.jit.simd import (
 )
 from kernels.model import Model
 from kernels.sources.base import Customers, stream_of
-from kernels.stations.base import Fates, Outcome, Setup, Station
+from kernels.stations.base import LATEST_CLOCK, Fates, Outcome, Setup, Station
 from kernels.stations.kiefer_wolfowitz import MOST_SORTED, move_least, steady_work
 from kernels.stations.recording import record_fates
 from kernels.sums.columns import Column, block_of_packs, padded
-
-# A clock is set back after this many units of time for each entry that must move with it.
-_LATEST_CLOCK = 64.0
 
 
 @dataclass(eq=False)
@@ -174,7 +171,7 @@ def _serve_load(station: _Heaps, k: int) -> None:
         while size and gone_at[0] <= clock + _slack(queue, k):
             size -= 1
             replace_least(gone_at, None, size, gone_at[size], 0.0)
-        if clock > _LATEST_CLOCK * (queue.servers + size):
+        if clock > LATEST_CLOCK * (queue.servers + size):
             _set_back(queue, k, free_at, queue.servers, clock)
             _set_back(queue, k, gone_at, size, clock)
             clock, last_end = 0.0, max(last_end - clock, 0.0)

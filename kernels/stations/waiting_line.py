@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.jit.bits import choose
 from kernels.jit.compiler import inline
 from kernels.jit.elementary import as_floats
 from kernels.jit.parts import Part, State
@@ -19,7 +20,6 @@ from kernels.jit.simd import (
     Pack,
     Pointer,
     aligned_zeros,
-    choose,
     lane,
     load,
     maximum,

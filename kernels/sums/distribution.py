@@ -79,9 +79,13 @@ class Counter(State):
     @classmethod
     def of(cls, distribution: Distribution) -> "Counter":
         lanes = 1 if distribution.loads == 1 else LANES
-        shapes = map(Fixed, (distribution.is_time, lanes, distribution.counts.shape[1]))
         return cls(
-            distribution, *shapes, aligned_zeros(64, lanes, dtype=np.int64), aligned_zeros(64)
+            distribution,
+            Fixed(distribution.is_time),
+            Fixed(lanes),
+            Fixed(distribution.counts.shape[1]),
+            aligned_zeros(64, lanes, dtype=np.int64),
+            aligned_zeros(64),
         )
 
 
@@ -143,7 +147,7 @@ def _increment(counter: Counter, count: Count, bit: int) -> None:
 
 
 @inline
-def _places(is_time: bool, values: Pack, slacks: Pack, turn: int) -> Pack:
+def _places(is_time: int, values: Pack, slacks: Pack, turn: int) -> Pack:
     """Where these values are counted. `turn` is any number below 64."""
     if not is_time:
         return size_bins(values)

@@ -35,7 +35,7 @@ def _needing_extra() -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         raise SweepError(
-            f"this needs {error.name}; install it with `pip install 'queue-sweep[deploy]'`"
+            f"this needs {error.name}; install queue-sweep with its extra `deploy`"
         ) from None
 
 

@@ -1,8 +1,4 @@
-"""Make a certificate authority, and a certificate and key for each role in a Dask cluster.
-
-The authority's own key is never written, so nobody can add a member later. To renew or revoke,
-make a new folder and restart the cluster with it.
-"""
+"""The TLS files of a cluster. The authority's key is never written, so nobody can add a member."""
 
 import datetime
 import os

@@ -1,8 +1,4 @@
-"""Run a Dask scheduler here, and SLURM jobs as its workers while there is work.
-
-Each job is one worker, with a thread for each core. It retires before its wall time, and a new
-job takes its place. Ctrl-C or SIGTERM cancels the jobs and stops the scheduler.
-"""
+"""What `sweep cluster slurm` runs."""
 
 import asyncio
 import contextlib

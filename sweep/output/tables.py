@@ -2,7 +2,6 @@
 
 import collections
 import csv
-import inspect
 import json
 import math
 from typing import Any, TextIO
@@ -12,12 +11,11 @@ import xarray as xr
 from analysis.datasets import study_of
 from analysis.variables import STATUSES, VARIABLES
 from kernels.measures import LOSSES, quantities
-from kernels.methods import METHODS
+from kernels.methods import REGENERATIVE
 from kernels.spec.blueprint import is_method_axis
 from kernels.spec.study import Study
 from sweep.output.blocks import Table, blocks_text
 from sweep.output.estimates import Estimate, estimate_text, estimates_of, quantile_text
-from sweep.output.estimates import with_interval as with_interval
 from sweep.output.wording import counts_text, label, plural, wrapped
 
 _LISTED_REMARKS = 10
@@ -88,9 +86,7 @@ def standing_text(ds: xr.Dataset) -> str:
 
 def concerns_regeneration(study: Study) -> bool:
     """Whether it sets a split or names a regenerative method. What `auto` picks does not count."""
-    makers = [METHODS[name] for name in study.estimators]
-    methods: list[Any] = [maker.__self__ for maker in makers if inspect.ismethod(maker)]
-    return any(method.regenerative for method in methods) or any(
+    return bool(study.estimators & REGENERATIVE) or any(
         is_method_axis(axis) and axis != "estimator" for axis in study.axes
     )
 

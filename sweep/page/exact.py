@@ -1,11 +1,8 @@
 """The exact values on a page, as far as a few seconds' work reaches."""
 
-import warnings
-
 import xarray as xr
 
-from analysis import quantile, theory
-from analysis.exact.states import BudgetWarning
+from analysis.figures.exact import affordable_theory
 from kernels.measures import quantities
 
 # In rough seconds
@@ -18,13 +15,5 @@ _PLANNED = ["utilization", "mean_service"]
 
 def exact_values(ds: xr.Dataset) -> xr.Dataset:
     """Under the dataset's names, with its quantiles."""
-    # An axis may have a quantity's name.
-    distributed = [of for of in quantities() if f"{of}_cdf" in ds.data_vars and of in ds.dims]
-    if ds["status"].size > MOST_POINTS_WITH_DISTRIBUTIONS:
-        ds, distributed = ds.drop_dims(distributed), []
-    with warnings.catch_warnings(action="ignore", category=BudgetWarning):
-        exact = theory(ds, budget=_BUDGET, progress=False)
-    for of in distributed:
-        if f"{of}_quantile" in ds.data_vars and f"{of}_cdf" in exact.data_vars:
-            exact[f"{of}_quantile"] = quantile(exact, ds["quantile"].values.tolist(), of)
-    return exact.drop_vars(_PLANNED)
+    shown = quantities() if ds["status"].size <= MOST_POINTS_WITH_DISTRIBUTIONS else ()
+    return affordable_theory(ds, shown, _BUDGET, progress=False).drop_vars(_PLANNED)

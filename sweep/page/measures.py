@@ -6,14 +6,13 @@ import numpy as np
 import xarray as xr
 
 from analysis.figures.layout import warned
-from analysis.intervals import ESTIMATED
+from analysis.intervals import ESTIMATES
 from analysis.variables import MEASURES, VARIABLES
 from kernels.measures import quantities
 from sweep.output.estimates import estimates_of, percentile
 from sweep.page.grid import by_row, rounded
 
 _EXACT_DIGITS = 10
-_ESTIMATES = [MEASURES[of].estimate_name() if of in MEASURES else of for of in ESTIMATED]
 _SHARES = {m.estimate_name() for m in MEASURES.values() if m.is_share and not m.is_rate}
 # What a reader calls each dimension that a variable can have of its own
 _NOUNS = {"stream": "class", "threshold": "tail"}
@@ -47,7 +46,7 @@ def measures_of(ds: xr.Dataset, exact: xr.Dataset) -> list[Measure]:
     """The estimates come first. Limits are drawn with their estimates, and not by themselves."""
     numeric = [
         name
-        for name in dict.fromkeys([*_ESTIMATES, *VARIABLES])
+        for name in dict.fromkeys([*ESTIMATES, *VARIABLES])
         if name in ds.data_vars
         and VARIABLES[name].kind is float
         and VARIABLES[name].dimension not in quantities()
@@ -57,7 +56,7 @@ def measures_of(ds: xr.Dataset, exact: xr.Dataset) -> list[Measure]:
     return [
         _measure(ds, exact, name, headings)
         for name in numeric
-        if name not in limits and (name in _ESTIMATES or ds[name].notnull().any())
+        if name not in limits and (name in ESTIMATES or ds[name].notnull().any())
     ]
 
 
@@ -92,7 +91,7 @@ def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, s
     return Measure(
         name=name,
         title=VARIABLES[name].long_name,
-        is_estimate=name in _ESTIMATES,
+        is_estimate=name in ESTIMATES,
         is_share=name in _SHARES,
         dimension=dimension and _NOUNS.get(dimension, dimension),
         series=list(map(series, ds[dimension].values.tolist())) if dimension else [series()],

@@ -7,6 +7,7 @@ import xarray as xr
 
 from analysis.datasets import study_of
 from kernels.measures.tails import Tails
+from kernels.methods import DRAWING
 from kernels.spec.blueprint import measures_of
 from sweep.output.estimates import percentile
 from sweep.output.tables import remarks_of
@@ -31,7 +32,7 @@ def study_facts(ds: xr.Dataset, axes: list[Axis]) -> list[tuple[str, str]]:
     """Under the study file's keys. Axes have the values that the page holds."""
     study = study_of(ds)
     methods = set(ds["estimator_used"].values.ravel().tolist()) - {""}
-    draws = {name for name in methods if name.startswith("perfect")}
+    draws = methods & DRAWING
     tails = [text for m in measures_of(study) if isinstance(m, Tails) for text in m.headings]
     bound = "at most " if study.precision else ""
     facts = [

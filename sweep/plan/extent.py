@@ -6,16 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from kernels.errors import Infeasible
-from kernels.methods import METHODS
+from kernels.methods import DRAWING
 from kernels.model import Model
 from kernels.spec.blueprint import Blueprint, Point, is_method_axis
 from kernels.spec.study import Study
-
-_DRAWING = {
-    name
-    for name, prepare in METHODS.items()
-    if getattr(getattr(prepare, "__self__", None), "draws", False)
-}
 
 
 class Extent(NamedTuple):
@@ -52,14 +46,14 @@ def survey(study: Study, blueprint: Blueprint) -> Extent:
             return True
         return False
 
-    extent, may_draw = Extent(), bool(study.estimators & _DRAWING)
+    extent, may_draw = Extent(), bool(study.estimators & DRAWING)
     for family in itertools.chain(*(_varied(case, axes) for case in study.cases or [{}])):
         for point, model in _outer_loads(blueprint, family, loads):
             if (wider := extent.including(model)) != extent and can_run(_varied(point, choices)):
                 extent = wider
             if may_draw and not extent.draws_without_variance:
                 is_heavy = math.isinf(model.traffic.service_variability)
-                drawn = (p for p in _varied(point, choices) if p.get("estimator") in _DRAWING)
+                drawn = (p for p in _varied(point, choices) if p.get("estimator") in DRAWING)
                 if (is_heavy or not extent.draws) and can_run(drawn):
                     extent = extent._replace(draws=True, draws_without_variance=is_heavy)
     return extent

@@ -4,7 +4,7 @@ import collections
 import math
 from collections.abc import Sequence
 
-from sweep.output.tables import with_interval
+from sweep.output.estimates import with_interval
 from sweep.output.wording import plural, table_text
 from sweep.reproduce.catalogue import GROUPS, ITEMS
 from sweep.reproduce.item import Item

@@ -28,7 +28,7 @@ from sweep.run.backlog import Backlog
 from sweep.store.inheritance import Inheritance
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import load_manifest, manifest_for
-from sweep.store.records import Record
+from sweep.store.records import intact_pieces
 from sweep.store.storage import Storage, reaching
 
 _LISTED_KINDS = 20
@@ -137,8 +137,8 @@ def _backlogs(plan: Plan, storage: Storage | None) -> Iterator[Backlog]:
         for number in random.Random(0).sample(range(len(plan.tiles)), len(plan.tiles)):
             backlog = Backlog(tile := Tile(plan, number))
             if ledger:
-                own = map(Record.pieces, filter(Record.is_intact, ledger.read(number)))
-                backlog.add(itertools.chain(inheritance.pieces(tile.job_numbers), *own))
+                own = intact_pieces(ledger.read(number))
+                backlog.add(itertools.chain(inheritance.pieces(tile.job_numbers), own))
             yield backlog
             if time.process_time() > deadline:
                 return

@@ -6,9 +6,9 @@ import time
 import numpy as np
 
 from analysis.variables import STATUSES
-from sweep.output.stopwatch import seconds_compiling
 from sweep.plan.jobs import Plan
 from sweep.progress import Failure, Progress
+from sweep.run.stopwatch import seconds_compiling
 from sweep.run.tasks import Outcome
 from sweep.store.dataset import DatasetWriter
 

@@ -10,10 +10,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from kernels.model import Shard
-from sweep.output.stopwatch import seconds_compiling
 from sweep.plan.tiles import Tile
 from sweep.run.backlog import Backlog, Step
 from sweep.run.simulation import Checkpoint, Part, simulate
+from sweep.run.stopwatch import seconds_compiling
 from sweep.store.layout import Layout
 from sweep.store.records import Piece, Record
 from sweep.store.results import Results, results_of

@@ -10,7 +10,7 @@ from kernels.errors import Infeasible, SweepError, quoted, suggestion
 from kernels.spec.blueprint import Blueprint
 from kernels.spec.study import Study
 from kernels.text.spelling import plain_name
-from sweep.run.arguments import wrong_type
+from sweep.arguments import wrong_type
 from sweep.search.question import Question, without_axis
 from sweep.search.runnable import opening, runnable_stretch
 from sweep.search.span import Span

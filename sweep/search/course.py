@@ -1,7 +1,6 @@
 """The searches of a store, round by round."""
 
 import collections
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -18,7 +17,7 @@ from sweep.search.runnable import opening, runnable_stretch
 from sweep.search.trail import Trail
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import load_manifest
-from sweep.store.records import Record
+from sweep.store.records import intact_pieces
 from sweep.store.storage import Storage, reaching
 
 
@@ -112,8 +111,7 @@ def _outcomes(plan: Plan, ledger: Ledger) -> Iterator[tuple[Backlog, int]]:
     """For each case in order, its tile's backlog and its outcome there."""
     for number in range(len(plan.tiles)):
         backlog = Backlog(Tile(plan, number))
-        intact = filter(Record.is_intact, ledger.read(number))
-        backlog.add(itertools.chain(*map(Record.pieces, intact)))
+        backlog.add(intact_pieces(ledger.read(number)))
         yield from ((backlog, outcome) for outcome in backlog.tile.outcomes.tolist())
 
 

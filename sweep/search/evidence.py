@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from analysis.estimation.conclusion import prospect
-from analysis.estimation.diagnostics import Doubt, Examination
+from analysis.estimation.diagnostics import Examination
+from analysis.estimation.doubts import Doubt
 from analysis.estimation.summary import estimates, summarise
 from analysis.variables import MEASURES
 from kernels.measures import quantities

@@ -4,7 +4,7 @@ import math
 
 from kernels.spec.blueprint import Blueprint
 from kernels.spec.study import Study
-from sweep.output.tables import with_interval
+from sweep.output.estimates import with_interval
 from sweep.output.wording import amount, label, plural, point_text, table_text
 from sweep.search.finding import ALWAYS_MET, ANSWERED, FOUND, RANGE, UNDECIDED, Finding
 from sweep.search.question import Question

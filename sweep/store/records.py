@@ -42,3 +42,7 @@ class Record(NamedTuple):
 
 def checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
+
+
+def intact_pieces(records: Iterable[Record]) -> Iterator[Piece]:
+    return (piece for record in records if record.is_intact() for piece in record.pieces())

@@ -1,0 +1,53 @@
+"""A doubt about an interval, and the advice that goes with it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from analysis.estimation.reach import Reach
+from kernels.methods.base import Job
+from kernels.spec.study import Study
+from kernels.sums.tally import Tally
+
+LARGEST_ERROR = 0.1
+TOO_RARE = "rests on too few customers for its interval"
+_LONGEST_RUN = 1e15
+
+
+class Doubt(NamedTuple):
+    text: str
+    # About how many customers or draws would cure it, or None if no run would
+    needed: float | None = None
+
+
+class Run:
+    """What the rules look at."""
+
+    def __init__(self, job: Job, tally: Tally, study: Study) -> None:
+        self.job, self.model, self.tally, self.study = job, job.model, tally, study
+        self.customers = tally.customers
+
+    def needing(self, problem: str, needed: float, otherwise: str = "") -> Doubt:
+        key = "samples" if self.job.method.draws else "customers"
+        if needed > _LONGEST_RUN:
+            size = f"about {_rounded_up(needed)} {key}" if needed < math.inf else "an endless run"
+            return Doubt(f"{problem}, which takes {size}{otherwise.replace(', or', ';')}", needed)
+        return Doubt(f"{problem}; raise `{key}` to about {_rounded_up(needed)}{otherwise}", needed)
+
+    def longer(self, problem: str, error: float) -> Doubt:
+        """For a relative error that is too large."""
+        factor = (error / LARGEST_ERROR) ** 2 if error > 0 else 100
+        return self.needing(problem, min(2 * factor, 1000) * max(self.customers, 1))
+
+    def unmet(self, heading: str, reach: Reach, otherwise: str = "") -> Iterator[Doubt]:
+        if (needed := reach.needed(self.customers)) > self.customers:
+            problem = f"the run has not met the rare long times that carry {heading}"
+            yield self.needing(problem, needed, otherwise)
+
+
+def _rounded_up(needed: float) -> str:
+    """To 1, 2 or 5 times a power of ten, so that the advice works and neighbours share it."""
+    least = 1.1 * max(needed, 1)
+    power = math.floor(math.log10(least))
+    digit = next(k for k in (1, 2, 5, 10) if k * 10.0**power >= least)
+    return f"1e{power + 1}" if digit == 10 else f"{digit}e{power}"

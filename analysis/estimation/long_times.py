@@ -1,0 +1,143 @@
+"""Whether a run has met the rare long times that carry a mean or a share, and whether any can."""
+
+import dataclasses
+from collections.abc import Iterator
+
+from analysis.estimation import controls, tails
+from analysis.estimation.doubts import TOO_RARE, Doubt, Run
+from analysis.estimation.summary import Mean
+from kernels.measures.base import Measure
+from kernels.memory import relaxation
+from kernels.methods.batch_means import warm_up_of
+from kernels.model import FIFO, Model
+from kernels.streams.base import Stream
+
+# In standard errors
+_LARGEST_BIAS = 0.3
+# The work balance needs the tail indices of gaps and services to add up to this.
+_LEAST_JOINT_INDEX = 5
+
+
+def of_mean(run: Run, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
+    """A mean of times or of numbers, which the rare long times carry."""
+    model, traffic, choice = run.model, run.model.traffic, mean.choice
+    if traffic.pass_length:
+        yield from _of_replay(run, heading, measure.counts_service)
+        return
+    index = model.wait_tail_index
+    if index <= 1:
+        yield Doubt("the mean wait is infinite, because the service time's tail is so heavy")
+        return
+    is_balanced, has_silences = (
+        bool(choice and choice.is_balanced),
+        bool(choice and choice.silences),
+    )
+    least = controls.fewest_customers(model)
+    if run.job.controlled and measure.follows_wait and index <= 3 and run.customers < least:
+        is_balanced = controls.choose(model, int(least), True, False).is_balanced
+        if is_balanced:
+            problem = f"the run is too short for the controls that {heading} needs"
+            yield run.needing(problem, least)
+    gap_index = controls.heaviest_gap(traffic)
+    is_heavy = gap_index < 2 and len(traffic.arrivals) > 1 and not traffic.palm
+    if is_balanced and gap_index + traffic.service.tail_index < _LEAST_JOINT_INDEX:
+        yield Doubt("gaps and service times are both too heavy for an interval of a mean")
+    elif run.job.method.draws:
+        yield from _of_draws(run, heading)
+    elif is_balanced:
+        yield from run.unmet(heading, tails.reach_of_balance(model))
+        yield from run.unmet(heading, tails.reach_of_draining(model))
+        yield from run.unmet(heading, controls.unmet_silences(model, run.customers))
+    elif model.is_damped and index <= 2:
+        yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
+    elif index <= 3 and not model.is_damped:
+        cure = _cure(run, measure).replace(", or", ";")
+        yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")
+    elif measure.counts_service and traffic.service.tail_index <= 2:
+        yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
+    elif is_heavy and not run.job.controlled:
+        yield Doubt(
+            "a superposed stream has a tail index below 2, so one long gap can decide the "
+            "plain estimate; turn on `variance_reduction`"
+        )
+    else:
+        reach = tails.reach_of_mean(
+            model, measure.counts_service, True, not (has_silences or is_heavy)
+        )
+        yield from run.unmet(heading, reach, _cure(run, measure))
+    is_stubborn = any(law.tail_index <= 2 for law in traffic.patience)
+    if measure.counts_unserved and model.load >= 1 and model.discipline != FIFO and is_stubborn:
+        yield Doubt(f"the patience has no variance, so {heading} has no valid interval")
+    if is_heavy and run.job.controlled:
+        yield from _without_variance(run, heading, has_silences)
+    if not (run.job.method.draws or run.job.method.regenerative or is_balanced):
+        yield from _start_up(run)
+
+
+def _cure(run: Run, measure: Measure) -> str:
+    """Only where the work balance would apply."""
+    model = run.model
+    helps = measure.follows_wait and model.servers == 1 and not run.job.controlled
+    helps = helps and model.is_plain and not model.traffic.streams
+    indices = controls.heaviest_gap(model.traffic), model.traffic.service.tail_index
+    helps = helps and indices[0] >= 2 and sum(indices) >= _LEAST_JOINT_INDEX
+    return ", or turn on `variance_reduction`" if helps else ""
+
+
+def _of_replay(run: Run, heading: str, counts_service: bool) -> Iterator[Doubt]:
+    """Only the service times that are drawn have a tail that the passes may miss."""
+    model, traffic = run.model, run.model.traffic
+    if all(isinstance(law, Stream) for law in traffic.services):
+        return
+    if traffic.service.tail_index <= 2:
+        yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
+    else:
+        reach = tails.reach_of_mean(_steady(model), counts_service, True, False)
+        yield from run.unmet(heading, reach)
+
+
+def _of_draws(run: Run, heading: str) -> Iterator[Doubt]:
+    if run.model.wait_tail_index <= 3:
+        cure = "; use estimator auto" if run.model.servers == 1 else ""
+        yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")
+    else:
+        yield from run.unmet(heading, tails.reach_of_draws(run.model))
+
+
+def _without_variance(run: Run, heading: str, has_silences: bool) -> Iterator[Doubt]:
+    traffic = run.model.traffic
+    needed = controls.FEWEST_SILENCES / controls.rarest_silence(traffic)
+    if controls.is_too_heavy(traffic):
+        yield Doubt(f"the streams' tails are too heavy for an interval of {heading}")
+    elif needed > run.customers or not has_silences:
+        problem = "the run has not met enough long gaps of a stream with a tail index below 2"
+        yield run.needing(problem, max(needed, 2 * run.customers))
+
+
+def _start_up(run: Run) -> Iterator[Doubt]:
+    """Each shard of batch means starts afresh, and cannot see what takes longer to build up."""
+    model, shard = run.model, run.study.shard
+    if 4 * shard < run.customers:
+        horizon = warm_up_of(model, shard) + shard / 2
+        is_brief = horizon < 10 * relaxation(model).customers
+        if is_brief or tails.start_up_bias(model, run.customers, horizon) > _LARGEST_BIAS:
+            yield Doubt("the shards are too short for the queue's longest spells; raise `shard`")
+
+
+def of_share(run: Run, heading: str, share: float, wait: float) -> Iterator[Doubt]:
+    """The share of customers beyond some level, which is about this wait in mean gaps."""
+    traffic = run.model.traffic
+    if not (run.job.method.draws or traffic.pass_length):
+        reach = tails.reach_of_share(run.model, share, wait)
+        if (needed := reach.needed(run.customers)) == reach.least > run.customers:
+            yield run.needing(f"{heading} {TOO_RARE}", 1.5 * needed)
+        else:
+            yield from run.unmet(heading, reach)
+    elif traffic.pass_length:
+        yield from _of_replay(run, heading, False)
+
+
+def _steady(model: Model) -> Model:
+    """A replay may be overloaded. The tail rules then go by a heavy load that is not."""
+    relief = 1.0 if model.is_lossy else min(0.9 / model.load, 1.0)
+    return dataclasses.replace(model, service_scale=model.service_scale * relief)
