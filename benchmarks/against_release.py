@@ -1,9 +1,10 @@
 """The working tree against release 1.0.0, on one core, through `sweep.submit`.
 
-    ./run python benchmarks/against_release.py [plain] [options] [precision] [loads]
+    ./run python benchmarks/against_release.py [plain] [compiling] [options] [precision] [loads]
 
-plain      The rows of speed.py with plain estimates, and the first compilation.
-options    The same for sweeps with further measures, and over other axes than the load.
+plain      The rows of speed.py with plain estimates.
+compiling  A first run against a second, for the last commit.
+options    Plain estimates for sweeps with further measures, and over other axes than the load.
 precision  The CPU time to reach the same half-width: by default, in 1.0.0, and in plain C.
 loads      The same for every load of a 16-load sweep, against this release's plain estimates.
 """
@@ -68,17 +69,22 @@ def plain(release: dict, folder: Path) -> None:
         (old, _), (new, _) = measure(*sides, rounds=_ROUNDS)
         print_row(name, old, new, new / old)
 
-    def compiling(variables: dict, *more: str) -> float:
-        with tempfile.TemporaryDirectory() as own:
-            flags = ["--store", f"{own}/store", "--alpha1", 2, "--alpha2", 3, "--rho", 0.75, *more]
-            cold = variables | {"NUMBA_CACHE_DIR": own}
-            return timed_command("-m", "sweep", "submit", *flags, "--customers", 1e4, **cold)[0]
 
-    sides = [release], [environment(), "--no-variance-reduction"], [environment()]
-    old, *new = np.min([[compiling(*side) for side in sides] for _ in range(_ROUNDS)], axis=0)
-    print_header("a tiny sweep that has to compile", "1.0.0, s", "now, s", "ratio")
-    for name, seconds in zip(("plain", "with variance reduction"), new, strict=True):
-        print_row(name, old, seconds, seconds / old)
+def compiling(release: dict, folder: Path) -> None:
+    def first_and_second(variables: dict, *more: str) -> tuple[float, float]:
+        flags = ["--alpha1", 2, "--alpha2", "2,3,5", "--rho", "0.1:0.9:0.1", "--customers", 1e4]
+        with tempfile.TemporaryDirectory() as own:
+            cache = variables | {"NUMBA_CACHE_DIR": own}
+            command = ["-m", "sweep", "submit", *flags, *more, "--store"]
+            return tuple(timed_command(*command, f"{own}/{name}", **cache)[0] for name in "ab")
+
+    # Both are installed, so both have their bytecode.
+    now = install("HEAD", folder / "head")
+    sides = {"1.0.0": [release], "now": [now], "now, plain": [now, "--no-variance-reduction"]}
+    found = [[first_and_second(*side) for side in sides.values()] for _ in range(_ROUNDS)]
+    print_header("the README's sweep, shortened", "first run, s", "second run, s", "compiling, s")
+    for name, (first, second) in zip(sides, np.min(found, axis=0), strict=True):
+        print_row(name, first, second, first - second)
 
 
 def options(release: dict, folder: Path) -> None:
@@ -151,7 +157,7 @@ def loads(release: dict, folder: Path) -> None:
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    parts = {part.__name__: part for part in (plain, options, precision, loads)}
+    parts = {part.__name__: part for part in (plain, compiling, options, precision, loads)}
     with tempfile.TemporaryDirectory() as scratch:
         installed = install("1.0.0", Path(scratch, "release"))
         for chosen in sys.argv[1:] or parts:

@@ -111,7 +111,7 @@ def _limited_input(traffic: Traffic) -> tuple[Floats, Floats]:
     return rate, np.maximum(variability, weighted + 1)
 
 
-@functools.lru_cache(maxsize=65536)
+@functools.lru_cache(maxsize=4096)
 def relaxation(model: Model) -> Relaxation:
     """The heavy-traffic relaxation time, for laws that are cut off at that very time.
 
@@ -140,7 +140,7 @@ def _with_losses(model: Model, found: Relaxation) -> Relaxation:
     return found._replace(customers=in_line + model.offered * (1 + found.service_variability) / 2)
 
 
-@functools.lru_cache(maxsize=65536)
+@functools.lru_cache(maxsize=4096)
 def crowd_of(model: Model, held: int = 0) -> Crowd:
     """For a model with losses, while long services hold this many of its servers."""
     return crowd(model, model.servers - held, relaxation(model).spread)

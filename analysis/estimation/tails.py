@@ -19,7 +19,7 @@ def _is_ordinary(model: Model) -> bool:
     return model.is_saturated or all(profile(law).is_light for law in laws)
 
 
-@functools.lru_cache(maxsize=65536)
+@functools.lru_cache(maxsize=4096)
 def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool) -> Reach:
     """For the mean wait, or with `counts_service` a mean that includes the time in service.
 
@@ -43,14 +43,14 @@ def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool
     return reach
 
 
-@functools.lru_cache(maxsize=65536)
+@functools.lru_cache(maxsize=4096)
 def reach_of_balance(model: Model) -> Reach:
     """The work balance feels a long service only through the length of its busy period."""
     service = profile(model.traffic.service)
     return reach_of([Events(-np.diff(service.tail), MIDDLES * model.offered)], 1.0)
 
 
-@functools.lru_cache(maxsize=65536)
+@functools.lru_cache(maxsize=4096)
 def reach_of_draining(model: Model) -> Reach:
     """It also feels how far a large workload falls during a long gap."""
     service, load, sizes = profile(model.traffic.service), model.load, SIZES[1:-1:2]
@@ -64,7 +64,7 @@ def reach_of_draining(model: Model) -> Reach:
     return reach_of(events, 1.0)
 
 
-@functools.lru_cache(maxsize=65536)
+@functools.lru_cache(maxsize=4096)
 def reach_of_silences(model: Model, laws: Laws) -> Reach:
     """Controls shrink the ordinary error, so the silences of these streams stand out the more."""
     if not laws or _is_ordinary(model):
@@ -73,7 +73,7 @@ def reach_of_silences(model: Model, laws: Laws) -> Reach:
     return reach_of(queue.silences(queue.wait, among=laws), queue.variance / _USUAL_GAIN)
 
 
-@functools.lru_cache(maxsize=65536)
+@functools.lru_cache(maxsize=4096)
 def reach_of_draws(model: Model) -> Reach:
     """A perfect draw meets a long service as often as one is under way."""
     if _is_ordinary(model):

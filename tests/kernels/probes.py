@@ -7,7 +7,8 @@ import numpy as np
 
 from kernels.jit.compiler import entry
 from kernels.jit.elementary import exp, log, take_exps, take_logs
-from kernels.jit.random import fill_uniform, random_streams
+from kernels.jit.heap import push, replace_least
+from kernels.jit.random import fill_exponential, fill_uniform, random_streams
 from kernels.jit.simd import BLOCK, LANES, ROW, load, pointer, store
 from kernels.laws.sampler import Sampler, draw, draw_with_log_density
 from kernels.model import Shard
@@ -27,6 +28,22 @@ def probe(function):
 @probe
 def uniforms(state, out):
     fill_uniform(pointer(state, 0), pointer(out, 0), len(out))
+
+
+@probe
+def exponentials(state, out, count):
+    fill_exponential(pointer(state, 0), pointer(out, 0), count, 1.0)
+
+
+@probe
+def heap_order(given, keys, values):
+    """Overwrites `given` with its own indices, in the order in which a heap hands them out."""
+    heap, indices = pointer(keys, 0), pointer(values, 0)
+    for size in range(len(given)):
+        push(heap, indices, size, given[size], float(size))
+    for size in range(len(given) - 1, -1, -1):
+        given[len(given) - 1 - size] = indices[0]
+        replace_least(heap, indices, size, heap[size], indices[size])
 
 
 @probe

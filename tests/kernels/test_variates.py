@@ -23,6 +23,18 @@ def test_each_lane_is_numpys_sfc64():
         np.testing.assert_array_equal(drawn, midpoints)
 
 
+@pytest.mark.parametrize("count", [0, 1, 4, 5, 31, 32, 33, 37, 64, 65, BLOCK - 1, BLOCK])
+def test_any_number_of_exponentials_are_the_logs_of_as_many_uniforms(count):
+    ours, theirs = (random_streams(7, 0, 0, 1)[0] for _ in range(2))
+    packs = -(-count // LANES) * LANES
+    drawn, uniforms = np.full(BLOCK + LANES, np.nan), np.empty(packs)
+    probes.exponentials(ours, drawn, count)
+    probes.uniforms(theirs, uniforms)
+    np.testing.assert_allclose(drawn[:packs], -np.log(uniforms), rtol=1e-15)
+    assert np.isnan(drawn[packs:]).all()
+    assert ours.tobytes() == theirs.tobytes()
+
+
 def test_seeds_replicates_shards_roles_and_lanes_all_differ():
     keys = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 11, 1), (11, 1, 1)]
     words = np.array([random_streams(*key, 5).view(np.int64)[:, : 3 * LANES] for key in keys])
