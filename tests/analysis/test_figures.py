@@ -247,8 +247,8 @@ def test_formats(poisson, tmp_path, suffix, start):
     assert b"/Type3" not in path.read_bytes()
 
 
-def test_analysis_imports_without_matplotlib():
-    code = "import sys, analysis; sys.exit('matplotlib' in sys.modules)"
+def test_every_public_name_imports_without_matplotlib():
+    code = "import sys; from analysis import *; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

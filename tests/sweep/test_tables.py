@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
-from sweep.output import stopwatch, tables
+from sweep.output import tables
 from sweep.output.blocks import blocks_text
 from sweep.output.estimates import estimates_of, with_interval
 from sweep.output.wording import common_text, kind_of, wrapped
-from sweep.run import tasks
+from sweep.run import stopwatch, tasks
 
 TWO_STREAMS = {"arrivals": ["pareto(2.5)", "pareto(3)"], "customers": 5000}
 
