@@ -134,5 +134,5 @@ class PathMethod(Method):
     def cost(self, model: Model) -> tuple[float, float]:
         streams = len(model.traffic.arrivals)
         merging = 6.0 * streams if model.traffic.palm else 3 * math.log2(streams)
-        station = 0 if model.is_plain else 5 if model.discipline == FIFO else 35 + merging
-        return 5 + merging, 1.5 + 7 * math.log2(model.servers) + station
+        station = 0 if model.is_plain else 20 if model.discipline == FIFO else 35 + merging
+        return 5 + merging, 1.5 + 2 * math.log2(model.servers) + station

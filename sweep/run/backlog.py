@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from analysis.estimation.conclusion import prospect
+from kernels.measures.base import Quantity
 from kernels.methods.base import Job
 from sweep.plan.tiles import Tile
 from sweep.store.packing import pack, unpack
@@ -31,8 +32,13 @@ class Step(NamedTuple):
 def seconds_for_each_customer(jobs: Sequence[Job]) -> float:
     """A rough figure for jobs on one path. It only sizes tasks and forecasts."""
     costs = {job.model: job.method.cost(job.model) for job in jobs}
-    path = next(iter(costs.values()))[0]
-    return 1e-9 * (path + sum(own for _, own in costs.values()) + 0.3 * (len(jobs) - len(costs)))
+    # Nanoseconds, of which a method's cost covers the plain wait alone
+    first, further = jobs[0], jobs[0].measures[1:]
+    path = costs[first.model][0] + 7 * first.controlled
+    distributions = 2 * sum(isinstance(measure, Quantity) for measure in further)
+    stations = sum(own + distributions for _, own in costs.values())
+    sums = 0.5 * (sum(len(measure.keys) for measure in further) + first.controlled)
+    return 1e-9 * (path + stations + 0.3 * (len(jobs) - len(costs)) + sums * len(jobs))
 
 
 class Backlog:

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -65,6 +66,17 @@ def test_dry_run_explains_and_writes_nothing(cli):
     for part in ("rho: 0.5, 1.2", "unstable: rho=1.2", "CPU time", "store size"):
         assert part in result.stdout
     assert not os.listdir()
+
+
+def test_the_forecast_grows_with_controls_and_measures(cli):
+    def seconds(*flags):
+        result = cli(
+            "submit", *POINT, "--rho", "0.1:0.9:0.1", "--customers", 1e8, *flags, "--dry-run"
+        )
+        return float(re.search(r"CPU time: about ([\d.]+) s", result.stdout)[1])
+
+    plain = seconds("--no-variance-reduction")
+    assert plain < seconds() < seconds("--classes") < seconds("--classes", "--queue")
 
 
 def test_flags_override_the_study_file(cli):
