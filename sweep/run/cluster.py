@@ -42,7 +42,7 @@ def needing_scheduler() -> Iterator[None]:
 
 
 class Cluster:
-    longest_task = 5.0
+    longest_task = 10.0
 
     def __init__(
         self,
