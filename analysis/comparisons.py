@@ -90,7 +90,7 @@ def _select_base(ds: xr.Dataset, base: Mapping[str, Any]) -> xr.Dataset:
 
 def _models(ds: xr.Dataset) -> xr.DataArray:
     grid = Grid(ds)
-    return grid.array(np.array(grid.each(grid.blueprint.model), object))
+    return grid.array(np.array(grid.each(grid.builder.model), object))
 
 
 def _labelled(**variables: tuple[xr.DataArray, str]) -> xr.Dataset:

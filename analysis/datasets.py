@@ -14,7 +14,7 @@ from analysis.snapshot import Unreadable, read_snapshot
 from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
 from kernels.measures import LOSSES, measure_kinds
-from kernels.spec.blueprint import Blueprint, Point
+from kernels.spec.builder import JobBuilder, Point
 from kernels.spec.study import Study
 from kernels.streams.trace import measured_law
 
@@ -139,7 +139,7 @@ class Grid:
             text: measured_law(text, require(ds, name).values)
             for text, name in zip(study.data, self.measurements, strict=True)
         }
-        self.blueprint = Blueprint(dataclasses.replace(study, measured=measured))
+        self.builder = JobBuilder(dataclasses.replace(study, measured=measured))
 
     @property
     def size(self) -> int:

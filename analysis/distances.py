@@ -165,7 +165,7 @@ def _lattices(ds: xr.Dataset, of: str) -> xr.DataArray | None:
     if not (quantity.is_time and "study" in ds.attrs and _has_atoms(study_of(ds).service)):
         return None
     grid = Grid(ds)
-    found = grid.each(lambda point: lattice_of(quantity, grid.blueprint.model(point)))
+    found = grid.each(lambda point: lattice_of(quantity, grid.builder.model(point)))
     return grid.array(np.array([one if one and one.step else None for one in found], object))
 
 

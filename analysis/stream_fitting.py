@@ -14,7 +14,7 @@ _DAY, _WEEK = 86400.0, 604800.0
 _FEWEST_WINDOWS, _MOST_WINDOWS = 8, 200_000
 
 
-class Periodic(NamedTuple):
+class PeriodicFit(NamedTuple):
     step: float
     rates: Floats
 
@@ -25,7 +25,7 @@ class Periodic(NamedTuple):
         return self.rates[(times // self.step).astype(int) % self.rates.size]
 
 
-class Mmpp(NamedTuple):
+class MmppFit(NamedTuple):
     rate1: float
     rate2: float
     stay1: float
@@ -62,7 +62,7 @@ def _counts(arrivals: Floats, window: float, tick: float) -> np.ndarray:
     return np.searchsorted(arrivals, starts + window) - np.searchsorted(arrivals, starts)
 
 
-def fit_periodic(arrivals: Floats, in_seconds: bool, tick: float = 0.0) -> Periodic:
+def fit_periodic(arrivals: Floats, in_seconds: bool, tick: float = 0.0) -> PeriodicFit:
     """By maximum likelihood. Where nothing repeats, the whole log is the cycle."""
     span = float(arrivals[-1])
     cycles = [cycle for cycle in (_DAY, _WEEK) if in_seconds and 2 * cycle <= span]
@@ -72,20 +72,20 @@ def fit_periodic(arrivals: Floats, in_seconds: bool, tick: float = 0.0) -> Perio
     fine = np.histogram(arrivals, min(arrivals.size // 10, 2000))[0]
     noise = max(np.mean(np.diff(fine) ** 2) / 2 / fine.mean(), 1)
 
-    def fitted(cycle: float, steps: int) -> tuple[float, Periodic]:
+    def fitted(cycle: float, steps: int) -> tuple[float, PeriodicFit]:
         """With its deviance."""
         step = cycle / steps
         edges = np.minimum(np.arange(math.ceil(span / step - 1e-9) + 1) * step, span)
         phases = np.arange(edges.size - 1) % steps
         counts = np.bincount(phases, np.diff(np.searchsorted(arrivals, edges)))
         rates = counts / np.bincount(phases, np.diff(edges))
-        return -2 * special.xlogy(counts, rates).sum() / noise, Periodic(step, rates)
+        return -2 * special.xlogy(counts, rates).sum() / noise, PeriodicFit(step, rates)
 
     def is_resolved(step: float) -> bool:
         """Steps within a tick of the clock would show the ticks, and not the rate."""
         return step >= 10 * tick or step % tick == 0
 
-    def best(cycle: float, price: float) -> tuple[float, Periodic]:
+    def best(cycle: float, price: float) -> tuple[float, PeriodicFit]:
         choices = _WEEK_STEPS if cycle == _WEEK else _STEPS
         fits = (fitted(cycle, steps) for steps in choices if is_resolved(cycle / steps))
         priced = ((cost + price * (fit.rates.size + costs[cycle]), fit) for cost, fit in fits)
@@ -104,7 +104,7 @@ def _strongest_cycle(arrivals: Floats) -> float:
     return float(arrivals[-1] * padding / (least + power[least : padding * bins // 8].argmax()))
 
 
-def fit_mmpp(arrivals: Floats, tick: float = 0.0) -> Mmpp | None:
+def fit_mmpp(arrivals: Floats, tick: float = 0.0) -> MmppFit | None:
     """With the log's rate, dispersion and skewness of counts. None unless the log is bursty."""
     span, (windows, seen) = arrivals[-1], dispersion_of_counts(arrivals, tick)
     rate = (arrivals.size - 1) / span
@@ -136,7 +136,7 @@ def fit_mmpp(arrivals: Floats, tick: float = 0.0) -> Mmpp | None:
     busy = min(max(busy, 0.01), 0.99, rate**2 / (rate**2 + spread**2))
     odds = math.sqrt(busy / (1 - busy))
     calm = rate - spread * odds
-    return Mmpp(
+    return MmppFit(
         rate + spread / odds,
         calm if calm > 1e-9 * rate else 0.0,
         memory / (1 - busy),

@@ -9,7 +9,7 @@ from analysis.datasets import Grid, require
 from kernels.laws.split import best_split
 from kernels.methods.base import Request
 from kernels.methods.splitting import Splitting, input_frequency
-from kernels.spec.blueprint import Point
+from kernels.spec.builder import Point
 
 _NO_SPLIT = math.nan, math.nan
 
@@ -22,25 +22,25 @@ def regeneration_surface(ds: xr.Dataset) -> xr.Dataset:
     """
     measured = {name: require(ds, name) for name in ("regen_input", "regen_system")}
     grid = Grid(ds)
-    blueprint = grid.blueprint
-    streams = len(blueprint.arrivals)
+    builder = grid.builder
+    streams = len(builder.arrivals)
 
     def asked(point: Point) -> Splitting:
-        return Splitting.prepare(blueprint.model(point), blueprint.request(point))
+        return Splitting.prepare(builder.model(point), builder.request(point))
 
     def exact(point: Point) -> float:
-        job = blueprint.job(point)
+        job = builder.job(point)
         frequency = input_frequency(job.model.traffic, job.method.split)
         return frequency if job.method.regenerative else math.nan
 
     def best(point: Point) -> tuple[float, float]:
-        model = blueprint.model(point)
+        model = builder.model(point)
         split = Splitting.prepare(model, Request()).split
         anchor = math.nan if split.anchor is None else split.anchor + 1
         return anchor, input_frequency(model.traffic, split)
 
     def optima(point: Point) -> list[tuple[float, float]]:
-        traffic = blueprint.model(point).traffic
+        traffic = builder.model(point).traffic
         splittable = () if traffic.is_renewal else traffic.non_poisson
         return [
             (best_split(law) if j in splittable else None) or _NO_SPLIT

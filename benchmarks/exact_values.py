@@ -50,7 +50,7 @@ def main() -> None:
         wait = float(analysis.theory(ds, progress=False)["wait_mean"])
         seconds = time.process_time() - started
         grid = Grid(ds)
-        error = abs(wait / (known or finer_wait(*grid.each(grid.blueprint.model))) - 1)
+        error = abs(wait / (known or finer_wait(*grid.each(grid.builder.model))) - 1)
         streams = f"{len(arrivals)} × {arrivals[0]}" if arrivals[2:] else " + ".join(arrivals)
         name = f"{streams[:36]} / {service[:20]} / {servers}, ρ = {rho}"
         shown = "—" if math.isnan(error) else f"{error:.0e}"

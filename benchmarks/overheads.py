@@ -22,7 +22,7 @@ from sweep.plan.jobs import Plan
 from sweep.plan.tiles import Tile
 from sweep.run.connect import Where
 from sweep.run.launch import launch
-from sweep.store.storage import open_storage
+from sweep.store.location import open_storage
 from sweep.study.reader import read_study
 
 POINT = ["--alpha1", 2, "--alpha2", 3, "--rho", 0.75]

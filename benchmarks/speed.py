@@ -21,7 +21,7 @@ from kernels.jit.random import random_streams
 from kernels.jit.simd import BLOCK, ROW, aligned_zeros, pointer
 from kernels.laws.exponential import Exponential
 from kernels.laws.sampler import Sampler, draw
-from kernels.spec.blueprint import Blueprint
+from kernels.spec.builder import JobBuilder
 from sweep.study.reader import read_study
 
 WEIBULL = {"arrivals": ["weibull(0.5, 1.5)", "weibull(2/3, 2)"]}
@@ -117,7 +117,7 @@ def nanoseconds_to_draw(components: list) -> float:
 
 def floor(study: dict, ds) -> float:
     """Nanoseconds for each customer to draw the variates, and nothing else."""
-    traffic = Blueprint(read_study(study)).traffic(study["grid"])
+    traffic = JobBuilder(read_study(study)).traffic(study["grid"])
     total = nanoseconds_to_draw(traffic.service.components())
     shares = list(zip(traffic.gap.weights, traffic.arrivals, strict=True))
     costs = {law: nanoseconds_to_draw(law.components()) for law in set(traffic.arrivals)}

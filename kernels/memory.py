@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.crowding import Crowd, crowd, longest_line
 from kernels.laws.atoms import is_atomic
 from kernels.laws.base import Floats, Law
 from kernels.laws.mixture import parts_of
 from kernels.laws.palm import Palm
 from kernels.model import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT, Model, Traffic
+from kernels.occupancy import Occupancy, longest_line, occupancy
 from kernels.streams.base import Stream
 from kernels.streams.groups import Groups
 
@@ -133,17 +133,17 @@ def relaxation(model: Model) -> Relaxation:
 
 def _with_losses(model: Model, found: Relaxation) -> Relaxation:
     """The line's length diffuses over its range, and its customers must leave."""
-    spread, crowded = max(found.spread, 0.05), crowd(model, model.servers, found.spread)
+    spread, full = max(found.spread, 0.05), occupancy(model, model.servers, found.spread)
     # A small class that is served last fills the line slowly.
     slowest = min(model.traffic.shares) if model.discipline in (PRIORITY, PREEMPTIVE) else 1
-    in_line = crowded.variance / spread + crowded.line * max(model.load, 1) / slowest
+    in_line = full.variance / spread + full.line * max(model.load, 1) / slowest
     return found._replace(customers=in_line + model.offered * (1 + found.service_variability) / 2)
 
 
 @functools.lru_cache(maxsize=4096)
-def crowd_of(model: Model, held: int = 0) -> Crowd:
+def occupancy_of(model: Model, held: int = 0) -> Occupancy:
     """For a model with losses, while long services hold this many of its servers."""
-    return crowd(model, model.servers - held, relaxation(model).spread)
+    return occupancy(model, model.servers - held, relaxation(model).spread)
 
 
 def burial(model: Model) -> float:
@@ -151,7 +151,7 @@ def burial(model: Model) -> float:
     is_impatient = bool(model.traffic.patience)
     # Patience ends the stay of those who have not begun, but not of those who were preempted.
     buries = model.discipline in (SRPT, PREEMPTIVE if is_impatient else LIFO)
-    return 1 / crowd_of(model).no_line if buries and model.is_lossy else 0.0
+    return 1 / occupancy_of(model).no_line if buries and model.is_lossy else 0.0
 
 
 @functools.lru_cache(maxsize=4096)
@@ -186,7 +186,7 @@ def service_memory(model: Model) -> float:
         return 0.0
     excess, held = profile(model.traffic.service).excess(SIZES), model.offered
     if model.is_lossy and model.discipline == PS:
-        held *= 1 + crowd_of(model).line / model.servers
+        held *= 1 + occupancy_of(model).line / model.servers
     return held * float(SIZES[np.argmax(excess <= excess[0] / 4)])
 
 

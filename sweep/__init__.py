@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray
 
     from kernels.spec.study import Study
-    from sweep.run.rounds import Course
+    from sweep.run.rounds import RoundPlanner
     from sweep.store.storage import Storage
 
 __all__ = [
@@ -89,7 +89,7 @@ def solve(
     """
     from sweep.output.reporting import Reporter
     from sweep.search.asking import first_round
-    from sweep.search.course import Search
+    from sweep.search.planner import Search
     from sweep.search.results import answers_in
 
     check_arguments(study=study, store=store, workers=workers, detach=detach, progress=progress)
@@ -108,19 +108,19 @@ def resume(
 ) -> "xarray.Dataset":
     """Go on with the study in a store, and try its failed points again. Otherwise like `submit`."""
     from analysis import open_sweep
-    from sweep.search.course import Search, holds_search
-    from sweep.store.storage import open_storage
+    from sweep.search.planner import Search, holds_search
+    from sweep.store.location import open_storage
 
     check_arguments(store=store, workers=workers, detach=detach, progress=progress)
-    course = Search() if holds_search(open_storage(store)) else None
-    storage = _launch(None, store, progress, course, workers=workers, client=client, detach=detach)
+    planner = Search() if holds_search(open_storage(store)) else None
+    storage = _launch(None, store, progress, planner, workers=workers, client=client, detach=detach)
     return open_sweep(storage.location)
 
 
 def status(store: str | os.PathLike[str]) -> dict[str, Any]:
     """A sweep's state and progress, with the keys of `sweep status --json`."""
     from sweep.run.control import status_of
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
 
     check_arguments(store=store)
     return status_of(open_storage(store)).as_json()
@@ -132,7 +132,7 @@ def cancel(store: str | os.PathLike[str]) -> bool:
     Returns once it has stopped: True, or False if there was nothing to stop.
     """
     from sweep.run import control
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
 
     check_arguments(store=store)
     return control.cancel(open_storage(store))[0]
@@ -142,16 +142,16 @@ def _launch(
     study: "Study | None",
     store: str | os.PathLike[str],
     progress: bool,
-    course: "Course | None" = None,
+    planner: "RoundPlanner | None" = None,
     **where: Any,
 ) -> "Storage":
     from sweep.output.reporting import Reporter
     from sweep.run.connect import Where
     from sweep.run.launch import launch
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
 
     storage = open_storage(store)
-    launch(study, storage, Where(**where), Reporter(progress), course)
+    launch(study, storage, Where(**where), Reporter(progress), planner)
     return storage
 
 

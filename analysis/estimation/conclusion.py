@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.estimation.diagnostics import Examination
+from analysis.estimation.diagnostics import Diagnostics
 from analysis.estimation.doubts import LARGEST_ERROR
 from analysis.estimation.interval import Estimate
 from analysis.estimation.short_runs import RELAXATIONS
@@ -19,16 +19,16 @@ _LARGEST_DOMINANCE = 0.2
 _MOST_WARNINGS = 6
 
 
-class Prospect(NamedTuple):
+class StopDecision(NamedTuple):
     is_precise: bool
     # Roughly how many times as long the run has to be. It only decides how much runs ahead.
     factor: float
 
 
-def prospect(job: Job, tally: Tally, study: Study) -> Prospect:
+def stop_decision(job: Job, tally: Tally, study: Study) -> StopDecision:
     """For a study with `precision`. It does not stop while a longer run would cure a doubt."""
     found = estimates(job, tally, study)
-    doubts = Examination(job, tally, study, found).of_all()[f"{study.precision_of or WAIT}_trusted"]
+    doubts = Diagnostics(job, tally, study, found).of_all()[f"{study.precision_of or WAIT}_trusted"]
     needed = max((doubt.needed or 0 for own in doubts for doubt in own), default=0)
     excess = _excess(job, study, found)
     is_steady = (
@@ -37,18 +37,18 @@ def prospect(job: Job, tally: Tally, study: Study) -> Prospect:
     factor = max(
         excess**2 if 1 < excess < math.inf else 1.5, min(needed, 1e15) / max(tally.customers, 1)
     )
-    return Prospect(bool(excess <= 1 and not needed and is_steady), factor)
+    return StopDecision(bool(excess <= 1 and not needed and is_steady), factor)
 
 
 def conclude(job: Job, tally: Tally, study: Study, is_precise: bool) -> dict[str, Any]:
     """The values of the point's variables, apart from its distributions and what was planned."""
     found = estimates(job, tally, study)
-    examination = Examination(job, tally, study, found)
-    values, doubts = summarise(job, tally, found, study.confidence), examination.of_all()
+    diagnostics = Diagnostics(job, tally, study, found)
+    values, doubts = summarise(job, tally, found, study.confidence), diagnostics.of_all()
     # Nobody asked for these, so they raise no warning.
     for measure in job.measures:
         if isinstance(measure, Quantity):
-            values[f"{measure.name}_cdf_trusted"] = examination.trusts_distribution(measure)
+            values[f"{measure.name}_cdf_trusted"] = diagnostics.trusts_distribution(measure)
     texts = list(
         dict.fromkeys(d.text for each in doubts.values() for own in each for d in own if d.text)
     )

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.estimation import tails
-from analysis.estimation.reach import SKEWNESS, Reach
-from kernels.gauges import controls as names
-from kernels.gauges.long_gaps import silences
-from kernels.gauges.surprises import LIMITS
+from analysis.estimation.skewness import SKEWNESS, SkewnessCurve
+from kernels.batch_statistics import controls as names
+from kernels.batch_statistics.long_gaps import silences
+from kernels.batch_statistics.shared_controls import LIMITS
 from kernels.laws.base import Law
 from kernels.laws.palm import Palm
 from kernels.memory import SILENCE, kinds_of_stream, profile, relaxation
@@ -76,7 +76,7 @@ def fewest_customers(model: Model) -> float:
     return max(FEWEST_RELAXATIONS * relaxation(model).customers, FEWEST_BATCHES * batch_width(1))
 
 
-def unmet_silences(model: Model, customers: int) -> Reach:
+def unmet_silences(model: Model, customers: int) -> SkewnessCurve:
     """For the streams that fall silent too seldom for a control."""
     chances = _silence_chances(model.traffic)
     rare = frozenset(law for law, chance in chances.items() if customers * chance < FEWEST_SILENCES)

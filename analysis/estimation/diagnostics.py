@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 
 from analysis.estimation import long_times, tails
-from analysis.estimation.doubts import LARGEST_ERROR, TOO_RARE, Doubt, Run
+from analysis.estimation.doubts import LARGEST_ERROR, TOO_RARE, Doubt, JudgedRun
 from analysis.estimation.short_runs import FEWEST_OBSERVATIONS, buried, cut_short, too_short
 from analysis.estimation.summary import Estimates, Mean, is_unseen
 from kernels.measures.base import Measure, Quantity
@@ -21,7 +21,7 @@ _BACKSTOP = 0.2
 _BATCH_CORRELATION_TIMES = 10
 
 
-class Examination(Run):
+class Diagnostics(JudgedRun):
     """The doubts about each of a point's intervals, of which a longer run cures at most one."""
 
     def __init__(self, job: Job, tally: Tally, study: Study, found: Estimates) -> None:

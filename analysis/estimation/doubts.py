@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from analysis.estimation.reach import Reach
+from analysis.estimation.skewness import SkewnessCurve
 from kernels.methods.base import Job
 from kernels.spec.study import Study
 from kernels.sums.tally import Tally
@@ -20,7 +20,7 @@ class Doubt(NamedTuple):
     needed: float | None = None
 
 
-class Run:
+class JudgedRun:
     """What the rules look at."""
 
     def __init__(self, job: Job, tally: Tally, study: Study) -> None:
@@ -39,7 +39,7 @@ class Run:
         factor = (error / LARGEST_ERROR) ** 2 if error > 0 else 100
         return self.needing(problem, min(2 * factor, 1000) * max(self.customers, 1))
 
-    def unmet(self, heading: str, reach: Reach, otherwise: str = "") -> Iterator[Doubt]:
+    def unmet(self, heading: str, reach: SkewnessCurve, otherwise: str = "") -> Iterator[Doubt]:
         if (needed := reach.needed(self.customers)) > self.customers:
             problem = f"the run has not met the rare long times that carry {heading}"
             yield self.needing(problem, needed, otherwise)

@@ -8,11 +8,11 @@ import math
 import numpy as np
 from scipy import special
 
-from analysis.estimation.reach import Events
-from kernels.crowding import erlang_masses, longest_line
+from analysis.estimation.skewness import Events
 from kernels.laws.base import Floats
-from kernels.memory import SIZES, crowd_of, kinds_of_stream, profile, relaxation
+from kernels.memory import SIZES, kinds_of_stream, occupancy_of, profile, relaxation
 from kernels.model import Model
+from kernels.occupancy import erlang_masses, longest_line
 
 MIDDLES = np.sqrt(SIZES[1:] * SIZES[:-1])
 Laws = frozenset[object]
@@ -26,7 +26,7 @@ def _waiting(servers: int, offered: float) -> tuple[float, float]:
     return chance, chance * offered / slack
 
 
-class Queue:
+class FluidQueue:
     """Its subclasses differ in what a long service does."""
 
     # The chance of waiting, and the mean wait
@@ -62,7 +62,7 @@ class Queue:
         return events
 
 
-class Blocking(Queue):
+class Blocking(FluidQueue):
     """Everybody is served, and a line builds up behind a long service."""
 
     def __init__(self, model: Model) -> None:
@@ -100,7 +100,7 @@ class Blocking(Queue):
         return [Events(self.overloads, affected * (1 - share)), Events(self.single, held)]
 
 
-class Sharing(Queue):
+class Sharing(FluidQueue):
     """Under `ps` and `srpt` the others pass a long service, which only stays for long."""
 
     def __init__(self, model: Model) -> None:
@@ -116,18 +116,18 @@ class Sharing(Queue):
         return [Events(self.single, self.stay * min(2 * share, 1 - share))]
 
 
-class Losing(Queue):
+class Losing(FluidQueue):
     """The line behind a long service soon stops growing."""
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.crowd = crowd_of(model)
-        self.chance, self.wait = max(self.crowd.busy, 1e-100), self.crowd.line
-        self.single = self.single * max(1 - self.crowd.unserved, 1 / max(model.load, 2))
+        self.occupancy = occupancy_of(model)
+        self.chance, self.wait = max(self.occupancy.busy, 1e-100), self.occupancy.line
+        self.single = self.single * max(1 - self.occupancy.unserved, 1 / max(model.load, 2))
 
     @property
     def variance(self) -> float:
-        return 2 * self.relaxation.customers * (self.crowd.variance + self.wait)
+        return 2 * self.relaxation.customers * (self.occupancy.variance + self.wait)
 
     def on_mean(self, counts_service: bool) -> list[Events]:
         x, model = self.durations, self.model
@@ -135,15 +135,15 @@ class Losing(Queue):
             line = np.minimum(x / 2, longest_line(model))
         else:
             # The served also wait longer for their fewer servers.
-            line = crowd_of(model, 1).line * (1 + 1 / model.servers) - self.wait
+            line = occupancy_of(model, 1).line * (1 + 1 / model.servers) - self.wait
         return [Events(self.single, x * (counts_service + line))]
 
     def on_share(self, share: float, wait: float) -> list[Events]:
         if self.model.servers == 1:
             return [Events(self.single, self.durations * (1 - share))]
-        growth = crowd_of(self.model, 1).unserved / max(self.crowd.unserved, 1e-100) - 1
+        growth = occupancy_of(self.model, 1).unserved / max(self.occupancy.unserved, 1e-100) - 1
         return [Events(self.single, self.durations * min(share * growth, 1 - share))]
 
 
-def queue_of(model: Model) -> Queue:
+def queue_of(model: Model) -> FluidQueue:
     return (Losing if model.is_lossy else Sharing if model.is_damped else Blocking)(model)

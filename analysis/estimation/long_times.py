@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 
 from analysis.estimation import controls, tails
-from analysis.estimation.doubts import TOO_RARE, Doubt, Run
+from analysis.estimation.doubts import TOO_RARE, Doubt, JudgedRun
 from analysis.estimation.summary import Mean
 from kernels.measures.base import Measure
 from kernels.memory import relaxation
@@ -18,7 +18,7 @@ _LARGEST_BIAS = 0.3
 _LEAST_JOINT_INDEX = 5
 
 
-def of_mean(run: Run, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
+def of_mean(run: JudgedRun, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
     """A mean of times or of numbers, which the rare long times carry."""
     model, traffic, choice = run.model, run.model.traffic, mean.choice
     if traffic.pass_length:
@@ -74,7 +74,7 @@ def of_mean(run: Run, measure: Measure, mean: Mean, heading: str) -> Iterator[Do
         yield from _start_up(run)
 
 
-def _cure(run: Run, measure: Measure) -> str:
+def _cure(run: JudgedRun, measure: Measure) -> str:
     """Only where the work balance would apply."""
     model = run.model
     helps = measure.follows_wait and model.servers == 1 and not run.job.controlled
@@ -84,7 +84,7 @@ def _cure(run: Run, measure: Measure) -> str:
     return ", or turn on `variance_reduction`" if helps else ""
 
 
-def _of_replay(run: Run, heading: str, counts_service: bool) -> Iterator[Doubt]:
+def _of_replay(run: JudgedRun, heading: str, counts_service: bool) -> Iterator[Doubt]:
     """Only the service times that are drawn have a tail that the passes may miss."""
     model, traffic = run.model, run.model.traffic
     if all(isinstance(law, Stream) for law in traffic.services):
@@ -96,7 +96,7 @@ def _of_replay(run: Run, heading: str, counts_service: bool) -> Iterator[Doubt]:
         yield from run.unmet(heading, reach)
 
 
-def _of_draws(run: Run, heading: str) -> Iterator[Doubt]:
+def _of_draws(run: JudgedRun, heading: str) -> Iterator[Doubt]:
     if run.model.wait_tail_index <= 3:
         cure = "; use estimator auto" if run.model.servers == 1 else ""
         yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")
@@ -104,7 +104,7 @@ def _of_draws(run: Run, heading: str) -> Iterator[Doubt]:
         yield from run.unmet(heading, tails.reach_of_draws(run.model))
 
 
-def _without_variance(run: Run, heading: str, has_silences: bool) -> Iterator[Doubt]:
+def _without_variance(run: JudgedRun, heading: str, has_silences: bool) -> Iterator[Doubt]:
     traffic = run.model.traffic
     needed = controls.FEWEST_SILENCES / controls.rarest_silence(traffic)
     if controls.is_too_heavy(traffic):
@@ -114,7 +114,7 @@ def _without_variance(run: Run, heading: str, has_silences: bool) -> Iterator[Do
         yield run.needing(problem, max(needed, 2 * run.customers))
 
 
-def _start_up(run: Run) -> Iterator[Doubt]:
+def _start_up(run: JudgedRun) -> Iterator[Doubt]:
     """Each shard of batch means starts afresh, and cannot see what takes longer to build up."""
     model, shard = run.model, run.study.shard
     if 4 * shard < run.customers:
@@ -124,7 +124,7 @@ def _start_up(run: Run) -> Iterator[Doubt]:
             yield Doubt("the shards are too short for the queue's longest spells; raise `shard`")
 
 
-def of_share(run: Run, heading: str, share: float, wait: float) -> Iterator[Doubt]:
+def of_share(run: JudgedRun, heading: str, share: float, wait: float) -> Iterator[Doubt]:
     """The share of customers beyond some level, which is about this wait in mean gaps."""
     traffic = run.model.traffic
     if not (run.job.method.draws or traffic.pass_length):

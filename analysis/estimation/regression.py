@@ -11,7 +11,7 @@ from scipy import linalg
 
 from analysis.estimation.controls import FEWEST_BATCHES, Choice
 from analysis.estimation.interval import Estimate
-from kernels.gauges.controls import BALANCE, CUSTOMERS, members_of
+from kernels.batch_statistics.controls import BALANCE, CUSTOMERS, members_of
 from kernels.laws.base import Floats
 from kernels.sums.batches import Batches
 
@@ -21,7 +21,7 @@ _GROUPS = 32
 # A control is dropped if those before it explain all but this share of its spread,
 _LEAST_NOVELTY = 1e-6
 # or if its mean lies this many standard errors from 0: the run has then missed a part of its law.
-_LARGEST_SURPRISE = 5.0
+_LARGEST_T = 5.0
 # A batch that decides a coefficient alone is only partly left out of the fit.
 _LEAST_SLACK = 0.25
 
@@ -78,8 +78,8 @@ def _usable(controls: Floats, roots: Floats, kept: int) -> tuple[Floats, Floats]
             means = linalg.solve_triangular(triangle, means, trans="T", check_finite=False)
             squares = means * means
             # The t statistic of each one's mean, given those before it
-            surprises = squares * (size - 1 - np.arange(places.size))
-            unfit = surprises > _LARGEST_SURPRISE**2 * (1 + squares.cumsum() - squares)
+            t_squares = squares * (size - 1 - np.arange(places.size))
+            unfit = t_squares > _LARGEST_T**2 * (1 + squares.cumsum() - squares)
             unfit &= places >= kept
             if not unfit.any():
                 return basis, means

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from analysis.estimation.doubts import Doubt, Run
+from analysis.estimation.doubts import Doubt, JudgedRun
 from kernels.measures.base import Measure
 from kernels.memory import burial, input_memory, least_run, relaxation, service_memory
 from kernels.model import SRPT
@@ -15,7 +15,7 @@ _FEWEST_RESTARTS, _FEWEST_PASSES = 60, 30
 _MEMORIES = 200
 
 
-def cut_short(run: Run) -> Iterator[Doubt]:
+def cut_short(run: JudgedRun) -> Iterator[Doubt]:
     if run.tally.cut_short and run.job.method.draws:
         yield Doubt(
             f"{run.tally.cut_short} draws met the work limit, and the intervals are wider "
@@ -28,7 +28,7 @@ def cut_short(run: Run) -> Iterator[Doubt]:
         )
 
 
-def too_short(run: Run) -> Iterator[Doubt]:
+def too_short(run: JudgedRun) -> Iterator[Doubt]:
     """Whatever is measured."""
     model, method, customers, cycles = run.model, run.job.method, run.customers, run.tally.cycles
     if length := model.traffic.pass_length:
@@ -58,7 +58,7 @@ def too_short(run: Run) -> Iterator[Doubt]:
         yield run.needing("too few independent batches for streams with slow phases", needed)
 
 
-def buried(run: Run, measure: Measure) -> Iterator[Doubt]:
+def buried(run: JudgedRun, measure: Measure) -> Iterator[Doubt]:
     """Their waits carry the mean. Under `srpt` they are the longest, and clog the line too."""
     model = run.model
     matters = (measure.is_time or model.discipline == SRPT) and not model.traffic.pass_length

@@ -8,7 +8,7 @@ from analysis.estimation import controls, tails
 from analysis.estimation.distributions import Noise, Quantiles, quantiles_of
 from analysis.estimation.interval import Estimate, allowance, estimate
 from analysis.estimation.regression import controlled
-from kernels.gauges.controls import CONTROLS
+from kernels.batch_statistics.controls import CONTROLS
 from kernels.measures.base import Known, Measure, Quantity
 from kernels.measures.wait import Wait
 from kernels.memory import relaxation

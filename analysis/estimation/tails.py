@@ -1,11 +1,11 @@
-"""How long each kind of estimate must run to meet its rare times. `reach.py` has the criterion."""
+"""How long each kind of estimate must run to meet its rare times, by the rule of `skewness.py`."""
 
 import functools
 
 import numpy as np
 
 from analysis.estimation.effects import MIDDLES, Blocking, Laws, queue_of
-from analysis.estimation.reach import ANY_LENGTH, Events, Reach, reach_of
+from analysis.estimation.skewness import ANY_LENGTH, Events, SkewnessCurve, reach_of
 from kernels.memory import SIZES, kinds_of_stream, profile, relaxation
 from kernels.model import Model
 
@@ -20,7 +20,7 @@ def _is_ordinary(model: Model) -> bool:
 
 
 @functools.lru_cache(maxsize=4096)
-def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool) -> Reach:
+def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool) -> SkewnessCurve:
     """For the mean wait, or with `counts_service` a mean that includes the time in service.
 
     `services` and `gaps` tell whose long times the estimate depends on.
@@ -44,14 +44,14 @@ def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool
 
 
 @functools.lru_cache(maxsize=4096)
-def reach_of_balance(model: Model) -> Reach:
+def reach_of_balance(model: Model) -> SkewnessCurve:
     """The work balance feels a long service only through the length of its busy period."""
     service = profile(model.traffic.service)
     return reach_of([Events(-np.diff(service.tail), MIDDLES * model.offered)], 1.0)
 
 
 @functools.lru_cache(maxsize=4096)
-def reach_of_draining(model: Model) -> Reach:
+def reach_of_draining(model: Model) -> SkewnessCurve:
     """It also feels how far a large workload falls during a long gap."""
     service, load, sizes = profile(model.traffic.service), model.load, SIZES[1:-1:2]
     workloads = -np.diff(service.equilibrium_tail[::2]) * min(load / (1 - load), 1)
@@ -65,7 +65,7 @@ def reach_of_draining(model: Model) -> Reach:
 
 
 @functools.lru_cache(maxsize=4096)
-def reach_of_silences(model: Model, laws: Laws) -> Reach:
+def reach_of_silences(model: Model, laws: Laws) -> SkewnessCurve:
     """Controls shrink the ordinary error, so the silences of these streams stand out the more."""
     if not laws or _is_ordinary(model):
         return ANY_LENGTH
@@ -74,7 +74,7 @@ def reach_of_silences(model: Model, laws: Laws) -> Reach:
 
 
 @functools.lru_cache(maxsize=4096)
-def reach_of_draws(model: Model) -> Reach:
+def reach_of_draws(model: Model) -> SkewnessCurve:
     """A perfect draw meets a long service as often as one is under way."""
     if _is_ordinary(model):
         return ANY_LENGTH
@@ -84,7 +84,7 @@ def reach_of_draws(model: Model) -> Reach:
     return reach_of([events], queue.wait**2 / queue.chance)
 
 
-def reach_of_share(model: Model, share: float, wait: float) -> Reach:
+def reach_of_share(model: Model, share: float, wait: float) -> SkewnessCurve:
     """For the share of customers who wait longer than this, which is in mean gaps."""
     variance, error = (
         2 * _cluster(model) * share * (1 - share),

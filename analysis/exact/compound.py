@@ -14,7 +14,7 @@ TIE = 1e-11
 _COARSE_SIZE = 1024
 
 
-class Tails:
+class LatticeTails:
     """The laws of the wait and the response: on the lattice, and on coarser ones further out."""
 
     def __init__(self, jumps: Jumps, sums: tuple[Floats, Floats], zero: float, exact: bool) -> None:

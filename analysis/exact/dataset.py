@@ -39,7 +39,7 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
     if not (isinstance(budget, numbers.Real) and budget >= 0):
         raise SweepError(f"budget is {quoted(budget)}; give rough seconds, from 0 to math.inf")
     grid = Grid(ds)
-    models = grid.each(grid.blueprint.model)
+    models = grid.each(grid.builder.model)
     # An axis of the study may have the name `response`.
     has_response = "response_cdf" in ds.data_vars and "response" not in grid.coords
     edges = {
@@ -89,7 +89,7 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
         )
     valid = exact["regen_randomized"].values.ravel().tolist()
     own = np.reshape(
-        list(map(_own_frequencies, grid.each(grid.blueprint.job), states, valid)), (-1, 2)
+        list(map(_own_frequencies, grid.each(grid.builder.job), states, valid)), (-1, 2)
     )
     exact["regen_input"], exact["regen_system"] = grid.array(own[:, 0]), grid.array(own[:, 1])
     exact["utilization"] = grid.array([model.load if model else math.nan for model in models])

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from analysis.exact.compound import TIE, Tails, power_series
+from analysis.exact.compound import TIE, LatticeTails, power_series
 from analysis.exact.solver import Levels, Solver, Values
-from analysis.exact.spitzer import Jumps, Time, low_band
+from analysis.exact.spitzer import Jumps, ShiftedLaw, low_band
 from kernels.laws.atoms import is_atomic
 from kernels.laws.base import Floats, Law
 from kernels.laws.mixture import parts_of
@@ -36,8 +36,8 @@ class General(Solver):
         )
         self.unit = model.mean_service - shift
         self.shift = shift / self.unit
-        self.gap = Time(gap, model.gap_scale / self.unit, self.shift)
-        self.service = Time(traffic.service, model.service_scale / self.unit, self.shift)
+        self.gap = ShiftedLaw(gap, model.gap_scale / self.unit, self.shift)
+        self.service = ShiftedLaw(traffic.service, model.service_scale / self.unit, self.shift)
 
     @cached_property
     def _grain(self) -> float:
@@ -118,7 +118,7 @@ class General(Solver):
         mean, variance = moments
         # Without a lattice, half of what was rounded to 0 lay above it.
         zero = math.exp(-mass - (0 if self._span else jumps.near[0] / 2))
-        tails = Tails(jumps, jumps.clipped_sums(mass, end), zero, bool(self._span))
+        tails = LatticeTails(jumps, jumps.clipped_sums(mass, end), zero, bool(self._span))
         waits, responses = self.levels.wait / self.unit, self.levels.response / self.unit
         values = {
             "wait_mean": mean * self.unit,
@@ -177,9 +177,9 @@ class General(Solver):
             tails[chosen] = terms.sum(axis=1) / weights.sum(axis=1)
         return tails
 
-    def _queue_mean(self, tails: Tails, wait: float) -> float:
+    def _queue_mean(self, tails: LatticeTails, wait: float) -> float:
         """The mean number of arrivals within one response, from the gaps' renewal measure."""
-        gap = Time(self.gap.law, self.gap.scale)
+        gap = ShiftedLaw(self.gap.law, self.gap.scale)
         span = _common_step(gap.kinks) if _atoms(gap.law) == "only" else 0
         step = span or tails.step
         count = int(tails.reach / step)

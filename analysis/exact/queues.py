@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from kernels.crowding import erlang_masses
 from kernels.laws.base import Floats
 from kernels.laws.mixture import Mixture
 from kernels.model import Model
+from kernels.occupancy import erlang_masses
 
 
 class SteadyState:

@@ -34,7 +34,7 @@ _BLEND = 0.17
 
 
 @dataclass(frozen=True)
-class Time:
+class ShiftedLaw:
     """scale·X − shift, which is never negative."""
 
     law: Law | Palm
@@ -92,7 +92,7 @@ def _fourier(weights: Any, nodes: Floats, targets: Floats) -> Any:
     return np.convolve(wave, weights[::-1], "valid")
 
 
-def low_band(gap: Time, service: Time) -> Any:
+def low_band(gap: ShiftedLaw, service: ShiftedLaw) -> Any:
     """log((1 − φ) / (−iω·drift)) at the low frequencies. It keeps its digits as it nears 0."""
     s = 1j * _FREQUENCIES
     of_gap, of_service = np.conj(s * gap.excess_transform()), s * service.excess_transform()
@@ -106,7 +106,9 @@ class Jumps:
     1 − φ is divided by 1 − exp(iω·step), which removes its zero and changes ν only below 0.
     """
 
-    def __init__(self, gap: Time, service: Time, low: Any, step: float, size: int) -> None:
+    def __init__(
+        self, gap: ShiftedLaw, service: ShiftedLaw, low: Any, step: float, size: int
+    ) -> None:
         self.service, self.step, self.drift = service, step, gap.mean - service.mean
         cutoff = _PERIOD / (step * size)
         lattice = step * np.arange(size // 2, dtype=float)
@@ -135,7 +137,7 @@ class Jumps:
         self._unrest = np.interp(1 / _PLACES, _FREQUENCIES, np.maximum.accumulate(np.abs(low)))
         self._unrest[(self._unrest > 0.2) | (_PLACES * cutoff < 128)] = math.inf
 
-    def _high_band(self, gap: Time, size: int) -> Floats:
+    def _high_band(self, gap: ShiftedLaw, size: int) -> Floats:
         reach = np.arange(size * 5 // 8) * _PERIOD / size
         fade = _fade(reach, 80, 16)
         of_gap, of_service = (

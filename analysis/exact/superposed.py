@@ -13,7 +13,7 @@ from analysis.exact.solver import Levels, Solver, Values
 from kernels.laws.base import Floats, Law
 from kernels.model import Model
 from kernels.streams.base import one_gap
-from kernels.streams.modulated import Mmpp
+from kernels.streams.mmpp import Mmpp
 
 # A matrix of this order takes 200 MB, and several are needed.
 _MOST_STATES = 5000

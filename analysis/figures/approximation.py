@@ -14,7 +14,7 @@ from analysis.comparisons import approximation_error
 from analysis.figures import style
 from analysis.figures.canvas import Canvas, colour_scale
 from analysis.figures.labels import value_text
-from analysis.figures.layout import Layout, chosen, warned
+from analysis.figures.layout import PointTable, chosen, warned
 
 _TITLES = {
     "distance": "Kolmogorov distance $d(W, W_A)$",
@@ -34,7 +34,7 @@ def distance(
 ) -> Figure:
     of = chosen("distance" if of == "wait" else of, _TITLES)
     error = approximation_error(ds)
-    layout = Layout(ds.drop_vars("input"), error[of])
+    layout = PointTable(ds.drop_vars("input"), error[of])
     y = layout.axis(y) if y else None
     x = layout.axis(x, prefer=["rho"], besides=[y])
     y = layout.axis(y, besides=[x])
@@ -79,7 +79,7 @@ def distance(
     return canvas.finish(layout.title(x), layout.title(y), layout.caption(x, y))
 
 
-def _cells(layout: Layout, name: str | None) -> tuple[NDArray[Any], list[str]]:
+def _cells(layout: PointTable, name: str | None) -> tuple[NDArray[Any], list[str]]:
     """Each row's place among the sorted values of an axis, and their labels."""
     if name is None:
         return np.zeros(len(layout.table), int), [""]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from analysis.figures import style
 from analysis.figures.labels import value_text
-from analysis.figures.layout import Layout, Panel, Series
+from analysis.figures.layout import Panel, PlotSeries, PointTable
 from kernels.laws.base import Floats
 
 _MOST_MARKERS = 40
@@ -118,19 +118,19 @@ class Canvas:
 class Abscissa:
     """Where each row lies along the horizontal axis. Words are spaced evenly."""
 
-    def __init__(self, layout: Layout, name: str | None) -> None:
+    def __init__(self, layout: PointTable, name: str | None) -> None:
         self.title = layout.title(name)
-        values = layout.table[name] if name else pd.Series([""] * len(layout.table))
+        values = layout.table[name] if name else pd.PlotSeries([""] * len(layout.table))
         codes, self._labels = pd.factorize(values)
         self.is_continuous = bool(name and layout.is_numeric(name) and len(self._labels) > 1)
         # Unlimited capacity has no place on a scale.
         self.is_continuous = self.is_continuous and bool(np.isfinite(values).all())
         self.places = np.asarray(values if self.is_continuous else codes, float)
 
-    def ordered(self, series: Series) -> NDArray[np.intp]:
+    def ordered(self, series: PlotSeries) -> NDArray[np.intp]:
         return series.rows[np.argsort(self.places[series.rows], kind="stable")]
 
-    def look(self, series: Series) -> dict[str, Any]:
+    def look(self, series: PlotSeries) -> dict[str, Any]:
         few = len(series.rows) <= _MOST_MARKERS or not self.is_continuous
         line = "-" if self.is_continuous else "none"
         return {"color": series.colour, "linestyle": line, "marker": "o", "ms": 4 if few else 1.5}

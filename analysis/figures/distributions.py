@@ -12,7 +12,7 @@ from analysis.datasets import require, study_of
 from analysis.figures import style
 from analysis.figures.canvas import Canvas
 from analysis.figures.exact import exact_values
-from analysis.figures.layout import Layout, chosen, warned
+from analysis.figures.layout import PointTable, chosen, warned
 from analysis.intervals import confidence_interval
 from kernels.errors import SweepError
 from kernels.laws.base import Floats
@@ -25,7 +25,7 @@ _LAST_TAIL = {False: 5e-3, True: 1e-4}
 def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
     """With `log` it draws the tail, since that scale shows nothing of a distribution function."""
     of = chosen(str(of).removesuffix("_cdf"), quantities())
-    name, quantity, layout = f"{of}_cdf", quantities()[of], Layout(ds)
+    name, quantity, layout = f"{of}_cdf", quantities()[of], PointTable(ds)
     cdf, panels = require(ds, name), layout.panels([])
     if of not in cdf.dims:
         raise SweepError(f"the selection keeps one value of {of}; keep that dimension whole")

@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 
 from analysis.figures.style import GREY, palette, plain_log_ticks
 from analysis.order import clock_tick
-from analysis.stream_fitting import Mmpp, Periodic, dispersion_of_counts
+from analysis.stream_fitting import MmppFit, PeriodicFit, dispersion_of_counts
 from kernels.laws.base import Floats
 
 _UNITS = ((86400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds"))
 
 
-def draw_rate(axes: Axes, arrivals: Floats, periodic: Periodic | None, in_seconds: bool) -> None:
+def draw_rate(axes: Axes, arrivals: Floats, periodic: PeriodicFit | None, in_seconds: bool) -> None:
     span = arrivals[-1]
     size, unit = next((u for u in _UNITS if span > 3 * u[0]), _UNITS[-1]) if in_seconds else (1, "")
     width = span / np.clip(arrivals.size // 25, 3, 240)
@@ -30,7 +30,7 @@ def draw_rate(axes: Axes, arrivals: Floats, periodic: Periodic | None, in_second
     axes.legend(loc="upper left", ncols=3)
 
 
-def draw_dispersion(axes: Axes, arrivals: Floats, mmpp: Mmpp | None, in_seconds: bool) -> None:
+def draw_dispersion(axes: Axes, arrivals: Floats, mmpp: MmppFit | None, in_seconds: bool) -> None:
     gaps = np.diff(arrivals)
     tick = clock_tick(gaps)
     windows, seen = dispersion_of_counts(arrivals, tick)

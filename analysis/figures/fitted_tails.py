@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from analysis.figures.fitted_streams import draw_dispersion, draw_rate
 from analysis.figures.style import PaperFigure, palette, paper_style
 from analysis.fitting import Fit
-from analysis.stream_fitting import Mmpp, Periodic
+from analysis.stream_fitting import MmppFit, PeriodicFit
 from kernels.laws.base import Floats
 
 _STEPS = 400
@@ -26,7 +26,7 @@ def plot_fitted_arrivals(
     arrivals: Floats,
     gaps: Floats,
     fits: Sequence[Fit],
-    streams: tuple[Periodic | None, Mmpp | None],
+    streams: tuple[PeriodicFit | None, MmppFit | None],
     in_seconds: bool,
 ) -> Figure:
     """The tails of the gaps and the dispersion of counts, above the rate over time."""

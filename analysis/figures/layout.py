@@ -25,7 +25,7 @@ _COMPARED = ("input", "discipline", "estimator", "stream", "threshold", "quantil
 Rows = NDArray[np.intp]
 
 
-class Series(NamedTuple):
+class PlotSeries(NamedTuple):
     label: str
     colour: Any
     rows: Rows
@@ -34,10 +34,10 @@ class Series(NamedTuple):
 class Panel(NamedTuple):
     title: str
     rows: Rows
-    series: list[Series]
+    series: list[PlotSeries]
 
 
-class Layout:
+class PointTable:
     """The points of a dataset as the rows of a table, with a column for each axis.
 
     The axes of `case` are columns like any other, so a figure can run along one of them.
@@ -156,7 +156,7 @@ class Layout:
             for shade in np.unique(shades[rows]):
                 own = rows[shades[rows] == shade]
                 label = point_text(self.labels(own[0], by_colour))
-                series.append(Series(label, colours[shade], own))
+                series.append(PlotSeries(label, colours[shade], own))
             panels.append(Panel(point_text(self.labels(rows[0], by_panel)), rows, series))
         return panels
 

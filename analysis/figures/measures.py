@@ -12,7 +12,7 @@ from analysis.figures import style
 from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.exact import exact_values
 from analysis.figures.labels import literal
-from analysis.figures.layout import Layout, chosen, warned
+from analysis.figures.layout import PointTable, chosen, warned
 from analysis.intervals import ESTIMATES, confidence_interval
 from analysis.variables import MEASURES, VARIABLES
 from kernels.errors import SweepError
@@ -34,7 +34,7 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
     name = MEASURES[of].estimate_name() if of in MEASURES else of
     if name.endswith("_cdf"):
         raise SweepError(f"{name} is a distribution; draw it with the kind `distribution`")
-    layout = Layout(ds, require(ds, name))
+    layout = PointTable(ds, require(ds, name))
     x = layout.axis(x, prefer=["rho"])
     panels, abscissa = layout.panels([x]), Abscissa(layout, x)
     values, doubtful = layout.column(ds[name]).astype(float), layout.column(warned(ds, name))
@@ -86,7 +86,7 @@ def gain(ds: xr.Dataset, of: str | None = None, x: str | None = None, log: bool 
     if not keep.any():
         # Nothing was simulated that way, so any one estimator's points serve for the exact lines.
         keep, asked = asked == asked.values.flat[0], xr.DataArray(methods[0])
-    layout = Layout(ds, keep=keep)
+    layout = PointTable(ds, keep=keep)
     x = layout.axis(x, prefer=[name for name in layout.varying if name != "rho"])
     panels = layout.panels([x], colour="rho")
     abscissa, known = Abscissa(layout, x), exact_values(ds, "regen_classical")

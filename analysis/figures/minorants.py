@@ -14,7 +14,7 @@ from analysis.figures.layout import check_panels
 from kernels.errors import Infeasible, SweepError
 from kernels.laws.base import Floats, Law
 from kernels.laws.split import best_split, delta_limit, is_valid, least_eta
-from kernels.spec.blueprint import SPLIT_AXIS
+from kernels.spec.builder import SPLIT_AXIS
 
 # δ and η as the study gives them. One that is missing takes its best value.
 Asked = tuple[float | None, float | None]
@@ -28,7 +28,7 @@ _BEST: dict[str, Any] = {"color": "#d0021b", "linewidth": 1.8, "zorder": 3}
 def minorant(ds: xr.Dataset, log: bool = False) -> Figure:
     grid = Grid(ds)
     splits = _asked_splits(grid)
-    check_panels(len(splits), grid.blueprint.law_axes or ["arrivals"])
+    check_panels(len(splits), grid.builder.law_axes or ["arrivals"])
     every = list(dict.fromkeys(asked for own in splits.values() for asked in own))
     if len(every) > _MOST_CURVES:
         axis = next(str(name) for name in grid.coords if SPLIT_AXIS.fullmatch(str(name)))
@@ -77,10 +77,10 @@ def _asked_splits(grid: Grid) -> dict[Law, dict[Asked, None]]:
     splits: dict[Law, dict[Asked, None]] = {}
     for point in grid.points():
         try:
-            laws = grid.blueprint.traffic(point).arrivals
+            laws = grid.builder.traffic(point).arrivals
         except Infeasible:
             continue
-        request = grid.blueprint.request(point)
+        request = grid.builder.request(point)
         for j, law in enumerate(laws):
             if j != request.anchor or len(laws) == 1:
                 own = splits.setdefault(law, {})

@@ -15,14 +15,14 @@ from analysis.datasets import Grid, require
 from analysis.figures import style
 from analysis.figures.canvas import Canvas, colour_scale, is_geometric
 from analysis.figures.labels import symbol
-from analysis.figures.layout import Layout, chosen, warned
+from analysis.figures.layout import PointTable, chosen, warned
 from kernels.errors import Infeasible, SweepError
 from kernels.laws.base import Floats, floats
 from kernels.laws.split import best_split, largest_delta
 from kernels.methods.splitting import input_frequency
 from kernels.model import Traffic
 from kernels.sources.base import Split
-from kernels.spec.blueprint import SPLIT_AXIS
+from kernels.spec.builder import SPLIT_AXIS
 
 _TITLES = {
     "regen_input": "input regeneration frequency",
@@ -81,12 +81,12 @@ def regeneration(
     log: bool = False,
 ) -> Figure:
     of = chosen(of, _TITLES)
-    grid, layout = Grid(ds), Layout(ds)
-    if len(grid.blueprint.arrivals) < 2:
+    grid, layout = Grid(ds), PointTable(ds)
+    if len(grid.builder.arrivals) < 2:
         raise SweepError("one stream needs no split; run a study with two arrivals or more")
     names, upright = _split_axes(layout, x, y)
     # The input knows nothing of the servers, so one surface serves for all their axes.
-    arrival_axes = [axis for recipe in grid.blueprint.arrivals for axis in recipe.axes]
+    arrival_axes = [axis for recipe in grid.builder.arrivals for axis in recipe.axes]
     shaping = [*arrival_axes, "i0", "input", "estimator"]
     pooled = [name for name in layout.varying if name not in shaping]
     pooled = [name for name in pooled if of == "regen_input" and not SPLIT_AXIS.fullmatch(name)]
@@ -137,7 +137,7 @@ def regeneration(
     return canvas.finish(symbol(names[across]), symbol(names[up]), caption)
 
 
-def _split_axes(layout: Layout, x: str | None, y: str | None) -> tuple[dict[str, str], bool]:
+def _split_axes(layout: PointTable, x: str | None, y: str | None) -> tuple[dict[str, str], bool]:
     """The names of the axes for δ and η, and whether δ is the vertical one."""
     given = [layout.axis(name) if name else None for name in (x, y)]
     parts = [name and name.rstrip("0123456789") for name in given]
@@ -150,7 +150,7 @@ def _split_axes(layout: Layout, x: str | None, y: str | None) -> tuple[dict[str,
     return names, parts[0] != "delta" and parts[1] != "eta"
 
 
-def _places(ds: xr.Dataset, layout: Layout, part: str, name: str) -> Floats:
+def _places(ds: xr.Dataset, layout: PointTable, part: str, name: str) -> Floats:
     """Each point's δ or η: the axis, or else what was chosen for the first stream that is split."""
     if name in layout.table:
         return np.asarray(layout.table[name], float)
@@ -160,7 +160,7 @@ def _places(ds: xr.Dataset, layout: Layout, part: str, name: str) -> Floats:
 
 def _region(grid: Grid, point: Mapping[str, Any], names: Mapping[str, str]) -> Region | None:
     try:
-        traffic = grid.blueprint.traffic(point)
+        traffic = grid.builder.traffic(point)
     except Infeasible:
         return None
 

@@ -12,7 +12,7 @@ from analysis.datasets import Grid
 from analysis.figures import style
 from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.labels import point_text, symbol, value_text
-from analysis.figures.layout import Layout, chosen, warned
+from analysis.figures.layout import PointTable, chosen, warned
 from kernels.errors import Infeasible, SweepError
 from kernels.text.parse import Recipe
 from kernels.text.spelling import plain_name
@@ -30,7 +30,7 @@ def sensitivity(
 ) -> Figure:
     """Each curve follows the axis `x`, and its dots grow with it."""
     of = chosen(of or ("queue" if "queue_cdf" in ds else "wait"), _COMPARED)
-    services, layout = Grid(ds).blueprint.services, Layout(ds)
+    services, layout = Grid(ds).builder.services, PointTable(ds)
     service_axes = [axis for recipe in services for axis in recipe.axes]
     base = {plain_name(name): value for name, value in (base or _base(layout, services)).items()}
     found = comparisons.sensitivity(ds, base, of=of)
@@ -66,7 +66,7 @@ def sensitivity(
     )
 
 
-def _base(layout: Layout, services: list[Recipe]) -> dict[str, Any]:
+def _base(layout: PointTable, services: list[Recipe]) -> dict[str, Any]:
     """The pure first law of a mixture if the sweep has it, or else its first service law."""
     axes = [axis for recipe in services for axis in recipe.axes if axis in layout.table]
     if not axes:
@@ -84,7 +84,7 @@ def _base(layout: Layout, services: list[Recipe]) -> dict[str, Any]:
 def law_distance(ds: xr.Dataset, x: str | None = None, log: bool = False) -> Figure:
     """It needs only the laws, so points without a result are drawn too."""
     grid = Grid(ds)
-    recipe, first, second = _mixture(grid.blueprint.services + grid.blueprint.arrivals)
+    recipe, first, second = _mixture(grid.builder.services + grid.builder.arrivals)
     axes = {
         name: ds[name] if name in ds.coords else xr.DataArray(grid.study.grid[name])
         for name in recipe.axes
@@ -93,8 +93,8 @@ def law_distance(ds: xr.Dataset, x: str | None = None, log: bool = False) -> Fig
         found = laws.law_distance(str(recipe), str(first), **axes)
     except Infeasible:
         found = xr.Dataset({"distance": np.nan, "bound": np.nan})
-    others = [name for name in Layout(ds).table if name not in recipe.axes]
-    layout = Layout(ds.drop_vars(others), found["distance"])
+    others = [name for name in PointTable(ds).table if name not in recipe.axes]
+    layout = PointTable(ds.drop_vars(others), found["distance"])
     x = layout.axis(x, prefer=second.axes)
     panels, abscissa = layout.panels([x]), Abscissa(layout, x)
     curves = [("distance", "distance", "-", "o"), ("bound", "upper bound", "--", "")]

@@ -12,7 +12,7 @@ from kernels.model import Shard
 
 
 @dataclass(eq=False)
-class _Points(State):
+class _BatchEnds(State):
     cutting: Cutting
     warm_ups: np.ndarray
     batches: np.ndarray
@@ -28,10 +28,10 @@ class AtBatchEnd(Rule):
     @classmethod
     def part(cls, points: Sequence[Placed], cutting: Cutting, shard: Shard) -> Part:
         sizes = np.array([[p.rule.warm_up for p in points], [p.rule.batch for p in points]])
-        return Part.of(_list_ends, _Points(cutting, *sizes))
+        return Part.of(_list_ends, _BatchEnds(cutting, *sizes))
 
 
-def _list_ends(points: _Points, point: int) -> None:
+def _list_ends(points: _BatchEnds, point: int) -> None:
     cutting, batch = points.cutting, points.batches[point]
     place, count = points.warm_ups[point] - cutting.clock[0], 0
     if place < 0:

@@ -16,7 +16,7 @@ from kernels.sources.base import Split
 
 
 @dataclass(eq=False)
-class _Points(State):
+class _PeriodStarts(State):
     cutting: Cutting
     schemes: np.ndarray
     batches: np.ndarray
@@ -35,10 +35,10 @@ class AtPeriodStart(Rule):
     @classmethod
     def part(cls, points: Sequence[Placed], cutting: Cutting, shard: Shard) -> Part:
         columns = np.array([(p.scheme, p.rule.batch, p.rule.warm_up) for p in points]).T.copy()
-        return Part.of(_list_ends, _Points(cutting, *columns))
+        return Part.of(_list_ends, _PeriodStarts(cutting, *columns))
 
 
-def _list_ends(points: _Points, point: int) -> None:
+def _list_ends(points: _PeriodStarts, point: int) -> None:
     cutting, count = points.cutting, 0
     for word in range(WORDS):
         starts = cutting.customers.regenerations[points.schemes[point], word]

@@ -20,7 +20,7 @@ _IN_BOTH_HALVES = 1 + (1 << 32)
 
 
 @dataclass(eq=False)
-class _Points(State):
+class _Regenerations(State):
     cutting: Cutting
     loads: np.ndarray
     schemes: np.ndarray
@@ -34,10 +34,10 @@ class AtRegeneration(Rule):
     @classmethod
     def part(cls, points: Sequence[Placed], cutting: Cutting, shard: Shard) -> Part:
         loads, schemes = np.array([[p.load for p in points], [p.scheme for p in points]])
-        return Part.of(_list_ends, _Points(cutting, loads, schemes))
+        return Part.of(_list_ends, _Regenerations(cutting, loads, schemes))
 
 
-def _list_ends(points: _Points, point: int) -> None:
+def _list_ends(points: _Regenerations, point: int) -> None:
     cutting = points.cutting
     input_regenerates = pointer(cutting.customers.regenerations, points.schemes[point] * WORDS)
     finds_empty = pointer(cutting.outcome.empties, points.loads[point] % LANES)

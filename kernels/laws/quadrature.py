@@ -23,7 +23,7 @@ _DECAY_CUTS = np.append(np.exp(np.arange(-36.0, 2)), np.arange(5.0, 750, 4))
 _EXTREME_RATE = 1e290
 
 
-class Time(Protocol):
+class HasTail(Protocol):
     """A law, or the Palm law of a superposition."""
 
     def tail(self, x: ArrayLike) -> Floats: ...
@@ -51,7 +51,7 @@ def _spread(lows: Floats, highs: Floats, places: Floats) -> tuple[Floats, Floats
     return lows[:, None] * np.exp(half * (places + 1)), half
 
 
-def smooth_cuts(law: Time, cuts: Floats) -> Floats:
+def smooth_cuts(law: HasTail, cuts: Floats) -> Floats:
     """These increasing cuts, and more, so that the tail is smooth between any two."""
     jumps = law.breakpoints
     if jumps.size:
@@ -83,7 +83,7 @@ def panels(cuts: Floats) -> tuple[Floats, Floats]:
     return x, x * half * WEIGHTS
 
 
-def rule(law: Time, cuts: Floats) -> tuple[Floats, Floats]:
+def rule(law: HasTail, cuts: Floats) -> tuple[Floats, Floats]:
     """Nodes and weights for ∫ dx from 0 to the last cut. The first cut must be close to 0."""
     cuts = smooth_cuts(law, cuts)
     lows, highs = cuts[:-1], cuts[1:]
@@ -99,7 +99,7 @@ def rule(law: Time, cuts: Floats) -> tuple[Floats, Floats]:
     return np.concatenate(nodes), np.concatenate(weights)
 
 
-def transform(law: Time, s: ArrayLike) -> Floats:
+def transform(law: HasTail, s: ArrayLike) -> Floats:
     """E[exp(−sX)] = s·∫ exp(−sx)·P(X ≤ x) dx, which keeps its digits where it is small."""
     rates = np.asarray(s, np.float64)
     values = np.where(rates == 0, 1.0, np.nan)

@@ -7,7 +7,7 @@ Operations Research 37, 1989). Without losses they follow from the mean wait, at
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kernels.measures.base import Known, Measure, Scene, Series
+from kernels.measures.base import Known, Measure, MeasureContext, Series
 from kernels.model import Model
 from kernels.sums.tally import WAIT
 
@@ -26,9 +26,9 @@ class InSystem(Measure):
     def known(self, model: Model) -> Known | None:
         return None if model.is_lossy else Known(model.mean_service / model.unit, plus_wait=True)
 
-    def observe(self, scene: Scene) -> list[Series]:
-        assert scene.fates
-        return [scene.mean_of(scene.sum_of(scene.fates.waited, scene.fates.services))]
+    def observe(self, context: MeasureContext) -> list[Series]:
+        assert context.fates
+        return [context.mean_of(context.sum_of(context.fates.waited, context.fates.services))]
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,6 @@ class InLine(Measure):
     def known(self, model: Model) -> Known | None:
         return None if model.is_lossy else Known(0.0, plus_wait=True)
 
-    def observe(self, scene: Scene) -> list[Series]:
-        assert scene.fates
-        return [scene.mean_of(scene.fates.waited)]
+    def observe(self, context: MeasureContext) -> list[Series]:
+        assert context.fates
+        return [context.mean_of(context.fates.waited)]

@@ -61,7 +61,7 @@ class Series(State):
         return cls(totals, totals if members is None else members, members is None)
 
 
-class Scene:
+class MeasureContext:
     """What measures can see, and the parts that they add. These run after the station, in order."""
 
     def __init__(
@@ -147,8 +147,8 @@ class Measure(ABC):
         return cls()
 
     @abstractmethod
-    def observe(self, scene: Scene) -> list[Series]:
-        """Add its parts to the scene."""
+    def observe(self, context: MeasureContext) -> list[Series]:
+        """Add its parts to the context."""
 
     @property
     def keys(self) -> Sequence[str]:
@@ -220,7 +220,7 @@ class Quantity(Measure):
         cls.averages = cls.name
 
     @abstractmethod
-    def column(self, scene: Scene) -> Column:
+    def column(self, context: MeasureContext) -> Column:
         """Add a part that fills in the column's values."""
 
     def step(self, model: Model) -> float:
@@ -231,13 +231,13 @@ class Quantity(Measure):
         """For each load: a value that exceeds a level by less than this equals it."""
         return [model.rounding if self.step(model) else 0.0 for model in models]
 
-    def observe(self, scene: Scene) -> list[Series]:
-        column = scene.column(self)
-        members = (self.of_served and scene.served) or EVERYONE
-        distribution = Distribution.of(column, self.is_time, self.slacks(scene.models), members)
-        scene.parts.append(count_values(distribution))
-        scene.distributions[self.name] = distribution
-        return [(scene.mean_over_served if self.of_served else Series.of)(column.totals)]
+    def observe(self, context: MeasureContext) -> list[Series]:
+        column = context.column(self)
+        members = (self.of_served and context.served) or EVERYONE
+        distribution = Distribution.of(column, self.is_time, self.slacks(context.models), members)
+        context.parts.append(count_values(distribution))
+        context.distributions[self.name] = distribution
+        return [(context.mean_over_served if self.of_served else Series.of)(column.totals)]
 
     @classmethod
     def variables(cls) -> list[Variable]:

@@ -11,7 +11,7 @@ import numpy as np
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, ROW, Pack, aligned_zeros, load, splat, where
-from kernels.measures.base import Asked, Known, Measure, Scene, Series
+from kernels.measures.base import Asked, Known, Measure, MeasureContext, Series
 from kernels.measures.losses import Abandonment, Loss
 from kernels.measures.response import Response
 from kernels.measures.wait import Wait
@@ -92,17 +92,17 @@ class _ByClass(Measure):
         return self.whole.known(model)
 
     @abstractmethod
-    def values(self, scene: Scene) -> np.ndarray: ...
+    def values(self, context: MeasureContext) -> np.ndarray: ...
 
-    def observe(self, scene: Scene) -> list[Series]:
+    def observe(self, context: MeasureContext) -> list[Series]:
         totals, members = aligned_zeros(2, self.streams, ROW, LANES)
-        streams = scene.fates.streams if scene.fates else None
-        counted = scene.served.values if scene.served and self.is_time else None
-        classes = functools.partial(_Classes, scene.customers, streams, counted)
+        streams = context.fates.streams if context.fates else None
+        counted = context.served.values if context.served and self.is_time else None
+        classes = functools.partial(_Classes, context.customers, streams, counted)
         counting = Part.of(_add_up, classes(EVERYONE.values, members))
-        (scene.parts if scene.fates else scene.after_source).append(counting)
-        adding = Part.of(_add_up, classes(self.values(scene), totals))
-        scene.parts.append(adding)
+        (context.parts if context.fates else context.after_source).append(counting)
+        adding = Part.of(_add_up, classes(self.values(context), totals))
+        context.parts.append(adding)
         return list(map(Series.of, totals, members))
 
 
@@ -111,8 +111,8 @@ class ClassWaits(_ByClass):
     name, title, whole = "class_wait", "mean wait of the class", Wait()
     is_time, averages = True, Wait.name
 
-    def values(self, scene: Scene) -> np.ndarray:
-        return scene.column(Wait()).values
+    def values(self, context: MeasureContext) -> np.ndarray:
+        return context.column(Wait()).values
 
 
 @dataclass(frozen=True)
@@ -121,8 +121,8 @@ class ClassResponses(_ByClass):
     is_time = counts_service = True
     averages = Response.name
 
-    def values(self, scene: Scene) -> np.ndarray:
-        return scene.column(Response()).values
+    def values(self, context: MeasureContext) -> np.ndarray:
+        return context.column(Response()).values
 
 
 @dataclass(frozen=True)
@@ -130,9 +130,9 @@ class ClassLosses(_ByClass):
     name, title, whole = "class_loss", "share of the class that finds the system full", Loss()
     is_share = True
 
-    def values(self, scene: Scene) -> np.ndarray:
-        assert scene.fates
-        return scene.fates.lost
+    def values(self, context: MeasureContext) -> np.ndarray:
+        assert context.fates
+        return context.fates.lost
 
 
 @dataclass(frozen=True)
@@ -140,6 +140,6 @@ class ClassAbandonment(_ByClass):
     name, title, whole = "class_abandon", "share of the class that abandons", Abandonment()
     is_share = True
 
-    def values(self, scene: Scene) -> np.ndarray:
-        assert scene.fates
-        return scene.fates.abandoned
+    def values(self, context: MeasureContext) -> np.ndarray:
+        assert context.fates
+        return context.fates.abandoned

@@ -5,7 +5,7 @@ It has tails but no mean: P(late > t) is one minus the service level.
 
 from dataclasses import dataclass
 
-from kernels.measures.base import Quantity, Scene
+from kernels.measures.base import MeasureContext, Quantity
 from kernels.sums.columns import Column
 
 
@@ -15,5 +15,5 @@ class Late(Quantity):
     title = noun = "time until service begins"
     is_time = True
 
-    def column(self, scene: Scene) -> Column:
-        return Column.of(scene.fates.delays) if scene.fates else scene.outcome.waits.column
+    def column(self, context: MeasureContext) -> Column:
+        return Column.of(context.fates.delays) if context.fates else context.outcome.waits.column

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kernels.measures.base import Known, Measure, Scene, Series
+from kernels.measures.base import Known, Measure, MeasureContext, Series
 from kernels.model import Model
 from kernels.sums.tally import THROUGHPUT, WAIT
 
@@ -33,9 +33,9 @@ class Loss(_Share):
     def known(self, model: Model) -> Known | None:
         return None if model.capacity < math.inf else Known(0.0)
 
-    def observe(self, scene: Scene) -> list[Series]:
-        assert scene.fates
-        return [scene.mean_of(scene.fates.lost)]
+    def observe(self, context: MeasureContext) -> list[Series]:
+        assert context.fates
+        return [context.mean_of(context.fates.lost)]
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ class Abandonment(_Share):
     def known(self, model: Model) -> Known | None:
         return None if model.traffic.patience else Known(0.0)
 
-    def observe(self, scene: Scene) -> list[Series]:
-        assert scene.fates
-        return [scene.mean_of(scene.fates.abandoned)]
+    def observe(self, context: MeasureContext) -> list[Series]:
+        assert context.fates
+        return [context.mean_of(context.fates.abandoned)]
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,6 @@ class Throughput(_Share):
     def opposite(self, model: Model) -> str:
         return "loss" if model.capacity < math.inf else "abandonment"
 
-    def observe(self, scene: Scene) -> list[Series]:
-        assert scene.served
-        return [Series.of(scene.served.totals)]
+    def observe(self, context: MeasureContext) -> list[Series]:
+        assert context.served
+        return [Series.of(context.served.totals)]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kernels.measures.base import Quantity, Scene
+from kernels.measures.base import MeasureContext, Quantity
 from kernels.sums.columns import Column
 
 
@@ -17,5 +17,5 @@ class Queue(Quantity):
     def headings(self) -> Sequence[str]:
         return ("number found on arrival",)
 
-    def column(self, scene: Scene) -> Column:
-        return scene.found(scene.parts)
+    def column(self, context: MeasureContext) -> Column:
+        return context.found(context.parts)

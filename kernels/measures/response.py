@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, fma, load, pointer, store
-from kernels.measures.base import Quantity, Scene
+from kernels.measures.base import MeasureContext, Quantity
 from kernels.model import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Outcome
@@ -35,9 +35,11 @@ class Response(Quantity):
     def step(self, model: Model) -> float:
         return model.wait_step or model.service_step
 
-    def column(self, scene: Scene) -> Column:
-        if scene.fates:
-            return Column.of(scene.sum_of(scene.outcome.waits.column.values, scene.fates.services))
-        responses = _Responses(scene.customers, scene.outcome, Column.empty())
-        scene.parts.append(Part.of(_add_services, responses))
+    def column(self, context: MeasureContext) -> Column:
+        if context.fates:
+            return Column.of(
+                context.sum_of(context.outcome.waits.column.values, context.fates.services)
+            )
+        responses = _Responses(context.customers, context.outcome, Column.empty())
+        context.parts.append(Part.of(_add_services, responses))
         return responses.column

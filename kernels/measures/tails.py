@@ -13,7 +13,7 @@ import numpy as np
 from kernels.jit.parts import Fixed, Part, State
 from kernels.jit.simd import BLOCK, LANES, load, splat, where
 from kernels.measures import tail_quantities
-from kernels.measures.base import Asked, Measure, Scene, Series
+from kernels.measures.base import Asked, Measure, MeasureContext, Series
 from kernels.model import Model
 from kernels.sums.columns import Column, add_two_to_totals, block_of_packs, padded
 
@@ -87,19 +87,19 @@ class Tails(Measure):
             if name in named
         }
 
-    def observe(self, scene: Scene) -> list[Series]:
+    def observe(self, context: MeasureContext) -> list[Series]:
         series = []
         for event in self.events:
-            columns, levels = [], np.zeros((len(event), padded(len(scene.models))))
+            columns, levels = [], np.zeros((len(event), padded(len(context.models))))
             for row, (name, level) in zip(levels, event, strict=True):
                 quantity = tail_quantities()[name]
-                columns.append(scene.column(quantity))
-                units = [model.unit if quantity.is_time else 1 for model in scene.models]
-                row[: len(units)] = level / np.array(units) + quantity.slacks(scene.models)
+                columns.append(context.column(quantity))
+                units = [model.unit if quantity.is_time else 1 for model in context.models]
+                row[: len(units)] = level / np.array(units) + quantity.slacks(context.models)
             totals = block_of_packs()
-            scene.parts.append(
+            context.parts.append(
                 Part.of(_add_up, _Tail(Fixed(len(columns)), tuple(columns), levels, totals))
             )
             of_served = any(tail_quantities()[name].of_served for name, _ in event)
-            series.append((scene.mean_over_served if of_served else Series.of)(totals))
+            series.append((context.mean_over_served if of_served else Series.of)(totals))
         return series

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from kernels.measures.base import Quantity, Scene, Series, Variable
+from kernels.measures.base import MeasureContext, Quantity, Series, Variable
 from kernels.sums.columns import Column
 from kernels.sums.tally import WAIT
 
@@ -13,12 +13,12 @@ class Wait(Quantity):
     title, noun, symbol = "mean wait", "wait", "W"
     is_time = of_served = follows_wait = True
 
-    def column(self, scene: Scene) -> Column:
-        return scene.outcome.waits.column
+    def column(self, context: MeasureContext) -> Column:
+        return context.outcome.waits.column
 
-    def observe(self, scene: Scene) -> list[Series]:
-        scene.distributions[self.name] = scene.outcome.waits
-        return [scene.mean_over_served(scene.column(self).totals)]
+    def observe(self, context: MeasureContext) -> list[Series]:
+        context.distributions[self.name] = context.outcome.waits
+        return [context.mean_over_served(context.column(self).totals)]
 
     @classmethod
     def variables(cls) -> list[Variable]:

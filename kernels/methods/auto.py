@@ -5,17 +5,17 @@ import math
 
 import numpy as np
 
-from kernels.crowding import erlang_masses
 from kernels.errors import Infeasible
-from kernels.memory import crowd_of
+from kernels.memory import occupancy_of
 from kernels.methods.base import Method, Request
 from kernels.methods.batch_means import BatchMeans
 from kernels.methods.classical import Classical
 from kernels.methods.replay import Replay
 from kernels.methods.splitting import Splitting, input_frequency
 from kernels.model import Model, Traffic
+from kernels.occupancy import erlang_masses
 from kernels.sources.base import Split
-from kernels.streams.rush_hours import Periodic
+from kernels.streams.periodic import Periodic
 
 # Regeneration must be at least this frequent, relative to an M/M/1 queue with the same load.
 _RAREST = 1e-3
@@ -64,7 +64,7 @@ def _emptiness(model: Model, split: Split) -> float:
     longest_gap = model.traffic.gap.support[1] * model.gap_scale
     if model.is_saturated or model.traffic.service.support[0] * model.service_scale > longest_gap:
         return 0.0
-    empty = crowd_of(model).empty if model.is_lossy else _erlang_empty(model)
+    empty = occupancy_of(model).empty if model.is_lossy else _erlang_empty(model)
     # Regular arrivals leave a system empty less often, or never: all of the stream's earlier
     # customers, one typical long gap apart, must have left.
     traffic, anchor = model.traffic, split.anchor or 0

@@ -15,7 +15,7 @@ from kernels.methods.base import Job, PathMethod, Request
 from kernels.model import Model, Shard
 from kernels.path.points import work_limit
 from kernels.sources.base import Split, Start
-from kernels.streams.rush_hours import Periodic
+from kernels.streams.periodic import Periodic
 from kernels.sums.tally import Tally
 
 # A batch is about this share of the run so far, so batches grow with the run.

@@ -8,7 +8,7 @@ from kernels.errors import Infeasible
 from kernels.methods.base import PathMethod, Request
 from kernels.model import Model, Shard
 from kernels.sources.base import Split
-from kernels.streams.rush_hours import Periodic
+from kernels.streams.periodic import Periodic
 
 
 def require_regenerations(name: str, model: Model) -> None:

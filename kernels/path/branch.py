@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.batch_statistics.base import BatchBoundary, BatchStatistic
+from kernels.batch_statistics.controls import ControlVariates
+from kernels.batch_statistics.distributions import BatchDistribution
 from kernels.cuts.base import Cutting, Placed, Rule
-from kernels.gauges.base import Gauge, Reading
-from kernels.gauges.controls import ControlGauge
-from kernels.gauges.distributions import DistributionGauge
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State, call
 from kernels.jit.simd import BLOCK, LANES
-from kernels.measures.base import Measure, Scene
+from kernels.measures.base import Measure, MeasureContext
 from kernels.model import Model, Shard
 from kernels.path.batching import Batching
 from kernels.path.points import FINISHED, Points, add_block
@@ -36,8 +36,8 @@ class Branch(State):
     running: np.ndarray
     # One element: the pack that is to take the present block next
     next_pack: np.ndarray
-    _scene: Scene
-    _gauges: list[Gauge]
+    _context: MeasureContext
+    _statistics: list[BatchStatistic]
     # Each point's number among those of the path
     _order: list[int]
 
@@ -61,40 +61,40 @@ class Branch(State):
             build_station(models, customers, setup._replace(busy_loads=busy)),
             setup.shard,
         )
-        scene = Scene(models, customers, station.outcome, station.found, station.fates)
-        series, reading = scene.observe(measures), Reading()
-        gauges: list[Gauge] = [
-            DistributionGauge(name, distribution, models, len(placed), reading)
-            for name, distribution in scene.distributions.items()
+        context = MeasureContext(models, customers, station.outcome, station.found, station.fates)
+        series, boundary = context.observe(measures), BatchBoundary()
+        statistics: list[BatchStatistic] = [
+            BatchDistribution(name, distribution, models, len(placed), boundary)
+            for name, distribution in context.distributions.items()
         ]
         if setup.needs_workloads:
             keys = (key for measure in measures for key in measure.controlled_keys)
             means = {key: series[key] for key in keys if key in series}
-            gauges.append(
-                ControlGauge(scene, station.workloads, means, len(placed), shard, reading)
+            statistics.append(
+                ControlVariates(context, station.workloads, means, len(placed), shard, boundary)
             )
-        batching = Batching.of(gauges, reading, [p.rule.is_independent for p in placed], shard)
+        batching = Batching.of(statistics, boundary, [p.rule.is_independent for p in placed], shard)
         cutting = Cutting(customers, station.outcome)
         counted = Points.of(placed, cutting, series, batching, shard.quota)
         running = np.bincount(counted.rows["load"] // LANES)
-        last = (part for gauge in gauges for part in gauge.after_measures)
+        last = (part for statistic in statistics for part in statistic.after_measures)
         return cls(
-            (station.serve, *station.then, *scene.parts, *last),
+            (station.serve, *station.then, *context.parts, *last),
             counted,
             *_rule_parts(placed, cutting, shard),
             np.append(0, running.cumsum()),
             running,
             np.zeros(1, np.int64),
-            scene,
-            gauges,
+            context,
+            statistics,
             order,
         )
 
     @property
     def after_source(self) -> list[Part]:
         """Parts to run once for each block."""
-        of_gauges = (part for gauge in self._gauges for part in gauge.after_source)
-        return [*self._scene.after_source, *of_gauges]
+        of_statistics = (part for statistic in self._statistics for part in statistic.after_source)
+        return [*self._context.after_source, *of_statistics]
 
     def make_room(self) -> None:
         if (needs_room := self.points.cutting.outcome.needs_room)[0]:
@@ -106,8 +106,8 @@ class Branch(State):
         tallies = {}
         for place, number in enumerate(self._order):
             tallies[number] = self.points.tally(place)
-            for gauge in self._gauges:
-                gauge.enter(place, int(self.points.rows[place]["load"]), tallies[number])
+            for statistic in self._statistics:
+                statistic.enter(place, int(self.points.rows[place]["load"]), tallies[number])
         return tallies
 
 

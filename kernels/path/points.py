@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.batch_statistics.base import START, STOP
 from kernels.cuts.base import Cutting, Placed
-from kernels.gauges.base import START, STOP
 from kernels.jit.bits import count_ones
 from kernels.jit.compiler import inline
 from kernels.jit.parts import State

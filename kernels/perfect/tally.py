@@ -7,7 +7,7 @@ import numpy as np
 from kernels.jit.compiler import entry
 from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.laws.base import Floats
-from kernels.measures.base import Measure, Scene
+from kernels.measures.base import Measure, MeasureContext
 from kernels.model import Model
 from kernels.perfect.simulate import Draws
 from kernels.perfect.workspace import UNFINISHED
@@ -24,8 +24,8 @@ def tally_draws(draws: Draws, model: Model, measures: Sequence[Measure]) -> Tall
     customers, found = Customers.empty(), Column.empty()
     # Poisson classes all see the same queue.
     customers.tags[:] = ANY_STREAM
-    scene = Scene([model], customers, Outcome.of([model]), lambda parts: found)
-    values = _measured(Draws._make(part[finished] for part in draws), scene, found, measures)
+    context = MeasureContext([model], customers, Outcome.of([model]), lambda parts: found)
+    values = _measured(Draws._make(part[finished] for part in draws), context, found, measures)
 
     tally = Tally.empty()
     tally.totals.update({CUT_SHORT: float(np.sum(~finished)), INPUT_REGENERATIONS: 0.0})
@@ -33,7 +33,7 @@ def tally_draws(draws: Draws, model: Model, measures: Sequence[Measure]) -> Tall
         sums, own = np.zeros(SUMS), with_room[:-LANES]
         _add_draws(sums, with_room, np.ones(with_room.size))
         tally.series[key] = CycleSums(sums.tolist())
-        if distribution := scene.distributions.get(key):
+        if distribution := context.distributions.get(key):
             tally.totals[squares_of(key)] = float(np.sum(with_room**2))
             tally.histograms[key] = Histogram.of_values(
                 own - distribution.slacks[0], distribution.is_time
@@ -44,20 +44,20 @@ def tally_draws(draws: Draws, model: Model, measures: Sequence[Measure]) -> Tall
 
 
 def _measured(
-    draws: Draws, scene: Scene, found: Column, measures: Sequence[Measure]
+    draws: Draws, context: MeasureContext, found: Column, measures: Sequence[Measure]
 ) -> dict[str, Floats]:
     """Each draw's part of each series, with room for a pack behind them."""
-    series, size = scene.observe(measures), draws.waits.size
+    series, size = context.observe(measures), draws.waits.size
     values = {key: np.zeros(size + LANES) for key in series}
     for start in range(0, size, BLOCK):
         block, count = slice(start, min(start + BLOCK, size)), min(BLOCK, size - start)
-        scene.outcome.waits.column.values[:count, 0] = draws.waits[block]
+        context.outcome.waits.column.values[:count, 0] = draws.waits[block]
         found.values[:count, 0] = draws.queues[block]
-        scene.customers.services[:count] = draws.services[block]
-        for part in (*scene.after_source, *scene.parts):
+        context.customers.services[:count] = draws.services[block]
+        for part in (*context.after_source, *context.parts):
             part()
         for key, own in values.items():
-            if distribution := scene.distributions.get(key):
+            if distribution := context.distributions.get(key):
                 own[block] = distribution.column.values[:count, 0]
             else:
                 own[block] = np.diff(series[key].totals[: count + 1, 0])

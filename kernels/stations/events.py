@@ -14,7 +14,7 @@ from kernels.jit.slot_heap import add, key_at, place_of, remove, slot_at
 from kernels.model import DISCIPLINES, LIFO, PS, SRPT
 from kernels.sources.base import stream_of
 from kernels.stations.base import LATEST_CLOCK
-from kernels.stations.present import Queue
+from kernels.stations.present import EventQueue
 
 _LIFO, _PS, _SRPT = map(DISCIPLINES.index, (LIFO, PS, SRPT))
 _BEYOND_ANY_NUMBER = 2.0**43
@@ -22,7 +22,7 @@ Record = Any
 
 
 @inline
-def fill_rows(queue: Queue) -> bool:
+def fill_rows(queue: EventQueue) -> bool:
     """False if it ran out of slots before the block was full."""
     now = local_copy(queue.now[0])
     while now["row"] < BLOCK and now["present"] < len(queue.slots):
@@ -45,14 +45,14 @@ def fill_rows(queue: Queue) -> bool:
 
 
 @inline
-def _slowness(queue: Queue, now: Record) -> float:
+def _slowness(queue: EventQueue, now: Record) -> float:
     if queue.discipline != _PS:
         return 1.0
     return 1 + max(now["present"] - queue.servers, 0) * (1 / queue.servers)
 
 
 @inline
-def _let_pass(queue: Queue, now: Record, time: float, clock: float) -> None:
+def _let_pass(queue: EventQueue, now: Record, time: float, clock: float) -> None:
     if queue.discipline == _PS:
         now["lag"] += (time - (clock - now["clock"])) * (now["present"] > queue.servers)
     left = now["to_arrival"] - time
@@ -60,7 +60,7 @@ def _let_pass(queue: Queue, now: Record, time: float, clock: float) -> None:
 
 
 @inline
-def _arrive(queue: Queue, now: Record) -> None:
+def _arrive(queue: EventQueue, now: Record) -> None:
     i, found = now["number"] & (BLOCK - 1), now["present"]
     if now["clock"] + now["lag"] > LATEST_CLOCK * (queue.servers + found):
         _set_back(queue, now)
@@ -86,7 +86,7 @@ def _arrive(queue: Queue, now: Record) -> None:
 
 
 @inline
-def _await_next(queue: Queue, now: Record) -> None:
+def _await_next(queue: EventQueue, now: Record) -> None:
     now["number"] += 1
     i = now["number"] & (BLOCK - 1)
     if i == 0:
@@ -95,12 +95,12 @@ def _await_next(queue: Queue, now: Record) -> None:
 
 
 @inline
-def _in(queue: Queue, slot: int) -> Record:
+def _in(queue: EventQueue, slot: int) -> Record:
     return queue.slots[np.uint64(slot)]
 
 
 @inline
-def _rank(queue: Queue, slot: int) -> float:
+def _rank(queue: EventQueue, slot: int) -> float:
     """The least is served first, and among equals the earliest arrival."""
     number = float(pointer(queue.numbers, 0)[slot])
     if queue.discipline == _LIFO:
@@ -111,7 +111,7 @@ def _rank(queue: Queue, slot: int) -> float:
 
 
 @inline
-def _preempts(queue: Queue, now: Record, slot: int) -> bool:
+def _preempts(queue: EventQueue, now: Record, slot: int) -> bool:
     """If this customer outranks one in service, send that one back to the line."""
     if not queue.preempts:
         return False
@@ -125,14 +125,14 @@ def _preempts(queue: Queue, now: Record, slot: int) -> bool:
 
 
 @inline
-def _wait(queue: Queue, now: Record, slot: int) -> None:
+def _wait(queue: EventQueue, now: Record, slot: int) -> None:
     _in(queue, slot)["waited"] -= now["clock"]
     add(queue.line, now["present"] - now["serving"], _rank(queue, slot), slot)
     now["present"] += 1
 
 
 @inline
-def _stop_waiting(queue: Queue, now: Record, slot: int) -> None:
+def _stop_waiting(queue: EventQueue, now: Record, slot: int) -> None:
     _in(queue, slot)["waited"] += now["clock"]
     now["present"] -= 1
     remove(queue.line, now["present"] - now["serving"], slot)
@@ -142,7 +142,7 @@ def _stop_waiting(queue: Queue, now: Record, slot: int) -> None:
 
 
 @inline
-def _begin(queue: Queue, now: Record, slot: int) -> None:
+def _begin(queue: EventQueue, now: Record, slot: int) -> None:
     customer, others = _in(queue, slot), 0 if queue.is_single else now["serving"]
     if not queue.preempts or customer["delay"] == np.inf:
         customer["delay"] = customer["waited"]
@@ -161,7 +161,7 @@ def _begin(queue: Queue, now: Record, slot: int) -> None:
 
 
 @inline
-def _stop(queue: Queue, now: Record, slot: int) -> None:
+def _stop(queue: EventQueue, now: Record, slot: int) -> None:
     others = 0 if queue.is_single else now["serving"] - 1
     if queue.discipline == _PS:
         _in(queue, slot)["waited"] += now["lag"]
@@ -172,7 +172,7 @@ def _stop(queue: Queue, now: Record, slot: int) -> None:
 
 
 @inline
-def _finish(queue: Queue, now: Record, slot: int) -> None:
+def _finish(queue: EventQueue, now: Record, slot: int) -> None:
     _stop(queue, now, slot)
     _leave(queue, now, slot, True, False)
     if queue.discipline != _PS and now["present"] > now["serving"]:
@@ -182,13 +182,13 @@ def _finish(queue: Queue, now: Record, slot: int) -> None:
 
 
 @inline
-def _abandon(queue: Queue, now: Record, slot: int) -> None:
+def _abandon(queue: EventQueue, now: Record, slot: int) -> None:
     _stop_waiting(queue, now, slot)
     _leave(queue, now, slot, False, False)
 
 
 @inline
-def _leave(queue: Queue, now: Record, slot: int, is_served: bool, is_lost: bool) -> None:
+def _leave(queue: EventQueue, now: Record, slot: int, is_served: bool, is_lost: bool) -> None:
     fates, customer, row = queue.fates, _in(queue, slot), now["row"] * LANES + queue.lane
     service, waited, delay = customer["service"], customer["waited"], customer["delay"]
     stream, found = customer["stream"], customer["found"]
@@ -202,7 +202,7 @@ def _leave(queue: Queue, now: Record, slot: int, is_served: bool, is_lost: bool)
 
 
 @inline
-def _set_back(queue: Queue, now: Record) -> None:
+def _set_back(queue: EventQueue, now: Record) -> None:
     """So that times keep their digits, however long the system stays busy."""
     clock, lag = now["clock"], now["lag"]
     for place in range(now["serving"]):

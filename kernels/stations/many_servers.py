@@ -26,7 +26,7 @@ _LOAD = np.dtype([("clock", float), ("last_end", float), ("ends", float), ("busy
 
 
 @dataclass(eq=False)
-class _Servers(State):
+class _ManyServers(State):
     customers: Customers
     outcome: Outcome
     size: int
@@ -53,20 +53,22 @@ def many_servers(models: Sequence[Model], customers: Customers, setup: Setup) ->
         block_of_packs(),
         work if setup.needs_found else None,
     )
-    servers = _Servers(customers, outcome, size, busy, found_work, loads, free_at, winners, heaps)
+    servers = _ManyServers(
+        customers, outcome, size, busy, found_work, loads, free_at, winners, heaps
+    )
     found = functools.partial(count_found, customers, outcome, busy)
     return Station(
         outcome, Part.of(_serve, servers), found_work, found, then=(record_waits(outcome, busy),)
     )
 
 
-def _serve(servers: _Servers, first: int) -> None:
+def _serve(servers: _ManyServers, first: int) -> None:
     for k in range(first, min(first + LANES, len(servers.loads))):
         _serve_load(servers, k, servers.heaps)
 
 
 @kernel
-def _serve_load(servers: _Servers, k: int, heaps: np.ndarray | None) -> None:
+def _serve_load(servers: _ManyServers, k: int, heaps: np.ndarray | None) -> None:
     customers, outcome, own = servers.customers, servers.outcome, servers.loads[k]
     gap_scale, service_scale = outcome.gap_scales[k], outcome.service_scales[k]
     free_at, winners = pointer(servers.free_at[k], 0), pointer(servers.winners[k], 0)
@@ -99,7 +101,7 @@ def _later(time: float, other: float) -> float:
 
 
 @inline
-def _count_busy(servers: _Servers, heaps: np.ndarray, k: int, now: float, end: float) -> int:
+def _count_busy(servers: _ManyServers, heaps: np.ndarray, k: int, now: float, end: float) -> int:
     """Before the customer who leaves at `end` is added."""
     heap, busy = pointer(heaps[k], 0), servers.loads[k]["busy"]
     while busy and heap[0] <= now:
@@ -114,7 +116,7 @@ def _count_busy(servers: _Servers, heaps: np.ndarray, k: int, now: float, end: f
 
 
 @kernel
-def _set_back(servers: _Servers, k: int, clock: float, heaps: np.ndarray | None) -> float:
+def _set_back(servers: _ManyServers, k: int, clock: float, heaps: np.ndarray | None) -> float:
     """Returns the new sum of the ends."""
     free_at, ends = servers.free_at[k], 0.0
     for node in range(1, len(free_at)):

@@ -27,7 +27,7 @@ _NOW = np.dtype(
 
 
 @dataclass(eq=False)
-class Queue(State):
+class EventQueue(State):
     customers: Customers
     refill: Part
     fates: Fates
@@ -58,7 +58,9 @@ class Queue(State):
     deadlines: Heap
 
     @classmethod
-    def of(cls, model: Model, k: int, source: Source, outcome: Outcome, fates: Fates) -> "Queue":
+    def of(
+        cls, model: Model, k: int, source: Source, outcome: Outcome, fates: Fates
+    ) -> "EventQueue":
         source.refill()
         now, numbers = np.zeros(1, _NOW), np.zeros(_FIRST_SLOTS, np.int64)
         now["to_arrival"] = source.customers.gaps[0] * outcome.gap_scales[k]

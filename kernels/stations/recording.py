@@ -43,7 +43,7 @@ class Recorder(State):
         return cls(Counter.of(outcome.waits), outcome.waits.column.values, outcome.empties)
 
 
-class Record(NamedTuple):
+class Registers(NamedTuple):
     """What stays in registers."""
 
     waits: Count
@@ -60,29 +60,29 @@ def work_left(work: Pack, ties: np.ndarray | None, first: int) -> Pack:
 
 
 @inline
-def begin_block(recorder: Recorder, first: int) -> Record:
-    return Record(begin_count(recorder.counter, first), splat(0))
+def begin_block(recorder: Recorder, first: int) -> Registers:
+    return Registers(begin_count(recorder.counter, first), splat(0))
 
 
 @inline
 def note(
-    recorder: Recorder, record: Record, word: int, bit: int, wait: Pack, is_occupied: Pack
-) -> Record:
+    recorder: Recorder, record: Registers, word: int, bit: int, wait: Pack, is_occupied: Pack
+) -> Registers:
     store(recorder.waits, (64 * word + bit) * LANES, wait)
-    return Record(
+    return Registers(
         count_value(recorder.counter, record.waits, word, bit, wait),
         (record.occupied >> 1) | where(is_occupied, splat(_TOP_BIT), 0),
     )
 
 
 @inline
-def end_word(recorder: Recorder, record: Record, word: int) -> None:
+def end_word(recorder: Recorder, record: Registers, word: int) -> None:
     store(recorder.empties, word * LANES, record.occupied ^ -1)
     end_counted_word(recorder.counter, record.waits)
 
 
 @inline
-def end_block(recorder: Recorder, record: Record, first: int) -> None:
+def end_block(recorder: Recorder, record: Registers, first: int) -> None:
     end_count(recorder.counter, record.waits, first)
 
 

@@ -11,7 +11,7 @@ from kernels.jit.simd import LANES
 from kernels.model import Model
 from kernels.stations.base import Fates, Outcome, Setup, Station
 from kernels.stations.events import fill_rows
-from kernels.stations.present import Queue
+from kernels.stations.present import EventQueue
 from kernels.stations.recording import record_fates
 from kernels.sums.columns import Column, block_of_packs
 
@@ -19,7 +19,7 @@ from kernels.sums.columns import Column, block_of_packs
 @dataclass(eq=False)
 class _Queues(State):
     outcome: Outcome
-    each: tuple[Queue, ...]
+    each: tuple[EventQueue, ...]
 
     def make_room(self) -> None:
         for queue in self.each:
@@ -30,7 +30,8 @@ def scheduled(models: Sequence[Model], setup: Setup) -> Station:
     fates = Fates()
     outcome = Outcome.of(models, fates.served)
     queues = (
-        Queue.of(model, k, setup.another_source(), outcome, fates) for k, model in enumerate(models)
+        EventQueue.of(model, k, setup.another_source(), outcome, fates)
+        for k, model in enumerate(models)
     )
     serve, then = Part.of(_serve, _Queues(outcome, tuple(queues))), (record_fates(outcome, fates),)
     return Station(outcome, serve, block_of_packs(), lambda _: Column.of(fates.found), fates, then)

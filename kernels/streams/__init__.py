@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from kernels.laws.base import Law
 from kernels.streams.groups import batches
-from kernels.streams.modulated import mmpp
-from kernels.streams.rush_hours import periodic
+from kernels.streams.mmpp import mmpp as _mmpp
+from kernels.streams.periodic import periodic as _periodic
 
-STREAMS: dict[str, Callable[..., Law]] = {"periodic": periodic, "mmpp": mmpp, "batches": batches}
+STREAMS: dict[str, Callable[..., Law]] = {"periodic": _periodic, "mmpp": _mmpp, "batches": batches}

@@ -101,6 +101,6 @@ def slurm(**options: Any) -> None:
       sweep cluster slurm --tls certificates --host 10.0.0.1 --cores 16 --max-jobs 50
     """
     with _needing_extra():
-        from sweep.cluster.slurm import Options, run
+        from sweep.cluster.slurm import SlurmOptions, run
 
-    run(Options(**options))
+    run(SlurmOptions(**options))

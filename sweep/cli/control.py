@@ -36,7 +36,7 @@ def status(store: str, as_json: bool) -> None:
     import json
 
     from sweep.run.control import status_of
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
 
     found = status_of(open_storage(store))
     if as_json:
@@ -82,8 +82,8 @@ def resume(store: str, where: "Where") -> None:
       sweep resume out.zarr --scheduler tcp://127.0.0.1:8786 --detach
     """
     from sweep.cli.solve import search_and_summarise
-    from sweep.search.course import holds_search
-    from sweep.store.storage import open_storage
+    from sweep.search.planner import holds_search
+    from sweep.store.location import open_storage
 
     storage = open_storage(store)
     (search_and_summarise if holds_search(storage) else run_and_summarise)(None, storage, where)
@@ -101,7 +101,7 @@ def cancel(store: str, **_: str | None) -> None:
       sweep cancel out.zarr
     """
     from sweep.run import control
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
 
     stopped, (state, run) = control.cancel(open_storage(store))
     if stopped:

@@ -8,7 +8,7 @@ import shlex
 import click
 
 from kernels.errors import SweepError
-from sweep.study.foreign import refuse_foreign
+from sweep.study.synonyms import refuse_synonym
 
 _VALUES = re.compile(r"[\[\d.][-+\d.,:/%e\]]*")
 
@@ -29,7 +29,7 @@ class WithListAdvice(click.Command):
             return super().parse_args(ctx, args)
         except click.NoSuchOption as error:
             if "--capacity" in lists:
-                refuse_foreign(error.option_name)
+                refuse_synonym(error.option_name)
             raise
 
 

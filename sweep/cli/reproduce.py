@@ -54,7 +54,7 @@ def reproduce(
     from sweep.reproduce.catalogue import items_named, study_text
     from sweep.reproduce.verdict import DISAGREES
     from sweep.run.launch import launch
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
     from sweep.study.reader import read_study
 
     if name is None:

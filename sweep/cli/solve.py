@@ -60,9 +60,9 @@ def solve(
     from sweep.output.reporting import Reporter
     from sweep.run.launch import resulting_study
     from sweep.search.asking import first_round
-    from sweep.search.course import Search, holds_search
+    from sweep.search.planner import Search, holds_search
     from sweep.search.table import outlook_text
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
 
     if store is None and not dry_run:
         raise SweepError("the results need a place; add --store out.zarr")
@@ -86,8 +86,8 @@ def search_and_summarise(first: "Study | None", storage: "Storage", where: "Wher
     from sweep.output.reporting import Reporter
     from sweep.output.wording import amount, plural, point_text
     from sweep.run.launch import launch
-    from sweep.search.course import Search
     from sweep.search.finding import ANSWERED, UNFINISHED
+    from sweep.search.planner import Search
     from sweep.search.results import findings_in
     from sweep.search.table import answers_text
 

@@ -148,7 +148,7 @@ def submit(
           -g k=0.5,1,2 --servers 4 --rho 0.8 --precision 0.01
     """
     from sweep.output.reporting import Reporter
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
     from sweep.study.reader import read_study
 
     if store is None and not dry_run:

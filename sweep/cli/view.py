@@ -21,7 +21,7 @@ def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
     from kernels.text.spelling import plain_name
     from sweep.output.wording import label, printable
-    from sweep.store.storage import open_storage
+    from sweep.store.location import open_storage
     from sweep.study.settings import field
     from sweep.study.values import labels_as_typed, parse_values
 

@@ -27,7 +27,7 @@ _JOB_NAME = "queue-sweep"
 
 
 @dataclass(frozen=True)
-class Options:
+class SlurmOptions:
     """Those of `sweep cluster slurm`."""
 
     tls: Path
@@ -46,7 +46,7 @@ class Options:
     logs: Path
 
 
-def check(options: Options) -> None:
+def check(options: SlurmOptions) -> None:
     if not options.host.strip():
         raise SweepError("--host is empty, which would mean every interface; give an address")
     if not 0 < options.margin < options.minutes:
@@ -78,7 +78,7 @@ def check(options: Options) -> None:
         raise SweepError("sbatch was not found; run this on a login node of the SLURM cluster")
 
 
-def make_cluster(options: Options) -> SLURMCluster:
+def make_cluster(options: SlurmOptions) -> SLURMCluster:
     tls = options.tls.absolute()
     lifetime = 60 * (options.minutes - options.margin)
     find_address = f"from distributed.utils import get_ip; print(get_ip({options.host!r}))"
@@ -152,7 +152,7 @@ async def forget_ended_jobs(cluster: SLURMCluster) -> None:
         await cluster.scale_down(lost)
 
 
-async def serve(options: Options) -> None:
+async def serve(options: SlurmOptions) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
@@ -176,7 +176,7 @@ async def serve(options: Options) -> None:
         options.scheduler_file.unlink(missing_ok=True)
 
 
-def run(options: Options) -> None:
+def run(options: SlurmOptions) -> None:
     check(options)
     try:
         asyncio.run(serve(options))

@@ -12,8 +12,8 @@ from kernels.errors import SweepError, quoted
 from kernels.text.spelling import plain_text
 from sweep.data.cells import dates, read_durations, read_moments
 from sweep.data.formats.typed import InMemory
-from sweep.data.options import Options
-from sweep.data.sources import Source
+from sweep.data.options import ReadOptions
+from sweep.data.sources import DataSource
 from sweep.data.table import Cells
 
 _CONDITION = re.compile(r"\s*(.+?)\s*(!=|<=|>=|==|=|<|>)\s*(.*?)\s*", re.S)
@@ -47,7 +47,7 @@ class Condition(NamedTuple):
 
     def _comparable(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         # The value is typed, so the options of the file do not apply to it.
-        typed = InMemory(Source("where", [self.value]), Options(decimal="."))
+        typed = InMemory(DataSource("where", [self.value]), ReadOptions(decimal="."))
         bound = Cells(typed.read([0]).columns[0], range(1, 2), typed)
         if not dates.is_date(cells.text(0)):
             times, limit = read_durations(cells, None), read_durations(bound, None)

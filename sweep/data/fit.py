@@ -11,12 +11,12 @@ import numpy as np
 
 from analysis.fitting import Fit, cautions, fit_laws
 from analysis.order import clock_tick
-from analysis.stream_fitting import FEWEST_ARRIVALS, Mmpp, Periodic, fit_mmpp, fit_periodic
+from analysis.stream_fitting import FEWEST_ARRIVALS, MmppFit, PeriodicFit, fit_mmpp, fit_periodic
 from kernels.text.parse import file_law_text
 from sweep.data.log import Log, read_times
 from sweep.data.measurements import dependence_warning, order_warning
-from sweep.data.options import Options
-from sweep.data.sources import Source, holds_dates, opened
+from sweep.data.options import ReadOptions
+from sweep.data.sources import DataSource, holds_dates, opened
 
 if TYPE_CHECKING:
     import pandas
@@ -28,8 +28,8 @@ class Findings:
     log: Log
     fits: list[Fit]
     empirical: str
-    periodic: Periodic | None
-    mmpp: Mmpp | None
+    periodic: PeriodicFit | None
+    mmpp: MmppFit | None
     warnings: list[str]
 
     def table(self) -> "pandas.DataFrame":
@@ -56,9 +56,9 @@ def examine(data: object, keywords: Mapping[str, object], as_flags: bool = False
             name = os.fspath(data)
             source = stack.enter_context(opened(Path(os.path.expanduser(name))))
         else:
-            name, source = "data", Source("data", data)
+            name, source = "data", DataSource("data", data)
             keywords = {"timestamps": holds_dates(data), **keywords}
-        options = Options.of(keywords, as_flags)
+        options = ReadOptions.of(keywords, as_flags)
         given = {**keywords, "file": name}
         times, log = read_times(source, options)
         fits = fit_laws(times)

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from kernels.errors import SweepError, quoted
 from sweep.data.cells import Times, dates, read_durations, read_moments
 from sweep.data.formats import open_table
-from sweep.data.options import Field, Options
+from sweep.data.options import Field, ReadOptions
 from sweep.data.selection import Selection
-from sweep.data.sources import Source
+from sweep.data.sources import DataSource
 from sweep.data.table import Cells, line_array
 
 
@@ -38,7 +38,10 @@ class Log:
 
 
 def read_log(
-    source: Source, options: Options, arrivals: Field | None, durations: Sequence[Field] = ()
+    source: DataSource,
+    options: ReadOptions,
+    arrivals: Field | None,
+    durations: Sequence[Field] = (),
 ) -> Log:
     """The fields say which columns are read, and `options` how, and in which rows.
 
@@ -204,7 +207,7 @@ def _span(length: float, in_seconds: bool) -> str:
     return f"{length:.6g} s"
 
 
-def read_times(source: Source, options: Options) -> tuple[np.ndarray, Log]:
+def read_times(source: DataSource, options: ReadOptions) -> tuple[np.ndarray, Log]:
     """The one column that `options` name: its durations, or with `timestamps` its gaps."""
     if options.timestamps:
         log = read_log(source, options, options.field)

@@ -12,8 +12,8 @@ from kernels.errors import SweepError
 from kernels.laws.empirical import Empirical
 from kernels.text.parse import Recipe, file_law_text
 from sweep.data.log import Log, read_log, read_times
-from sweep.data.options import Options
-from sweep.data.sources import Source, opened
+from sweep.data.options import ReadOptions
+from sweep.data.sources import DataSource, opened
 
 _MISLEADS = "so a renewal model, which draws them independently, misleads"
 
@@ -24,12 +24,12 @@ class Measurements(contextlib.ExitStack):
     def __init__(self, arrays: Mapping[str, object]) -> None:
         super().__init__()
         self._arrays = arrays
-        self._files: dict[Path, Source] = {}
+        self._files: dict[Path, DataSource] = {}
 
-    def source(self, recipe: Recipe, folder: Path) -> Source:
+    def source(self, recipe: Recipe, folder: Path) -> DataSource:
         name = str(dict(recipe.arguments)["file"])
         if name in self._arrays:
-            return Source(name, self._arrays[name])
+            return DataSource(name, self._arrays[name])
         try:
             path = Path(name) if name == "-" else folder / Path(name).expanduser()
         except RuntimeError:
@@ -41,7 +41,7 @@ class Measurements(contextlib.ExitStack):
     def measure(self, recipe: Recipe, folder: Path, role: str) -> tuple[Empirical, Log, str]:
         """The law, the log that it came from, and a warning about the order or ''."""
         given = dict(recipe.arguments)
-        times, log = read_times(self.source(recipe, folder), Options.of(given))
+        times, log = read_times(self.source(recipe, folder), ReadOptions.of(given))
         return Empirical.of(times), log, order_warning(times, log, given, role)
 
 
@@ -63,13 +63,13 @@ def order_warning(times: np.ndarray, log: Log, given: Mapping[str, object], role
 
 
 def dependence_warning(
-    source: Source, arrivals: Mapping[str, object], service: Mapping[str, object]
+    source: DataSource, arrivals: Mapping[str, object], service: Mapping[str, object]
 ) -> str:
     """For the arguments of two laws that read the same rows of one file."""
-    first, second = Options.of(arrivals), Options.of(service)
+    first, second = ReadOptions.of(arrivals), ReadOptions.of(service)
     if second.timestamps or (first.where, first.sheet) != (second.where, second.sheet):
         return ""
-    shared = Options.of({**service, **arrivals, "until": None})
+    shared = ReadOptions.of({**service, **arrivals, "until": None})
     shared = dataclasses.replace(shared, skip_missing=True)
     try:
         if first.timestamps:

@@ -23,7 +23,7 @@ class Field(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Options:
+class ReadOptions:
     column: str | None = None
     timestamps: bool = False
     encoding: str | None = None
@@ -39,7 +39,7 @@ class Options:
     as_flags: bool = False
 
     @classmethod
-    def of(cls, given: Mapping[str, object], as_flags: bool = False) -> "Options":
+    def of(cls, given: Mapping[str, object], as_flags: bool = False) -> "ReadOptions":
         """From the arguments of a law, the flags of a command or the keywords of a call."""
         known = [field.name for field in dataclasses.fields(cls) if field.name != "as_flags"]
         texts = {key: str(value) for key, value in given.items() if value not in (None, "")}

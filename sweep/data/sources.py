@@ -24,14 +24,14 @@ _PACKERS: dict[bytes, Callable[[Path], Any]] = {
 DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
-class Source(NamedTuple):
+class DataSource(NamedTuple):
     name: str
     # The path of a plain file, or an array, a Series or a DataFrame
     content: Any
 
 
 @contextlib.contextmanager
-def opened(path: Path) -> Iterator[Source]:
+def opened(path: Path) -> Iterator[DataSource]:
     """The path "-" is standard input. Unpacking goes to a temporary file, never to memory."""
     name = "standard input" if str(path) == "-" else str(path)
     with contextlib.ExitStack() as stack:
@@ -56,7 +56,7 @@ def opened(path: Path) -> Iterator[Source]:
                 f"{name} cannot be unpacked: {error}; check that it is whole, and that the "
                 "temporary folder has room"
             ) from None
-        yield Source(name, path)
+        yield DataSource(name, path)
 
 
 def first_bytes(path: Path) -> bytes:

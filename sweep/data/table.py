@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.text.spelling import plain_text
-from sweep.data.options import Options
+from sweep.data.options import ReadOptions
 from sweep.data.text import has_legacy_bytes, legacy_readings
 
 SAMPLE_ROWS = 300
@@ -65,7 +65,7 @@ class Cells:
             raise self.error(int(wrong.argmax()), problem)
 
 
-class Block(NamedTuple):
+class ColumnBlock(NamedTuple):
     """Some columns of all rows."""
 
     columns: list[pa.ChunkedArray]
@@ -90,11 +90,11 @@ class Table(ABC):
     # The columns that hold numbers or dates
     value_places: Sequence[int]
 
-    def __init__(self, name: str, options: Options) -> None:
+    def __init__(self, name: str, options: ReadOptions) -> None:
         self.name, self.options = name, options
 
     @abstractmethod
-    def read(self, places: Sequence[int]) -> Block: ...
+    def read(self, places: Sequence[int]) -> ColumnBlock: ...
 
     @property
     def width(self) -> int:
@@ -168,7 +168,7 @@ def line_array(lines: range | np.ndarray) -> np.ndarray:
     return np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
 
 
-def gather(rows: Iterable[tuple[int, list[str]]], places: Sequence[int]) -> Block:
+def gather(rows: Iterable[tuple[int, list[str]]], places: Sequence[int]) -> ColumnBlock:
     """From rows that Python has split, in batches, so that few strings are objects at a time."""
     lines: list[np.ndarray] = [np.empty(0, np.int64)]
     chunks: list[list[pa.Array]] = [[] for _ in places]
@@ -187,4 +187,4 @@ def gather(rows: Iterable[tuple[int, list[str]]], places: Sequence[int]) -> Bloc
             chunk.append(pc.utf8_trim_whitespace(pa.array(texts, pa.string())))
     is_unlabelled = [not label.strip() for label in labels] == [False, True]
     columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
-    return Block(columns, np.concatenate(lines), is_unlabelled)
+    return ColumnBlock(columns, np.concatenate(lines), is_unlabelled)

@@ -14,7 +14,7 @@ from kernels.streams.trace import Trace
 from kernels.text.parse import FILE_OPTIONS, Recipe
 from sweep.data.log import Log, read_log
 from sweep.data.measurements import Measurements
-from sweep.data.options import Options
+from sweep.data.options import ReadOptions
 
 # Which rows are read, and how. A service from the same file takes these from its arrivals.
 _OF_THE_FILE = ("where", "skip_missing", "sheet", "separator", "encoding", "decimal", "date_format")
@@ -52,14 +52,14 @@ def read_replay(
     )
     if "until" in given:
         raise SweepError("arrivals are moments, so they take no `until`; give it to the service")
-    options, own = Options.of(given), Options.of(dict(service.arguments) if service else {})
+    options, own = ReadOptions.of(given), ReadOptions.of(dict(service.arguments) if service else {})
     if own.timestamps:
         raise SweepError("service times are durations; leave out timestamps, or give `until`")
     other = files.source(service, folders[1]) if service else source
     is_joint = service is not None and other.content is source.content
     if service and is_joint:
         shared = {key: value for key, value in service.arguments if key in _OF_THE_FILE}
-        options = Options.of(given | shared)
+        options = ReadOptions.of(given | shared)
     fields = [own.field] * is_joint
     if options.timestamps:
         log = read_log(source, options, options.field, fields)

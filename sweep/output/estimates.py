@@ -9,10 +9,10 @@ import xarray as xr
 from analysis.datasets import study_of
 from kernels.measures import LOSSES, measure_kinds, quantities
 from kernels.measures.queue import Queue
-from kernels.spec.blueprint import measures_of
+from kernels.spec.builder import measures_of
 
 
-class Estimate(NamedTuple):
+class EstimateColumn(NamedTuple):
     """One column of a readable table, in terms of the columns of the CSV."""
 
     heading: str
@@ -24,12 +24,12 @@ class Estimate(NamedTuple):
     may_be_moot: bool = False
 
 
-def estimates_of(ds: xr.Dataset) -> list[Estimate]:
+def estimates_of(ds: xr.Dataset) -> list[EstimateColumn]:
     """In the order of a table's columns."""
     return [*_means(ds), *_quantiles(ds)]
 
 
-def _means(ds: xr.Dataset) -> list[Estimate]:
+def _means(ds: xr.Dataset) -> list[EstimateColumn]:
     found = []
     # Perfect sampling gives the queue size unasked.
     for measure in measures_of(study_of(ds), also=Queue):
@@ -43,17 +43,17 @@ def _means(ds: xr.Dataset) -> list[Estimate]:
         may_be_moot = LOSSES in measure_kinds()[type(measure)]
         for suffix, heading in suffixes.items():
             value, halfwidth, trust = (name + suffix for name in names)
-            found.append(Estimate(heading, value, (halfwidth,), trust, may_be_moot))
+            found.append(EstimateColumn(heading, value, (halfwidth,), trust, may_be_moot))
     return found
 
 
-def _quantiles(ds: xr.Dataset) -> list[Estimate]:
+def _quantiles(ds: xr.Dataset) -> list[EstimateColumn]:
     found = []
     for of in quantities():
         names = [f"{of}_quantile{part}" for part in ("", "_low", "_high", "_trusted")]
         for level in ds["quantile"].values.tolist() if set(names) <= set(ds.data_vars) else ():
             value, low, high, trust = (f"{name}_{level}" for name in names)
-            found.append(Estimate(f"{percentile(level)}({of})", value, (low, high), trust))
+            found.append(EstimateColumn(f"{percentile(level)}({of})", value, (low, high), trust))
     return found
 
 

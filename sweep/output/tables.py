@@ -12,10 +12,10 @@ from analysis.datasets import study_of
 from analysis.variables import STATUSES, VARIABLES
 from kernels.measures import LOSSES, quantities
 from kernels.methods import REGENERATIVE
-from kernels.spec.blueprint import is_method_axis
+from kernels.spec.builder import is_method_axis
 from kernels.spec.study import Study
 from sweep.output.blocks import Table, blocks_text
-from sweep.output.estimates import Estimate, estimate_text, estimates_of, quantile_text
+from sweep.output.estimates import EstimateColumn, estimate_text, estimates_of, quantile_text
 from sweep.output.wording import counts_text, label, plural, wrapped
 
 _LISTED_REMARKS = 10
@@ -77,7 +77,7 @@ def remarks_of(ds: xr.Dataset) -> dict[str, list[int]]:
     return remarks
 
 
-def standing_text(ds: xr.Dataset) -> str:
+def status_text(ds: xr.Dataset) -> str:
     counts = collections.Counter(ds["status"].values.ravel().tolist())
     text = counts_text({status: counts[status] for status in STATUSES})
     warned = int((ds["warning"] != "").sum())
@@ -107,7 +107,7 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     lines = [blocks_text(axes, figures, {"status": statuses})]
     if more := ds["status"].size - len(statuses):
         lines.append(f"… and {plural(more, 'more point')}: see `sweep show`")
-    lines += ["", wrapped(standing_text(ds))]
+    lines += ["", wrapped(status_text(ds))]
     if any(cell.endswith(_UNTRUSTED) for cells in figures.values() for cell in cells):
         lines.append("* This interval cannot be trusted.")
     for number, (text, rows) in enumerate(listed, 1):
@@ -136,7 +136,7 @@ def _figures(ds: xr.Dataset, columns: dict[str, list[Any]], with_load: bool) -> 
     return {heading: cells for heading, cells in table.items() if any(cells)}
 
 
-def _cells(estimate: Estimate, columns: dict[str, list[Any]]) -> list[str]:
+def _cells(estimate: EstimateColumn, columns: dict[str, list[Any]]) -> list[str]:
     # A store of format 1 tells only of all its measures together.
     trust = columns.get(estimate.trust) or [not warning for warning in columns["warning"]]
     figures = (columns[name] for name in (estimate.value, *estimate.interval))

@@ -27,7 +27,7 @@ class Curve(TypedDict):
     exact: list[float | None] | None
 
 
-class Distribution(TypedDict):
+class DistributionView(TypedDict):
     name: str
     title: str
     symbol: str
@@ -40,14 +40,14 @@ class Distribution(TypedDict):
     doubtful: list[int]
 
 
-def distributions_of(ds: xr.Dataset, exact: xr.Dataset) -> list[Distribution]:
+def distributions_of(ds: xr.Dataset, exact: xr.Dataset) -> list[DistributionView]:
     names = [of for of in quantities() if f"{of}_cdf" in ds.data_vars and of in ds.dims]
     curves = max(int((ds["status"] == "done").sum()) * len(names), 1)
     knots = min(max(_KNOTS // curves, _FEWEST_KNOTS), _MOST_KNOTS)
     return [_distribution(ds, exact, of, knots) for of in names]
 
 
-def _distribution(ds: xr.Dataset, exact: xr.Dataset, of: str, knots: int) -> Distribution:
+def _distribution(ds: xr.Dataset, exact: xr.Dataset, of: str, knots: int) -> DistributionView:
     name, quantity = f"{of}_cdf", quantities()[of]
     known = by_row(ds, exact[name], of) if name in exact.data_vars else None
     curves: list[Curve | None] = []
@@ -65,7 +65,7 @@ def _distribution(ds: xr.Dataset, exact: xr.Dataset, of: str, knots: int) -> Dis
             )
         )
     spread, unfinished = distribution_noise(ds, of, study_of(ds).confidence)
-    return Distribution(
+    return DistributionView(
         name=name,
         title=quantity.noun,
         symbol=quantity.symbol,

@@ -10,7 +10,7 @@ from plotly.offline import get_plotlyjs
 
 from analysis.datasets import study_of
 from sweep._version import __version__
-from sweep.output.tables import columns_of, concerns_regeneration, standing_text
+from sweep.output.tables import columns_of, concerns_regeneration, status_text
 from sweep.output.wording import plural, printable
 from sweep.page import prose
 from sweep.page.distributions import distributions_of
@@ -46,7 +46,7 @@ def document(ds: xr.Dataset, title: str) -> str:
     templates.filters |= {"printable": printable, "plural": plural}
     return templates.from_string(_asset("page.html")).render(
         title=title,
-        standing=standing_text(ds),
+        status=status_text(ds),
         facts=prose.study_facts(ds, axes),
         remarks=remarks,
         version=ds.attrs.get("queue_sweep_version", __version__),

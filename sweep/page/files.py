@@ -11,7 +11,8 @@ from analysis.datasets import Grid, open_sweep, require
 from analysis.variables import GENERAL_VARIABLES, VARIABLES
 from kernels.errors import SweepError, quoted
 from kernels.measures import quantities
-from sweep.store.storage import cause_of, open_storage
+from sweep.store.location import open_storage
+from sweep.store.storage import cause_of
 
 _WAIT_VARIABLES = "wait_mean", "wait_halfwidth", "wait_zero"
 

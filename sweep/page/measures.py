@@ -18,7 +18,7 @@ _SHARES = {m.estimate_name() for m in MEASURES.values() if m.is_share and not m.
 _NOUNS = {"stream": "class", "threshold": "tail"}
 
 
-class Series(TypedDict):
+class SeriesView(TypedDict):
     # Its value along the measure's own dimension
     label: str
     # In the table, if it is one of the main figures
@@ -32,17 +32,17 @@ class Series(TypedDict):
     exact: list[float | None] | None
 
 
-class Measure(TypedDict):
+class MeasureView(TypedDict):
     name: str
     title: str
     is_estimate: bool
     is_share: bool
     # What its series differ in
     dimension: str | None
-    series: list[Series]
+    series: list[SeriesView]
 
 
-def measures_of(ds: xr.Dataset, exact: xr.Dataset) -> list[Measure]:
+def measures_of(ds: xr.Dataset, exact: xr.Dataset) -> list[MeasureView]:
     """The estimates come first. Limits are drawn with their estimates, and not by themselves."""
     numeric = [
         name
@@ -68,18 +68,18 @@ def _interval(ds: xr.Dataset, name: str) -> list[str]:
     return []
 
 
-def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, str]) -> Measure:
+def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, str]) -> MeasureView:
     dimension, doubts = VARIABLES[name].dimension, warned(ds, name) & ds[name].notnull()
     known = exact[name] if name in exact.data_vars else xr.DataArray(np.nan)
 
-    def series(number: Any = None) -> Series:
+    def series(number: Any = None) -> SeriesView:
         def own(array: xr.DataArray) -> np.ndarray:
             return by_row(ds, array.sel({dimension: number}) if dimension in array.dims else array)
 
         suffix = f"_{number}" if dimension else ""
         heading, exact_values = headings.get(name + suffix), own(known)
         label = percentile(number) if dimension == "quantile" else str(number)
-        return Series(
+        return SeriesView(
             label=heading if heading and dimension == "threshold" else label,
             heading=heading,
             value=name + suffix,
@@ -88,7 +88,7 @@ def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, s
             exact=rounded(exact_values, _EXACT_DIGITS) if np.isfinite(exact_values).any() else None,
         )
 
-    return Measure(
+    return MeasureView(
         name=name,
         title=VARIABLES[name].long_name,
         is_estimate=name in ESTIMATES,

@@ -8,7 +8,7 @@ import xarray as xr
 from analysis.datasets import study_of
 from kernels.measures.tails import Tails
 from kernels.methods import DRAWING
-from kernels.spec.blueprint import measures_of
+from kernels.spec.builder import measures_of
 from sweep.output.estimates import percentile
 from sweep.output.tables import remarks_of
 from sweep.output.wording import common_text, kind_of, labels_text, plural, point_text

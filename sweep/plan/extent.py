@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from kernels.errors import Infeasible
 from kernels.methods import DRAWING
 from kernels.model import Model
-from kernels.spec.blueprint import Blueprint, Point, is_method_axis
+from kernels.spec.builder import JobBuilder, Point, is_method_axis
 from kernels.spec.study import Study
 
 
@@ -28,10 +28,10 @@ class Extent(NamedTuple):
         return Extent(octaves, servers, *self[2:])
 
 
-def survey(study: Study, blueprint: Blueprint) -> Extent:
+def survey(study: Study, builder: JobBuilder) -> Extent:
     """Choosing a method is the dear part, so it is done only where it could widen the extent."""
     axes = {name: axis if isinstance(axis, list) else [axis] for name, axis in study.grid.items()}
-    free = [name for name in axes if name not in blueprint.law_axes]
+    free = [name for name in axes if name not in builder.law_axes]
     choices = {name: axes.pop(name) for name in free if is_method_axis(name)}
     loads = [{"rho": rho} for rho in sorted(axes.pop("rho"))] if "rho" in free else [{}]
     if "replicate" in free:
@@ -40,7 +40,7 @@ def survey(study: Study, blueprint: Blueprint) -> Extent:
     def can_run(points: Iterable[Point]) -> bool:
         for point in points:
             try:
-                blueprint.job(point)
+                builder.job(point)
             except Infeasible:
                 continue
             return True
@@ -48,7 +48,7 @@ def survey(study: Study, blueprint: Blueprint) -> Extent:
 
     extent, may_draw = Extent(), bool(study.estimators & DRAWING)
     for family in itertools.chain(*(_varied(case, axes) for case in study.cases or [{}])):
-        for point, model in _outer_loads(blueprint, family, loads):
+        for point, model in _outer_loads(builder, family, loads):
             if (wider := extent.including(model)) != extent and can_run(_varied(point, choices)):
                 extent = wider
             if may_draw and not extent.draws_without_variance:
@@ -65,13 +65,13 @@ def _varied(point: Point, axes: Mapping[str, list[Any]]) -> Iterator[dict[str, A
 
 
 def _outer_loads(
-    blueprint: Blueprint, family: dict[str, Any], loads: list[dict[str, Any]]
+    builder: JobBuilder, family: dict[str, Any], loads: list[dict[str, Any]]
 ) -> Iterator[tuple[Point, Model]]:
     """The lightest and the heaviest stable load. The unit of time of any other lies between."""
     for inwards in (loads, loads[:0:-1]):
         for load in inwards:
             try:
-                model = blueprint.model(family | load)
+                model = builder.model(family | load)
             except Infeasible:
                 continue
             yield family | load, model

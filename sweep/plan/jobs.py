@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from kernels.methods.base import Job
-from kernels.spec.blueprint import Blueprint, Point, is_method_axis
+from kernels.spec.builder import JobBuilder, Point, is_method_axis
 from kernels.spec.study import Study
 from sweep.plan.blocks import Blocks
 from sweep.plan.extent import Extent, survey
-from sweep.plan.shards import Ladder
+from sweep.plan.shards import ShardSchedule
 
 # Their distributions make a chunk of a few megabytes.
 _POINTS_IN_A_TILE = 256
@@ -49,10 +49,10 @@ class Plan:
     def __init__(self, study: Study, extent: Extent | None = None) -> None:
         self.study, self.sizes, self.tiles = study, sizes_of(study), tiles_of(study)
         self.size = math.prod(self.sizes.values())
-        self.blueprint = blueprint = Blueprint(study)
-        self.extent = extent or survey(study, blueprint)
-        self.measures = blueprint.drawn_measures if self.extent.draws else blueprint.measures
-        self._ladders = Ladder.of_customers(study), Ladder.of_draws(study)
+        self.builder = builder = JobBuilder(study)
+        self.extent = extent or survey(study, builder)
+        self.measures = builder.drawn_measures if self.extent.draws else builder.measures
+        self._schedules = ShardSchedule.of_customers(study), ShardSchedule.of_draws(study)
 
     def point(self, index: tuple[int, ...]) -> Point:
         return self.study.grid | self.labels(index)
@@ -64,13 +64,13 @@ class Plan:
             labels |= self.study.cases[k] if name == "case" else {name: self.study.grid[name][k]}
         return labels
 
-    def ladder(self, job: Job) -> Ladder:
-        return self._ladders[job.method.draws]
+    def schedule(self, job: Job) -> ShardSchedule:
+        return self._schedules[job.method.draws]
 
     def length(self, job: Job, index: tuple[int, ...]) -> int:
         """Of the run at this point, unless `precision` ends it sooner."""
-        ladder, looks = self.ladder(job), self.study.looks
-        return ladder.end_at(looks[index[-1]]) if looks else ladder.total
+        schedule, looks = self.schedule(job), self.study.looks
+        return schedule.end_at(looks[index[-1]]) if looks else schedule.total
 
     def notes(self) -> list[str]:
         """What the user should know before the work starts."""

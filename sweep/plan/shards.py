@@ -19,17 +19,17 @@ def multiple_at(look: int) -> int:
     return int((1, 2, 5)[look % 3] * 10 ** (look // 3))
 
 
-class Ladder(NamedTuple):
+class ShardSchedule(NamedTuple):
     first: int
     longest: int
     total: int
 
     @classmethod
-    def of_customers(cls, study: Study) -> "Ladder":
+    def of_customers(cls, study: Study) -> "ShardSchedule":
         return cls(100_000, study.shard, study.customers)
 
     @classmethod
-    def of_draws(cls, study: Study) -> "Ladder":
+    def of_draws(cls, study: Study) -> "ShardSchedule":
         return cls(1000, max(study.shard // _CUSTOMERS_PER_DRAW, 1), study.samples)
 
     def end_at(self, look: int) -> int:

@@ -29,7 +29,7 @@ class Tile:
             if only is not None and spot not in only:
                 continue
             try:
-                job = plan.blueprint.job(plan.point(index))
+                job = plan.builder.job(plan.point(index))
             except Infeasible as error:
                 refusal = "unstable" if isinstance(error, Unstable) else "infeasible", str(error)
                 outcomes.append(~refusals.setdefault(refusal, len(refusals)))

@@ -77,7 +77,7 @@ def _weibull_splitting_table(number: int, i0: int, input_counts: dict[str, str])
 
 def _minorants(ds: xr.Dataset) -> Iterator[Finding]:
     grid, x = Grid(ds), np.linspace(0, 20, 2001)[1:]
-    splits = zip(grid.each(grid.blueprint.model), ds["delta"].values, ds["eta"].values, strict=True)
+    splits = zip(grid.each(grid.builder.model), ds["delta"].values, ds["eta"].values, strict=True)
     holds = all(
         model and (delta * eta * np.exp(-eta * x) <= model.traffic.arrivals[1].density(x)).all()
         for model, delta, eta in splits

@@ -16,10 +16,10 @@ import distributed
 from sweep.errors import RunError
 from sweep.identity import CODE
 from sweep.plan.jobs import Plan
-from sweep.run.executor import Mishap
+from sweep.run.executor import TaskFailure
 from sweep.run.remote import task_runner
 from sweep.run.simulation import Checkpoint
-from sweep.run.tasks import Outcome, Settle, Task
+from sweep.run.tasks import Summarise, Task, TaskResult
 from sweep.run.worker import setup_of
 
 # Tasks that the scheduler holds at a time. The floor shows adaptive scaling a backlog.
@@ -113,7 +113,7 @@ class Cluster:
                 key=f"tiles-{uuid.uuid4().hex}",
                 workers=sorted(self._allowed.get(task, ())) or None,
                 # So that points finish one after another, and show when they have
-                priority=-2 * task.tile - (not isinstance(task, Settle)),
+                priority=-2 * task.tile - (not isinstance(task, Summarise)),
                 fifo_timeout="0 ms",
             )
         self._futures[task], self._tasks[future] = future, task
@@ -127,7 +127,7 @@ class Cluster:
             self._shared_setup = self._client.submit(bytes, self._setup, pure=False, priority=1)
         return self._shared_setup
 
-    def collect(self, timeout: float) -> list[tuple[Task, Outcome | Mishap]]:
+    def collect(self, timeout: float) -> list[tuple[Task, TaskResult | TaskFailure]]:
         self._checkpoint()
         futures = []
         with contextlib.suppress(queue.Empty):
@@ -142,7 +142,7 @@ class Cluster:
             allowed = self._allowed.get(task)
             # It could reach an unfit worker, or will never reach one that is fit.
             if self._has_unfit if allowed is None else not allowed & self._fit.keys():
-                ended.setdefault(task, Mishap.LOST)
+                ended.setdefault(task, TaskFailure.LOST)
         self.call_off(ended)
         return list(ended.items())
 
@@ -163,21 +163,21 @@ class Cluster:
                 request.cancel()
         return {}
 
-    def _outcome(self, future: Any, reply: Any) -> Outcome | Mishap:
+    def _outcome(self, future: Any, reply: Any) -> TaskResult | TaskFailure:
         if isinstance(reply, bytes):
-            outcome: Outcome = pickle.loads(reply)
+            outcome: TaskResult = pickle.loads(reply)
             return outcome
         if isinstance(reply, tuple | list):
             address, reason = reply
             self._unfit[address], self._counted = reason, -float("inf")
         elif future.status == "error":
             if isinstance(error := future.exception(), distributed.KilledWorker):
-                return Mishap.KILLED
+                return TaskFailure.KILLED
             raise RunError(
                 f"a worker could not run a task ({type(error).__name__}: {error}); check its "
                 "log, and that it has the same Python and libraries as here"
             )
-        return Mishap.LOST
+        return TaskFailure.LOST
 
     def call_off(self, tasks: Iterable[Task]) -> None:
         for task in tasks:

@@ -6,7 +6,6 @@ Whenever its worker leaves or dies, Dask runs the task again, and it goes on fro
 import contextlib
 import logging
 import pickle
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,21 +13,17 @@ import distributed
 
 from kernels.errors import SweepError
 from sweep.errors import Replaced, RunError, Stopped
-from sweep.identity import CODE
 from sweep.plan.jobs import Plan
 from sweep.run.cluster import Cluster, Disconnected, needing_scheduler
-from sweep.run.remote import driver_runner
-from sweep.run.rounds import Course, Rounds
-from sweep.run.tenure import Tenure
+from sweep.run.lease_keeper import LeaseKeeper
+from sweep.run.rounds import RoundPlanner, Rounds
 from sweep.run.worker import is_leaving
 from sweep.store.layout import Layout
-from sweep.store.lease import ACTIVE, Lease, Run, latest_run, read_run
+from sweep.store.lease import ACTIVE, Lease, latest_run, read_run
+from sweep.store.location import open_storage
 from sweep.store.manifest import load_manifest
-from sweep.store.storage import cause_of, open_storage
+from sweep.store.storage import cause_of
 
-_CONFIRM_SECONDS = 60
-# How long the task goes round workers of which none can drive the sweep
-_HOMELESS_SECONDS = 3600
 _BLIND = "cannot use the store"
 # Tasks are this much shorter than a worker lives, so that even a slow one finishes some.
 _TASKS_IN_A_LIFETIME = 50
@@ -36,28 +31,8 @@ _TASKS_IN_A_LIFETIME = 50
 _log = logging.getLogger(__name__)
 
 
-@needing_scheduler()
-def hand_over(client: Any, location: str, run: Run, course: Course | None) -> None:
-    """Returns once the scheduler holds the driver, whether or not it has a worker for it."""
-    key, runner = f"sweep-driver-{run.lineage}", driver_runner(CODE, _HOMELESS_SECONDS)
-    # As bytes, which a worker without this package can still receive
-    arguments = location, run.lineage, run.number, pickle.dumps(course)
-    future = client.submit(runner, *arguments, key=key, priority=100)
-    distributed.fire_and_forget(future)
-
-    def is_held(dask_scheduler: Any) -> bool:
-        task = dask_scheduler.tasks.get(key)
-        return bool(task and any(c.client_key == "fire-and-forget" for c in task.who_wants or ()))
-
-    deadline = time.monotonic() + _CONFIRM_SECONDS
-    while not (future.done() or client.run_on_scheduler(is_held)):
-        if time.monotonic() > deadline:
-            raise RunError("the scheduler did not accept the sweep; check its log")
-        time.sleep(0.02)
-
-
 def drive(
-    location: str, lineage: str, number: int, course: bytes, crashed: bool, refused: dict[str, str]
+    location: str, lineage: str, number: int, planner: bytes, crashed: bool, refused: dict[str, str]
 ) -> str:
     """Returns why this worker cannot, or else "" once the sweep has ended.
 
@@ -77,8 +52,8 @@ def drive(
     crashed = crashed and previous.state == "running"
     try:
         with _unless_leaving(), needing_scheduler(), distributed.worker_client() as client:
-            tenure = Tenure(storage, lease, _log.warning)
-            _take_over(client, tenure, pickle.loads(course), crashed, refused)
+            keeper = LeaseKeeper(storage, lease, _log.warning)
+            _take_over(client, keeper, pickle.loads(planner), crashed, refused)
     except (Disconnected, Replaced):
         # An error would end the task for good. If the store has a new owner, the rerun sees that.
         raise distributed.Reschedule from None
@@ -99,27 +74,31 @@ def _unless_leaving() -> Iterator[None]:
 
 
 def _take_over(
-    client: Any, tenure: Tenure, course: Course | None, crashed: bool, refused: dict[str, str]
+    client: Any,
+    keeper: LeaseKeeper,
+    planner: RoundPlanner | None,
+    crashed: bool,
+    refused: dict[str, str],
 ) -> None:
     worker = distributed.get_worker()
     key = worker.get_current_task()
 
     def checkpoint() -> None:
-        tenure.checkpoint()
+        keeper.checkpoint()
         if is_leaving(worker):
             raise Disconnected("this worker is retiring")
 
     def stop_waiting(dask_scheduler: Any) -> None:
         dask_scheduler.task_metadata.get(key, {}).pop("since", None)
 
-    with tenure.holding(outlives=(Disconnected,)), _unless_leaving():
-        tenure.persist(tenure.lease.check)
+    with keeper.holding(outlives=(Disconnected,)), _unless_leaving():
+        keeper.persist(keeper.lease.check)
         with needing_scheduler():
             client.run_on_scheduler(stop_waiting)
-        manifest = tenure.persist(lambda: load_manifest(tenure.storage))
+        manifest = keeper.persist(lambda: load_manifest(keeper.storage))
         if manifest is None:
             raise RunError("the store has lost its study; submit it again")
-        rounds = Rounds(tenure, manifest, Plan(manifest.study), course)
+        rounds = Rounds(keeper, manifest, Plan(manifest.study), planner)
         refused = {name: why for name, why in refused.items() if name != worker.address}
         blind = {name: why for name, why in refused.items() if why.startswith(_BLIND)}
         unfit = {name: why for name, why in refused.items() if name not in blind}

@@ -4,10 +4,10 @@ import enum
 from collections.abc import Iterable
 from typing import Protocol
 
-from sweep.run.tasks import Outcome, Task
+from sweep.run.tasks import Task, TaskResult
 
 
-class Mishap(enum.Enum):
+class TaskFailure(enum.Enum):
     # Through no fault of its own
     LOST = enum.auto()
     # Workers kept dying while they had it.
@@ -27,7 +27,7 @@ class Executor(Protocol):
 
     def submit(self, task: Task) -> None: ...
 
-    def collect(self, timeout: float) -> list[tuple[Task, Outcome | Mishap]]:
+    def collect(self, timeout: float) -> list[tuple[Task, TaskResult | TaskFailure]]:
         """The tasks that have ended, as soon as there is one."""
 
     def call_off(self, tasks: Iterable[Task]) -> None: ...

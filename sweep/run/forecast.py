@@ -24,8 +24,8 @@ from sweep.output.wording import (
 )
 from sweep.plan.jobs import Plan
 from sweep.plan.tiles import Tile
-from sweep.run.backlog import Backlog
-from sweep.store.inheritance import Inheritance
+from sweep.run.tile_state import TileState
+from sweep.store.earlier_tallies import EarlierTallies
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import load_manifest, manifest_for
 from sweep.store.records import intact_pieces
@@ -38,7 +38,7 @@ _BYTES_FOR_EACH_JOB, _BYTES_FOR_EACH_POINT, _BYTES_FOR_METADATA = 2500, 4500, 60
 
 
 @dataclass
-class _Sample:
+class _PlannedTiles:
     points: int = 0
     runnable: int = 0
     done: int = 0
@@ -49,17 +49,15 @@ class _Sample:
     refusals: collections.Counter[tuple[str, str]] = field(default_factory=collections.Counter)
     firsts: dict[tuple[str, str], tuple[tuple[int, ...], str]] = field(default_factory=dict)
 
-    def add(self, backlog: Backlog) -> None:
-        tile, plan = backlog.tile, backlog.tile.plan
+    def add(self, state: TileState) -> None:
+        tile, plan = state.tile, state.tile.plan
         points = np.bincount(tile.outcomes).tolist()
-        totals = [plan.ladder(job).total for job in tile.jobs]
+        totals = [plan.schedule(job).total for job in tile.jobs]
         self.points += len(tile.outcomes)
         self.runnable += sum(points[: len(tile.jobs)])
-        self.done += sum(points[number] for number in backlog.finished)
+        self.done += sum(points[number] for number in state.finished)
         self.customers += sum(totals)
-        self.seconds += (
-            np.dot(totals, backlog.costs) if plan.study.precision else backlog.seconds()[1]
-        )
+        self.seconds += np.dot(totals, state.costs) if plan.study.precision else state.seconds()[1]
         self.methods.update(job.method.name for job in tile.jobs)
         indices = list(plan.tiles.indices(tile.number))
         for number, (status, reason) in enumerate(tile.refusals, len(tile.jobs)):
@@ -70,9 +68,9 @@ class _Sample:
 
 
 def forecast(plan: Plan, storage: Storage | None) -> str:
-    study, sample = plan.study, _Sample()
-    for backlog in _backlogs(plan, storage):
-        sample.add(backlog)
+    study, sample = plan.study, _PlannedTiles()
+    for state in _tile_states(plan, storage):
+        sample.add(state)
     scale, about = plan.size / sample.points, "about " * (sample.points < plan.size)
 
     def whole(count: int) -> int:
@@ -124,21 +122,21 @@ def _grid_lines(study: Study) -> Iterator[str]:
         yield f"case: {plural(len(cases), 'case')} of {', '.join(cases[0])}"
 
 
-def _backlogs(plan: Plan, storage: Storage | None) -> Iterator[Backlog]:
+def _tile_states(plan: Plan, storage: Storage | None) -> Iterator[TileState]:
     """Of tiles in a shuffled order, until the time is up."""
     with contextlib.ExitStack() as stack:
         ledger = None
         if storage:
             stack.enter_context(reaching(storage))
             manifest = manifest_for(plan.study, load_manifest(storage))
-            ledger, inheritance = Ledger(storage, manifest.ledger), Inheritance(storage, manifest)
-            stack.callback(inheritance.close)
+            ledger, earlier = Ledger(storage, manifest.ledger), EarlierTallies(storage, manifest)
+            stack.callback(earlier.close)
         deadline = time.process_time() + _PLANNING_SECONDS
         for number in random.Random(0).sample(range(len(plan.tiles)), len(plan.tiles)):
-            backlog = Backlog(tile := Tile(plan, number))
+            state = TileState(tile := Tile(plan, number))
             if ledger:
                 own = intact_pieces(ledger.read(number))
-                backlog.add(itertools.chain(inheritance.pieces(tile.job_numbers), own))
-            yield backlog
+                state.add(itertools.chain(earlier.pieces(tile.job_numbers), own))
+            yield state
             if time.process_time() > deadline:
                 return

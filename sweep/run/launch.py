@@ -15,10 +15,10 @@ from sweep.plan.jobs import Plan
 from sweep.progress import Progress
 from sweep.run.connect import Where, connect
 from sweep.run.executor import Executor
-from sweep.run.fitness import blind_workers, unfit_workers
-from sweep.run.rounds import Course, Rounds
-from sweep.run.tenure import Tenure
+from sweep.run.lease_keeper import LeaseKeeper
+from sweep.run.rounds import RoundPlanner, Rounds
 from sweep.run.threads import Threads
+from sweep.run.worker_checks import blind_workers, unfit_workers
 from sweep.store.layout import Layout
 from sweep.store.lease import Lease
 from sweep.store.manifest import Manifest, load_manifest, manifest_for, save_manifest
@@ -28,7 +28,7 @@ from sweep.study.growth import grow
 
 
 def resulting_study(
-    submitted: Study | None, storage: Storage, course: Course | None = None
+    submitted: Study | None, storage: Storage, planner: RoundPlanner | None = None
 ) -> tuple[Study, Manifest | None]:
     """What the store would hold after this submit or resume, and what it holds now."""
     with reaching(storage):
@@ -40,8 +40,8 @@ def resulting_study(
             )
         return submitted, None
     if submitted:
-        return (course.joined if course else grow)(stored.study, submitted), stored
-    if stored.study.question and not course:
+        return (planner.joined if planner else grow)(stored.study, submitted), stored
+    if stored.study.question and not planner:
         raise SweepError(
             f"{storage.name} holds a search; go on with `sweep solve --store {storage.name}`"
         )
@@ -53,11 +53,11 @@ def launch(
     storage: Storage,
     where: Where,
     reporter: Reporter,
-    course: Course | None = None,
+    planner: RoundPlanner | None = None,
 ) -> Progress:
-    """Run the store's study, grown by `submitted` if there is one, and whatever `course` adds."""
-    plan = Plan(resulting_study(submitted, storage, course)[0])
-    _announce(plan, None if course else submitted, reporter)
+    """Run the store's study, grown by `submitted` if there is one, and whatever `planner` adds."""
+    plan = Plan(resulting_study(submitted, storage, planner)[0])
+    _announce(plan, None if planner else submitted, reporter)
     with connect(where) as client:
         unfit = unfit_workers(client) if client and not where.local else {}
         with reaching(storage):
@@ -68,29 +68,29 @@ def launch(
             reporter.warn(f"worker {address} {reason}, so it is left out")
         for address in blind:
             reporter.warn(f"worker {address} cannot use the store, so it only simulates")
-        tenure = Tenure(storage, lease, reporter.warn)
+        keeper = LeaseKeeper(storage, lease, reporter.warn)
         with _with_cure(storage, lease):
-            with tenure.holding():
+            with keeper.holding():
                 # Another run may have grown the store between the first look and the lease.
-                study, stored = resulting_study(submitted, storage, course)
+                study, stored = resulting_study(submitted, storage, planner)
                 manifest = manifest_for(study, stored)
                 if manifest != stored:
                     save = functools.partial(save_manifest, storage, manifest, stored is None)
-                    tenure.write(save)
-                elif progress := _finished_progress(tenure, manifest):
+                    keeper.write(save)
+                elif progress := _finished_progress(keeper, manifest):
                     return progress
                 plan = plan if _is_same(plan, study) else Plan(study)
-                rounds = Rounds(tenure, manifest, plan, course)
-                if rounds.driver.has_moved_labels and not course:
+                rounds = Rounds(keeper, manifest, plan, planner)
+                if rounds.driver.has_moved_labels and not planner:
                     reporter.note(
                         "the dataset is replaced; open it again wherever `xarray.open_zarr` holds "
                         "it, or that may read other points' figures"
                     )
                 if where.detach:
-                    tenure.ending = "queued"
+                    keeper.ending = "queued"
                 else:
                     with reporter.watching():
-                        executor = functools.partial(_executor, client, where, tenure, unfit)
+                        executor = functools.partial(_executor, client, where, keeper, unfit)
                         rounds.run(executor, reporter.show)
                         reporter.show(rounds.driver.progress())
             if rounds.damaged:
@@ -98,7 +98,7 @@ def launch(
                     f"the work of {rounds.damaged} damaged checkpoint record(s) is redone"
                 )
             if where.detach:
-                _detach(client, storage, lease, reporter, course)
+                _detach(client, storage, lease, reporter, planner)
     return rounds.driver.progress()
 
 
@@ -121,30 +121,30 @@ def _announce(plan: Plan, submitted: Study | None, reporter: Reporter) -> None:
         reporter.warn(note)
 
 
-def _finished_progress(tenure: Tenure, manifest: Manifest) -> Progress | None:
+def _finished_progress(keeper: LeaseKeeper, manifest: Manifest) -> Progress | None:
     """This run's progress, if the last one left nothing to do."""
-    last = tenure.lease.previous
+    last = keeper.lease.previous
     if not (last and last.state == "finished" and last.progress) or last.progress.points["failed"]:
         return None
     if manifest.earlier or not shows(
-        tenure.persist(lambda: read_metadata(tenure.storage)), manifest.study
+        keeper.persist(lambda: read_metadata(keeper.storage)), manifest.study
     ):
         return None
     progress = Progress(last.progress.points, 1.0, 0, 0.0, None, waits_for_workers=False)
-    tenure.lease.report(progress, {})
+    keeper.lease.report(progress, {})
     return progress
 
 
 def _detach(
-    client: Any, storage: Storage, lease: Lease, reporter: Reporter, course: Course | None
+    client: Any, storage: Storage, lease: Lease, reporter: Reporter, planner: RoundPlanner | None
 ) -> None:
     from sweep.run.cluster import needing_scheduler
-    from sweep.run.detached import hand_over
+    from sweep.run.hand_over import hand_over
 
     try:
         with needing_scheduler():
             has_workers = bool(client.nthreads())
-        hand_over(client, storage.location, lease.run, course)
+        hand_over(client, storage.location, lease.run, planner)
     except BaseException as error:
         # Otherwise the store would seem queued, and turn the next submit away.
         with contextlib.suppress(OSError):
@@ -155,13 +155,13 @@ def _detach(
 
 
 def _executor(
-    client: Any, where: Where, tenure: Tenure, unfit: dict[str, str], layout: Layout
+    client: Any, where: Where, keeper: LeaseKeeper, unfit: dict[str, str], layout: Layout
 ) -> Executor:
     if client is None:
         return Threads(where.workers, layout)
     from sweep.run.cluster import Cluster
 
-    return Cluster(client, layout.plan, tenure.checkpoint, unfit)
+    return Cluster(client, layout.plan, keeper.checkpoint, unfit)
 
 
 @contextlib.contextmanager

@@ -14,13 +14,13 @@ from sweep.plan.jobs import Plan
 from sweep.progress import Progress
 from sweep.run.driver import Driver
 from sweep.run.executor import Executor
-from sweep.run.tenure import Tenure
+from sweep.run.lease_keeper import LeaseKeeper
 from sweep.store.layout import Layout
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import Manifest, manifest_for, save_manifest
 
 
-class Course(Protocol):
+class RoundPlanner(Protocol):
     """It must go by the store alone, so that it can be killed and begun again."""
 
     # A rough figure, as of the last round
@@ -35,16 +35,16 @@ class Course(Protocol):
 
 class Rounds:
     def __init__(
-        self, tenure: Tenure, manifest: Manifest, plan: Plan, course: Course | None
+        self, keeper: LeaseKeeper, manifest: Manifest, plan: Plan, planner: RoundPlanner | None
     ) -> None:
-        self._tenure, self._course, self._started = tenure, course, time.monotonic()
+        self._keeper, self._planner, self._started = keeper, planner, time.monotonic()
         # Of the rounds that have ended
         self._customers = self.damaged = 0
         self._begin(manifest, plan)
 
     def _begin(self, manifest: Manifest, plan: Plan) -> None:
         overall = functools.partial(self._overall, self._customers)
-        self.driver = Driver(self._tenure, manifest, plan, overall)
+        self.driver = Driver(self._keeper, manifest, plan, overall)
         self._manifest = Manifest(manifest.study, manifest.ledger)
 
     def run(
@@ -53,35 +53,35 @@ class Rounds:
         show: Callable[[Progress], None] | None = None,
         after_crash: bool = False,
     ) -> None:
-        tenure = self._tenure
+        keeper = self._keeper
         while True:
             self.driver.run(executor(self.driver.layout), show, after_crash)
             progress, after_crash = self.driver.progress(), False
             self._customers = progress.customers_simulated
             self.damaged += self.driver.damaged
             # To go on without a failed point would make the result depend on the failure.
-            if progress.points["failed"] or not (study := tenure.persist(self._following)):
+            if progress.points["failed"] or not (study := keeper.persist(self._following)):
                 return
             if show:
                 show(progress)
-            tenure.checkpoint()
+            keeper.checkpoint()
             manifest = manifest_for(study, self._manifest)
-            tenure.write(functools.partial(save_manifest, tenure.storage, manifest))
+            keeper.write(functools.partial(save_manifest, keeper.storage, manifest))
             self._begin(manifest, Plan(study))
 
     def _following(self) -> Study | None:
-        if self._course is None:
+        if self._planner is None:
             return None
-        ledger = Ledger(self._tenure.storage, self._manifest.ledger)
-        return self._course.following(self.driver.layout.plan, ledger)
+        ledger = Ledger(self._keeper.storage, self._manifest.ledger)
+        return self._planner.following(self.driver.layout.plan, ledger)
 
     def _overall(self, earlier_customers: int, progress: Progress) -> Progress:
-        if self._course is None:
+        if self._planner is None:
             return progress
         customers = earlier_customers + progress.customers_simulated
         return dataclasses.replace(
             progress,
-            share_done=self._course.share_done,
+            share_done=self._planner.share_done,
             customers_simulated=customers,
             customers_per_second=customers / max(time.monotonic() - self._started, 1e-9),
             # Nobody knows how many rounds will follow.

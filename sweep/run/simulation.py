@@ -19,7 +19,7 @@ from sweep.store.records import Piece
 Checkpoint = Callable[[], None]
 
 
-class Part(NamedTuple):
+class ShardWork(NamedTuple):
     """One shard of jobs that share a path."""
 
     jobs: tuple[Job, ...]
@@ -37,7 +37,7 @@ class _Crash(Exception):
     pass
 
 
-def simulate(parts: list[Part], checkpoint: Checkpoint, isolated: bool = False) -> Simulated:
+def simulate(parts: list[ShardWork], checkpoint: Checkpoint, isolated: bool = False) -> Simulated:
     """A job that fails is found by halving. `isolated` work runs in a child process."""
     try:
         if isolated:
@@ -55,12 +55,12 @@ def simulate(parts: list[Part], checkpoint: Checkpoint, isolated: bool = False) 
     return Simulated(first.pieces + second.pieces, first.failures | second.failures)
 
 
-def _only(parts: list[Part], keys: set[bytes]) -> list[Part]:
+def _only(parts: list[ShardWork], keys: set[bytes]) -> list[ShardWork]:
     reduced = (p._replace(jobs=tuple(job for job in p.jobs if job.key in keys)) for p in parts)
     return [part for part in reduced if part.jobs]
 
 
-def _simulate(parts: list[Part], checkpoint: Checkpoint) -> list[Piece]:
+def _simulate(parts: list[ShardWork], checkpoint: Checkpoint) -> list[Piece]:
     pieces = []
     for jobs, shard, whole in parts:
         tallies = jobs[0].method.simulate(jobs, shard, checkpoint)
@@ -71,7 +71,7 @@ def _simulate(parts: list[Part], checkpoint: Checkpoint) -> list[Piece]:
     return pieces
 
 
-def _in_child(parts: list[Part], checkpoint: Checkpoint) -> Simulated:
+def _in_child(parts: list[ShardWork], checkpoint: Checkpoint) -> Simulated:
     command = [sys.executable, "-P", "-c", f"import {__name__} as module; module.serve_parent()"]
     with tempfile.TemporaryFile() as message:
         pickle.dump(parts, message)

@@ -1,8 +1,8 @@
 """What workers do. A task touches no store, and can be run any number of times.
 
-`Settle` plans a tile, merges its records and summarises its points. If what is left is little, it
-simulates that first, so a tile of short runs is a single task. Otherwise it cuts the next round
-into `Batch`es for many workers, and another `Settle` follows them.
+`Summarise` plans a tile, merges its records and summarises its points. If what is left is little,
+it simulates that first, so a tile of short runs is a single task. Otherwise it cuts the next round
+into `Batch`es for many workers, and another `Summarise` follows them.
 """
 
 import itertools
@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 
 from kernels.model import Shard
 from sweep.plan.tiles import Tile
-from sweep.run.backlog import Backlog, Step
-from sweep.run.simulation import Checkpoint, Part, simulate
+from sweep.run.simulation import Checkpoint, ShardWork, simulate
 from sweep.run.stopwatch import seconds_compiling
+from sweep.run.tile_state import Step, TileState
 from sweep.store.layout import Layout
 from sweep.store.records import Piece, Record
 from sweep.store.results import Results, results_of
@@ -31,7 +31,7 @@ class Batch:
 
 
 @dataclass(eq=False)
-class Settle:
+class Summarise:
     tile: int
     records: list[Record]
     # Reasons, by the job's spot
@@ -43,11 +43,11 @@ class Settle:
     isolated: bool = False
 
 
-Task = Batch | Settle
+Task = Batch | Summarise
 
 
 @dataclass
-class Outcome:
+class TaskResult:
     # None if the tile's one record stays as it is
     record: Record | None = None
     failures: dict[int, str] = field(default_factory=dict)
@@ -56,7 +56,7 @@ class Outcome:
     seconds: float = 0.0
     # Of its wall time
     seconds_compiling: float = 0.0
-    # The rest comes from a `Settle`, whose record supersedes those that it was given.
+    # The rest comes from a `Summarise`, whose record supersedes those that it was given.
     results: Results | None = None
     batches: list[Batch] = field(default_factory=list)
     seconds_covered: float = 0.0
@@ -64,42 +64,40 @@ class Outcome:
     damaged: int = 0
 
 
-def perform(task: Task, layout: Layout, checkpoint: Checkpoint) -> Outcome:
-    if isinstance(task, Settle):
-        return settle(task, Tile(layout.plan, task.tile), layout, checkpoint)
+def perform(task: Task, layout: Layout, checkpoint: Checkpoint) -> TaskResult:
+    if isinstance(task, Summarise):
+        return summarise_tile(task, Tile(layout.plan, task.tile), layout, checkpoint)
     spots = {spot for step in task.steps for spot in step.spots}
-    backlog, outcome = Backlog(Tile(layout.plan, task.tile, only=spots)), Outcome()
-    _take_steps(task.steps, backlog, outcome, checkpoint, task.isolated)
-    outcome.record = Record.of(backlog.everything())
+    state, outcome = TileState(Tile(layout.plan, task.tile, only=spots)), TaskResult()
+    _take_steps(task.steps, state, outcome, checkpoint, task.isolated)
+    outcome.record = Record.of(state.everything())
     return outcome
 
 
-def settle(
-    task: Settle,
+def summarise_tile(
+    task: Summarise,
     tile: Tile,
     layout: Layout,
     checkpoint: Checkpoint,
     inherited: Iterable[Piece] = (),
-) -> Outcome:
-    backlog, intact = Backlog(tile), list(filter(Record.is_intact, task.records))
-    outcome = Outcome(damaged=len(task.records) - len(intact))
-    backlog.add(itertools.chain(inherited, *map(Record.pieces, intact)))
-    backlog.failures |= {
-        n: task.failures[s] for n, s in enumerate(tile.spots) if s in task.failures
-    }
+) -> TaskResult:
+    state, intact = TileState(tile), list(filter(Record.is_intact, task.records))
+    outcome = TaskResult(damaged=len(task.records) - len(intact))
+    state.add(itertools.chain(inherited, *map(Record.pieces, intact)))
+    state.failures |= {n: task.failures[s] for n, s in enumerate(tile.spots) if s in task.failures}
 
     allowance = task.seconds
-    while batches := list(itertools.islice(_cut(backlog.steps(), task.seconds), task.batches)):
+    while batches := list(itertools.islice(_cut(state.steps(), task.seconds), task.batches)):
         allowance -= sum(step.seconds for step in batches[0])
         if len(batches) > 1 or allowance < 0 or not task.may_simulate:
             outcome.batches = [Batch(task.tile, steps) for steps in batches]
             break
-        _take_steps(batches[0], backlog, outcome, checkpoint, task.isolated)
+        _take_steps(batches[0], state, outcome, checkpoint, task.isolated)
 
-    record = Record.of(backlog.everything())
+    record = Record.of(state.everything())
     outcome.record = None if [record] == task.records else record
-    outcome.results = results_of(tile, layout, backlog.finished, backlog.failures)
-    outcome.seconds_covered, outcome.seconds_left = backlog.seconds()
+    outcome.results = results_of(tile, layout, state.finished, state.failures)
+    outcome.seconds_covered, outcome.seconds_left = state.seconds()
     return outcome
 
 
@@ -118,27 +116,29 @@ def _cut(steps: Iterable[Step], longest: float) -> Iterator[list[Step]]:
 
 def _take_steps(
     steps: Sequence[Step],
-    backlog: Backlog,
-    outcome: Outcome,
+    state: TileState,
+    outcome: TaskResult,
     checkpoint: Checkpoint,
     isolated: bool,
 ) -> None:
-    tile, parts = backlog.tile, []
+    tile, parts = state.tile, []
     jobs_by_spot = dict(zip(tile.spots, tile.jobs, strict=True))
     for spots, start, end, _ in steps:
         jobs = tuple(jobs_by_spot[spot] for spot in spots)
         shard = Shard(tile.plan.study.seed, jobs[0].replicate, start, end - start)
-        parts.append(Part(jobs, shard, whole=end == tile.plan.ladder(jobs[0]).next_cut(start)))
+        parts.append(
+            ShardWork(jobs, shard, whole=end == tile.plan.schedule(jobs[0]).next_cut(start))
+        )
     compiled_before = seconds_compiling()
     pieces, failures = simulate(parts, checkpoint, isolated)
     outcome.seconds_compiling += seconds_compiling() - compiled_before
-    backlog.add(pieces)
+    state.add(pieces)
     for key, start, end, _, _ in pieces:
         traffic = tile.jobs[tile.job_numbers[key]].model.traffic
         # A log that leaves nothing to chance is replayed once, however long the run.
         once = round(traffic.pass_length) * (start == 0)
         outcome.customers += once if traffic.is_fixed else end - start
-        outcome.seconds += (end - start) * backlog.costs[tile.job_numbers[key]]
+        outcome.seconds += (end - start) * state.costs[tile.job_numbers[key]]
     for key, reason in failures.items():
         number = tile.job_numbers[key]
-        backlog.failures[number] = outcome.failures[tile.spots[number]] = reason
+        state.failures[number] = outcome.failures[tile.spots[number]] = reason

@@ -10,8 +10,8 @@ import dask.threaded
 from dask.task_spec import Task as DaskTask
 
 from sweep.errors import Stopped
-from sweep.run.executor import Mishap
-from sweep.run.tasks import Outcome, Task, perform
+from sweep.run.executor import TaskFailure
+from sweep.run.tasks import Task, TaskResult, perform
 from sweep.store.layout import Layout
 
 
@@ -25,7 +25,9 @@ class Threads:
         self.unfit_workers: dict[str, str] = {}
         self._wanted: set[Task] = set()
         self._queue: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
-        self._ended: queue.SimpleQueue[tuple[Task, Outcome | BaseException]] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[Task, TaskResult | BaseException]] = (
+            queue.SimpleQueue()
+        )
         self._scheduler = threading.Thread(target=self._schedule, name="sweep-dask", daemon=True)
 
     def _schedule(self) -> None:
@@ -60,13 +62,13 @@ class Threads:
         self._wanted.add(task)
         self._queue.put(task)
 
-    def collect(self, timeout: float) -> list[tuple[Task, Outcome | Mishap]]:
+    def collect(self, timeout: float) -> list[tuple[Task, TaskResult | TaskFailure]]:
         try:
             ended = [self._ended.get(timeout=timeout)]
         except queue.Empty:
             return []
         ended += [self._ended.get() for _ in range(self._ended.qsize())]
-        found: list[tuple[Task, Outcome | Mishap]] = []
+        found: list[tuple[Task, TaskResult | TaskFailure]] = []
         for task, outcome in ended:
             if task in self._wanted:
                 if isinstance(outcome, BaseException):

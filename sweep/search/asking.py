@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
-from kernels.spec.blueprint import Blueprint
+from kernels.spec.builder import JobBuilder
 from kernels.spec.study import Study
 from kernels.text.spelling import plain_name
 from sweep.arguments import wrong_type
@@ -41,8 +41,8 @@ def first_round(
     flags["grid"] = {**flags.get("grid", {}), axis: [str(end) for end in numbers[:2]]}
     study = read_study(source, flags, listener)
     _check_measured(study, wanted)
-    blueprint = Blueprint(study)
-    if axis not in (choices := ["servers", "capacity", "rho", *blueprint.law_axes]):
+    builder = JobBuilder(study)
+    if axis not in (choices := ["servers", "capacity", "rho", *builder.law_axes]):
         raise SweepError(f"vary: {axis} does not change the queue. {suggestion(axis, choices)}")
     if axis == "servers" and "rho" in study.axes:
         listener.warn(
@@ -50,13 +50,13 @@ def first_round(
             "the laws as written, remove rho"
         )
     with field(f"vary {axis}"):
-        span = _span(axis, numbers, tolerance, _is_whole(axis, numbers, study, blueprint))
+        span = _span(axis, numbers, tolerance, _is_whole(axis, numbers, study, builder))
     question = Question(without_axis(study, axis), axis, span, wanted)
     return question.trying(
         {
             (labels, question.value(index)): 0
             for labels in question.combinations
-            for index in opening(runnable_stretch(question, blueprint, labels), span.size)
+            for index in opening(runnable_stretch(question, builder, labels), span.size)
         }
     )
 
@@ -139,7 +139,7 @@ def _check_measured(study: Study, targets: list[Target]) -> None:
             )
 
 
-def _is_whole(axis: str, numbers: list[Fraction], study: Study, blueprint: Blueprint) -> bool:
+def _is_whole(axis: str, numbers: list[Fraction], study: Study, builder: JobBuilder) -> bool:
     """Also where a law refuses a fraction, as `erlang` does for its phases."""
     if axis == "servers" or axis in study.station_axes:
         return True
@@ -147,7 +147,7 @@ def _is_whole(axis: str, numbers: list[Fraction], study: Study, blueprint: Bluep
 
     def builds(value: Fraction) -> bool:
         try:
-            blueprint.traffic(firsts | (study.cases or [{}])[0] | {axis: float(value)})
+            builder.traffic(firsts | (study.cases or [{}])[0] | {axis: float(value)})
         except Infeasible:
             return False
         return True

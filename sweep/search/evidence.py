@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from analysis.estimation.conclusion import prospect
-from analysis.estimation.diagnostics import Examination
+from analysis.estimation.conclusion import stop_decision
+from analysis.estimation.diagnostics import Diagnostics
 from analysis.estimation.doubts import Doubt
 from analysis.estimation.summary import estimates, summarise
 from analysis.variables import MEASURES
 from kernels.measures import quantities
 from kernels.methods.base import Job
 from kernels.sums.tally import Tally
-from sweep.plan.shards import Ladder
+from sweep.plan.shards import ShardSchedule
 from sweep.search.question import Question
 from sweep.search.readings import Figure, Probe, Reading
 from sweep.search.targets import Target
@@ -45,22 +45,22 @@ class Evidence:
     """Of one job's tally."""
 
     def __init__(
-        self, question: Question, job: Job, tally: Tally, ladder: Ladder, look: int
+        self, question: Question, job: Job, tally: Tally, schedule: ShardSchedule, look: int
     ) -> None:
         self._question, self._job, self._tally = question, job, tally
-        self._ladder, self._look, self._error = ladder, look, error_at(look, question)
-        study, self._length = question.study, ladder.end_at(look)
+        self._schedule, self._look, self._error = schedule, look, error_at(look, question)
+        study, self._length = question.study, schedule.end_at(look)
         found = estimates(job, tally, study)
-        self._examination = Examination(job, tally, study, found)
-        self._doubts = self._examination.of_all()
+        self._diagnostics = Diagnostics(job, tally, study, found)
+        self._doubts = self._diagnostics.of_all()
         self._usual = summarise(job, tally, found, study.confidence)
         # A verdict can only err on one side. That leaves half of the error for the band.
         self._wide = summarise(job, tally, found, 1 - self._error)
 
     def probe(self, number: int) -> Probe:
         study, factor = self._question.study, 0.0
-        if study.precision and self._length < self._ladder.total:
-            is_precise, factor = prospect(self._job, self._tally, study)
+        if study.precision and self._length < self._schedule.total:
+            is_precise, factor = stop_decision(self._job, self._tally, study)
             factor *= not is_precise
         readings = list(map(self._reading, self._question.targets))
         # A run goes on to the end of its last cycle.
@@ -77,7 +77,7 @@ class Evidence:
             halfwidth / target.limit,
         )
         reading = Reading(ratio, ratio - arm, ratio + arm, figure=self._figure(target))
-        reading = reading._replace(is_at_cap=self._length >= self._ladder.total)
+        reading = reading._replace(is_at_cap=self._length >= self._schedule.total)
         if not doubts:
             return reading
         if reading.is_faint and (high := ratio + self._band(target) / target.limit) <= 1:
@@ -120,7 +120,7 @@ class Evidence:
             name = "wait"
         if name not in self._tally.histograms:
             return math.nan
-        if not self._examination.trusts_distribution(quantities()[name]):
+        if not self._diagnostics.trusts_distribution(quantities()[name]):
             return math.nan
         wanted, stored = special.stdtrit(_BAND_FREEDOM, [self._error / 2, 0.025])
         return float(self._usual.get(f"{name}_cdf_error", math.nan) * wanted / stored)
@@ -131,9 +131,9 @@ class Evidence:
         if any(doubt.needed is None for doubt in doubts):
             return math.inf
         needed = max(doubt.needed or 0 for doubt in doubts)
-        is_hopeless = is_unseen or needed > _SLACK * self._ladder.total
+        is_hopeless = is_unseen or needed > _SLACK * self._schedule.total
         if is_unseen or is_faint:
             # Too little was seen for a forecast, and the band may yet come to be trusted.
             events = _UNSEEN_EVENTS / target.limit if target.is_share else 0
-            is_hopeless &= self._length >= max(_UNSEEN_RUNS * self._ladder.first, events)
+            is_hopeless &= self._length >= max(_UNSEEN_RUNS * self._schedule.first, events)
         return math.inf if is_hopeless else needed / self._length

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sweep.output.wording import amount, label
+from sweep.search.history import SearchHistory
 from sweep.search.readings import FAILS, MEETS, UNCLEAR, Probe
-from sweep.search.trail import Trail
 
 FOUND, RANGE, ALWAYS_MET = "found", "range", "always met"
 NEVER_MET, UNDECIDED, UNFINISHED = "never met", "undecided", "unfinished"
@@ -29,103 +29,103 @@ class Finding(NamedTuple):
     is_monotone: bool = True
 
 
-def finding_of(trail: Trail) -> Finding:
-    finding, turns = _verdict(trail), list(_turns(trail))
+def finding_of(history: SearchHistory) -> Finding:
+    finding, turns = _verdict(history), list(_turns(history))
     return finding._replace(
         notes=(*finding.notes, *turns),
-        helps="higher" if trail.sign > 0 else "lower",
+        helps="higher" if history.sign > 0 else "lower",
         is_monotone=not turns,
     )
 
 
-def _verdict(trail: Trail) -> Finding:
-    safe, unsafe, question = trail.safe(), trail.unsafe(), trail.question
-    hardest = min(0, trail.sign * (question.span.size - 1))
-    if clash := trail.clash():
-        note = f"{_OPPOSED}: {_at(trail, clash)} fails both {_failed(trail, clash)}"
+def _verdict(history: SearchHistory) -> Finding:
+    safe, unsafe, question = history.safe(), history.unsafe(), history.question
+    hardest = min(0, history.sign * (question.span.size - 1))
+    if clash := history.clash():
+        note = f"{_OPPOSED}: {_at(history, clash)} fails both {_failed(history, clash)}"
         return Finding(NEVER_MET, (f"{note}; relax one of them",), shown=clash)
-    if not safe and unsafe and trail.place(unsafe) == trail.last:
-        nearest = min(trail.simulated[:: -trail.sign], key=trail.worst_ratio)
-        note = f"no value meets {_failed(trail, nearest)}; the nearest is {_at(trail, nearest)}"
-        return Finding(NEVER_MET, (f"{note}; {_cure_of_never(trail, nearest)}",), shown=nearest)
+    if not safe and unsafe and history.place(unsafe) == history.last:
+        nearest = min(history.simulated[:: -history.sign], key=history.worst_ratio)
+        note = f"no value meets {_failed(history, nearest)}; the nearest is {_at(history, nearest)}"
+        return Finding(NEVER_MET, (f"{note}; {_cure_of_never(history, nearest)}",), shown=nearest)
     # A continuous answer may lie just beside the value that fails.
-    start = trail.place(unsafe) + (trail.width == 1) if unsafe else hardest
-    ends = [question.span.value(trail.sign * start), trail.sign * math.inf]
+    start = history.place(unsafe) + (history.width == 1) if unsafe else hardest
+    ends = [question.span.value(history.sign * start), history.sign * math.inf]
     if not safe:
-        shown = trail.meeting or min(trail.simulated, key=trail.worst_ratio)
-        return Finding(UNDECIDED, _obstacles(trail), min(ends), max(ends), shown, unsafe)
+        shown = history.meeting or min(history.simulated, key=history.worst_ratio)
+        return Finding(UNDECIDED, _obstacles(history), min(ends), max(ends), shown, unsafe)
 
     ends[1] = question.span.value(safe.number)
-    is_settled = trail.place(safe) - trail.place(unsafe) <= trail.width if unsafe else False
-    is_settled |= trail.place(safe) == hardest
-    if unmet := [t for t in range(len(question.targets)) if not trail.proof(safe, t)]:
+    is_settled = history.place(safe) - history.place(unsafe) <= history.width if unsafe else False
+    is_settled |= history.place(safe) == hardest
+    if unmet := [t for t in range(len(question.targets)) if not history.proof(safe, t)]:
         if is_settled and any(safe.readings[target].verdict == FAILS for target in unmet):
             note = (
-                f"{_OPPOSED}: {_at(trail, safe)} only just meets the others, and fails "
-                f"{_failed(trail, safe)}; relax one of them"
+                f"{_OPPOSED}: {_at(history, safe)} only just meets the others, and fails "
+                f"{_failed(history, safe)}; relax one of them"
             )
             return Finding(NEVER_MET, (note,), shown=safe, failing=unsafe)
-        reasons = [_obstacle(trail, safe, target) for target in unmet]
-        ends[1] = trail.sign * math.inf
+        reasons = [_obstacle(history, safe, target) for target in unmet]
+        ends[1] = history.sign * math.inf
         return Finding(UNDECIDED, tuple(reasons), min(ends), max(ends), safe, unsafe)
 
-    outcome, notes = FOUND, list(_grounds(trail, safe))
+    outcome, notes = FOUND, list(_grounds(history, safe))
     if not is_settled:
-        outcome, notes = RANGE, [*_obstacles(trail), *notes]
-    elif not unsafe and all(r.side != FAILS for p in trail.simulated for r in p.readings):
+        outcome, notes = RANGE, [*_obstacles(history), *notes]
+    elif not unsafe and all(r.side != FAILS for p in history.simulated for r in p.readings):
         outcome = ALWAYS_MET
-        notes.insert(0, f"even {_at(trail, safe)} meets the targets; widen the range beyond it")
+        notes.insert(0, f"even {_at(history, safe)} meets the targets; widen the range beyond it")
     elif not unsafe:
         notes.insert(0, "this is the end of the range; a value beyond it may do too")
     return Finding(outcome, tuple(notes), min(ends), max(ends), safe, unsafe)
 
 
-def _at(trail: Trail, probe: Probe) -> str:
-    return f"{trail.question.axis}={label(trail.question.value(probe.number))}"
+def _at(history: SearchHistory, probe: Probe) -> str:
+    return f"{history.question.axis}={label(history.question.value(probe.number))}"
 
 
-def _failed(trail: Trail, probe: Probe) -> str:
-    pairs = zip(trail.question.targets, probe.readings, strict=True)
+def _failed(history: SearchHistory, probe: Probe) -> str:
+    pairs = zip(history.question.targets, probe.readings, strict=True)
     return " and ".join(str(target) for target, reading in pairs if reading.side == FAILS)
 
 
-def _cure_of_never(trail: Trail, nearest: Probe) -> str:
-    if nearest.number in (0, trail.question.span.size - 1):
+def _cure_of_never(history: SearchHistory, nearest: Probe) -> str:
+    if nearest.number in (0, history.question.span.size - 1):
         return "widen the range beyond it, or relax the target"
-    if nearest.number in (trail.stretch[0], trail.stretch[-1]):
+    if nearest.number in (history.stretch[0], history.stretch[-1]):
         return "the values beyond it cannot run, so relax the target or change another axis"
     return "relax the target, or change another axis"
 
 
-def _obstacles(trail: Trail) -> tuple[str, ...]:
+def _obstacles(history: SearchHistory) -> tuple[str, ...]:
     """Why the values nearest to the answer have no verdict."""
-    low = trail.place(trail.failing) if trail.failing else -math.inf
-    high = trail.place(trail.meeting) if trail.meeting else math.inf
-    near = [probe for probe in trail.simulated if low <= trail.place(probe) <= high]
+    low = history.place(history.failing) if history.failing else -math.inf
+    high = history.place(history.meeting) if history.meeting else math.inf
+    near = [probe for probe in history.simulated if low <= history.place(probe) <= high]
     notes = []
-    for target in trail.aligned:
+    for target in history.aligned:
         undecided = [
             probe
             for probe in near
-            if not (trail.surely_fails(probe) or trail.proof(probe, target))
-            and probe.readings[target].side in (trail.side(probe), UNCLEAR)
+            if not (history.surely_fails(probe) or history.proof(probe, target))
+            and probe.readings[target].side in (history.side(probe), UNCLEAR)
         ]
         if undecided:
             longest = max(undecided, key=lambda probe: probe.customers)
-            notes.append(_obstacle(trail, longest, target))
+            notes.append(_obstacle(history, longest, target))
     return tuple(notes)
 
 
-def _obstacle(trail: Trail, probe: Probe, target: int) -> str:
-    reading, where = probe.readings[target], _at(trail, probe)
-    wanted, run = trail.question.targets[target], f"a run of {amount(probe.customers)}"
+def _obstacle(history: SearchHistory, probe: Probe, target: int) -> str:
+    reading, where = probe.readings[target], _at(history, probe)
+    wanted, run = history.question.targets[target], f"a run of {amount(probe.customers)}"
     if reading.verdict == FAILS:
         return f"{where} fails {wanted}, which pulls the other way; raise `customers` or relax it"
     if reading.is_trusted:
-        cure = "raise `customers`" + " or the tolerance" * (trail.width > 1)
+        cure = "raise `customers`" + " or the tolerance" * (history.width > 1)
         return f"at {where}, {wanted} is too close to call in {run}; {cure}"
     if reading.ratio == 0:
-        harder = trail.harder(probe, target)
+        harder = history.harder(probe, target)
         is_always = all(other.readings[target].side == MEETS for other in harder)
         cure = "widen the range to where the target binds, or leave the target out"
         return (
@@ -137,37 +137,37 @@ def _obstacle(trail: Trail, probe: Probe, target: int) -> str:
     return f"{where} {seems} {wanted}, but cannot be trusted: {reading.doubt}"
 
 
-def _grounds(trail: Trail, safe: Probe) -> Iterator[str]:
+def _grounds(history: SearchHistory, safe: Probe) -> Iterator[str]:
     """Where a verdict rests on something else than the figure that is shown."""
-    for number, target in enumerate(trail.question.targets):
-        proof = trail.proof(safe, number)
+    for number, target in enumerate(history.question.targets):
+        proof = history.proof(safe, number)
         if proof and proof.number != safe.number:
-            yield f"{target} is shown at {_at(trail, proof)}, where it is harder to meet"
+            yield f"{target} is shown at {_at(history, proof)}, where it is harder to meet"
         elif safe.readings[number].is_banded:
             yield f"{target} is shown by the trusted band around the whole distribution"
-        sides = {probe.readings[number].side for probe in trail.simulated}
-        if number not in trail.aligned and FAILS in sides:
+        sides = {probe.readings[number].side for probe in history.simulated}
+        if number not in history.aligned and FAILS in sides:
             yield f"{target} pulls the other way; name it first to find the other end"
 
 
-def _turns(trail: Trail) -> Iterator[str]:
+def _turns(history: SearchHistory) -> Iterator[str]:
     """The measures that rise and fall, beyond their intervals."""
-    for number, target in enumerate(trail.question.targets):
-        pairs = [(probe, probe.readings[number]) for probe in trail.simulated]
+    for number, target in enumerate(history.question.targets):
+        pairs = [(probe, probe.readings[number]) for probe in history.simulated]
         trusted = [pair for pair in pairs if pair[1].is_trusted]
         turns = []
         for k, (probe, middle) in enumerate(trusted):
             wings = [[reading for _, reading in wing] for wing in (trusted[:k], trusted[k + 1 :])]
             if all(any(other.high < middle.low for other in wing) for wing in wings):
-                turns.append((-middle.ratio, "is not", "higher", _at(trail, probe)))
+                turns.append((-middle.ratio, "is not", "higher", _at(history, probe)))
             if all(any(other.low > middle.high for other in wing) for wing in wings):
-                turns.append((middle.ratio, "is not", "lower", _at(trail, probe)))
+                turns.append((middle.ratio, "is not", "lower", _at(history, probe)))
         clear = [pair for pair in pairs if pair[1].side]
         runs = [next(run) for _, run in itertools.groupby(clear, lambda pair: pair[1].side)]
         if len(runs) > 2 and not turns:
             probe, middle = runs[1]
             kind = "lower" if middle.side == MEETS else "higher"
-            turns.append((0.0, "does not seem", kind, _at(trail, probe)))
+            turns.append((0.0, "does not seem", kind, _at(history, probe)))
         if turns:
             _, verb, kind, where = min(turns)
             yield (

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any
 
 from kernels.errors import SweepError
-from kernels.spec.blueprint import Point
+from kernels.spec.builder import Point
 from kernels.spec.study import Study
 from sweep.plan.jobs import sizes_of
 from sweep.search.span import Span

@@ -8,7 +8,6 @@ import xarray as xr
 
 from kernels.errors import SweepError
 from sweep.plan.jobs import Plan, sizes_of
-from sweep.search.course import Search
 from sweep.search.finding import (
     ALWAYS_MET,
     ANSWERED,
@@ -19,6 +18,7 @@ from sweep.search.finding import (
     finding_of,
 )
 from sweep.search.moves import next_moves
+from sweep.search.planner import Search
 from sweep.search.question import Question
 from sweep.search.readings import Figure, Probe
 from sweep.store.ledger import Ledger
@@ -57,12 +57,12 @@ def findings_in(storage: Storage, search: Search) -> tuple[Question, list[tuple[
         tried = search.probes(question, plan, Ledger(storage, manifest.ledger))
     findings = []
     for labels in question.combinations:
-        probes, trail = tried[labels], search.trail(question, plan, labels, tried[labels])
-        if None in probes or (trail and next_moves(trail)):
+        probes, history = tried[labels], search.history(question, plan, labels, tried[labels])
+        if None in probes or (history and next_moves(history)):
             note = f"the search has not ended; see `sweep status {storage.name}`"
             finding = Finding(UNFINISHED, (note,))
-        elif trail:
-            finding = finding_of(trail)
+        elif history:
+            finding = finding_of(history)
         else:
             ends = [probe for probe in (probes[0], probes[-1]) if probe]
             reasons = [f"{question.axis}={question.value(p.number):g} is {p.refusal}" for p in ends]

@@ -4,18 +4,18 @@ import bisect
 from collections.abc import Callable
 
 from kernels.errors import Infeasible
-from kernels.spec.blueprint import Blueprint
+from kernels.spec.builder import JobBuilder
 from sweep.search.question import Combination, Question
 
 _VALUES_TRIED = 256
 
 
-def runnable_stretch(question: Question, blueprint: Blueprint, labels: Combination) -> range:
+def runnable_stretch(question: Question, builder: JobBuilder, labels: Combination) -> range:
     """Of indices. What is unstable or infeasible is taken to lie at the ends."""
 
     def can_run(index: int) -> bool:
         try:
-            blueprint.job(question.point(labels, question.value(index)))
+            builder.job(question.point(labels, question.value(index)))
         except Infeasible:
             return False
         return True

@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.spec.blueprint import Blueprint
+from kernels.spec.builder import JobBuilder
 from kernels.spec.study import Study
 from sweep.output.estimates import with_interval
 from sweep.output.wording import amount, label, plural, point_text, table_text
@@ -81,11 +81,11 @@ def _figure_text(target: Target, figure: Figure) -> str:
 
 
 def outlook_text(first_round: Study) -> str:
-    question, blueprint = Question.of(first_round), Blueprint(first_round)
+    question, builder = Question.of(first_round), JobBuilder(first_round)
     count = len(question.combinations)
     lines = [_heading(question, []), ""]
     for labels in question.combinations[:_LISTED_SEARCHES]:
-        stretch = runnable_stretch(question, blueprint, labels)
+        stretch = runnable_stretch(question, builder, labels)
         ends = [label(question.value(k)) for k in (*stretch[:1], *stretch[-1:])]
         where = f"{point_text(question.labels(labels))}: " if labels else ""
         lines.append(

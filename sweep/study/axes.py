@@ -8,9 +8,9 @@ from typing import Any
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.spec.study import STATION_AXES
 from sweep import limits
-from sweep.study.foreign import discipline_advice, refuse_foreign
 from sweep.study.listener import Listener
 from sweep.study.settings import SETTINGS, field, table, whole
+from sweep.study.synonyms import discipline_advice, refuse_synonym
 from sweep.study.values import Values, first_repeat, parse_values, too_many
 
 BUILT_IN = (
@@ -128,7 +128,7 @@ def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], strea
             if name in SETTINGS and name not in law_axes:
                 raise SweepError("this is a setting, not an axis; move it above [grid]")
             if name not in law_axes:
-                refuse_foreign(name)
+                refuse_synonym(name)
             if name not in meaningful:
                 raise SweepError(f"no law uses this axis. {suggestion(name, meaningful)}")
             if name in RESERVED_NAMES or name in _XARRAY_OPTIONS or name.startswith("_"):

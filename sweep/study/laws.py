@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from kernels.errors import Infeasible, SweepError
 from kernels.spec.study import DataFile
 from kernels.streams.trace import Measured
+from kernels.text.likely_mistakes import OFTEN_MISTAKEN, likely_mistake
 from kernels.text.parse import FILE_LAWS, STREAM_NAMES, Recipe, file_law_text, parse_law
-from kernels.text.surprises import SURPRISING, surprise
 from sweep import limits
 from sweep.data.sources import holds_dates
 from sweep.study.listener import Listener
@@ -165,14 +165,18 @@ def check_constants(sides: Sides, measured: Mapping[str, Measured]) -> None:
                     raise
 
 
-def surprises(sides: Sides, grid: Mapping[str, Any], cases: list[dict[str, Any]]) -> Iterator[str]:
+def likely_mistakes(
+    sides: Sides, grid: Mapping[str, Any], cases: list[dict[str, Any]]
+) -> Iterator[str]:
     """At most one note for each law. `grid` has a list for each axis."""
-    for part in dict.fromkeys(part for _, part in _parts(sides) if part.name in SURPRISING):
+    for part in dict.fromkeys(part for _, part in _parts(sides) if part.name in OFTEN_MISTAKEN):
         axes = [axis for axis in part.axes if axis in grid]
         # Every surprise grows with or against each argument, so the ends of the axes show it.
         ends = itertools.product(cases or [{}], *((min(grid[a]), max(grid[a])) for a in axes))
         points = (case | dict(zip(axes, values, strict=True)) for case, *values in ends)
-        notes = (surprise(part, point) for point in itertools.islice(points, _POINTS_LOOKED_AT))
+        notes = (
+            likely_mistake(part, point) for point in itertools.islice(points, _POINTS_LOOKED_AT)
+        )
         yield from itertools.islice(filter(None, notes), 1)
 
 

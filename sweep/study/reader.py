@@ -10,9 +10,9 @@ from typing import Any
 from kernels.errors import SweepError, quoted
 from kernels.spec.study import Study
 from sweep.study.axes import BUILT_IN, all_labels, check_axes, read_axes
-from sweep.study.foreign import refuse_foreign
 from sweep.study.listener import Listener, Remarks
 from sweep.study.settings import SETTINGS, check_watched, field, read_settings, table
+from sweep.study.synonyms import refuse_synonym
 from sweep.study.toml_file import read_study_file
 
 _KEYS = ("arrivals", "service", "patience", "grid", "cases", "data", *SETTINGS)
@@ -38,11 +38,11 @@ def read_study(
     # Numba and SciPy load only now, so that a mistyped grid is refused at once.
     from sweep.study.laws import (
         check_constants,
+        likely_mistakes,
         paired_services,
         read_data,
         read_laws,
         read_patience,
-        surprises,
     )
 
     if "arrivals" not in given:
@@ -67,7 +67,7 @@ def read_study(
     folders = {key: Path() if key in flags else folder for key in recipes}
     measured, data = read_data(recipes, folders, arrays, listener)
     check_constants(recipes, measured)
-    for note in surprises(recipes, all_labels(grid, []), cases):
+    for note in likely_mistakes(recipes, all_labels(grid, []), cases):
         listener.warn(note)
     laws = {key: list(map(str, side)) for key, side in recipes.items()}
     study = Study.from_json({**settings, **laws, "grid": grid, "cases": cases, "data": {}})
@@ -80,7 +80,7 @@ def _top_level(given: object) -> dict[str, Any]:
         if name in BUILT_IN or re.fullmatch(r"alpha\d+", name):
             raise SweepError(f"{quoted(name)} is an axis; move it under [grid]")
         if name not in _KEYS:
-            refuse_foreign(name)
+            refuse_synonym(name)
     return table(given, _KEYS)
 
 

@@ -8,7 +8,7 @@ import sweep
 from analysis.figures.fitted_tails import plot_fitted_arrivals
 from analysis.fitting import fit_laws
 from analysis.order import dependence_of, pattern_in
-from analysis.stream_fitting import Mmpp, dispersion_of_counts, fit_mmpp, fit_periodic
+from analysis.stream_fitting import MmppFit, dispersion_of_counts, fit_mmpp, fit_periodic
 from sweep.study.reader import read_study
 
 DAY = 86400
@@ -108,7 +108,7 @@ def test_dates_without_times_show_no_cycle_within_the_day():
 
 
 def test_bursts_are_found_with_their_parameters():
-    truth = Mmpp(10, 1, 20, 80)
+    truth = MmppFit(10, 1, 20, 80)
     arrivals = switching(np.random.default_rng(1), truth, 1500)
     windows, seen = dispersion_of_counts(arrivals)
     assert seen[:15] == pytest.approx(truth.dispersion(windows[:15]), rel=0.12)
@@ -118,7 +118,7 @@ def test_bursts_are_found_with_their_parameters():
 
 
 def test_the_table_and_the_figure_of_a_bursty_log(capsys):
-    arrivals = switching(np.random.default_rng(1), Mmpp(10, 1, 20, 80), 20)
+    arrivals = switching(np.random.default_rng(1), MmppFit(10, 1, 20, 80), 20)
     table = sweep.fit(pd.Series(pd.to_datetime(arrivals, unit="s")))
     assert list(table) == ["law", "bic_excess", "distance", "mean"] and len(table) == 6
     assert table.law[0].startswith("hyperexp(") and table.bic_excess.is_monotonic_increasing

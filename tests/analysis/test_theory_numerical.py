@@ -154,7 +154,7 @@ def test_the_response_times_moments_are_those_of_its_distribution(arrivals, serv
 
 def test_the_response_tail_of_one_exponential_server():
     grid = Grid(planned(arrivals=["exponential(8)"], service="exponential(10)"))
-    (state,) = states.steady_states(grid.each(grid.blueprint.model), Levels()).values()
+    (state,) = states.steady_states(grid.each(grid.builder.model), Levels()).values()
     assert state.tail({"response": 1.0}) == pytest.approx(math.exp(-2))
 
 

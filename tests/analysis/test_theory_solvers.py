@@ -30,7 +30,7 @@ def model_of(arrivals, service, rho, servers=1, **study):
     grid = Grid(
         planned(arrivals=arrivals, service=service, grid={"rho": rho, "servers": servers}, **study)
     )
-    return grid.each(grid.blueprint.model)[0]
+    return grid.each(grid.builder.model)[0]
 
 
 def solved(solver, model):

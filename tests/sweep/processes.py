@@ -16,7 +16,7 @@ from click.testing import CliRunner
 import analysis
 from sweep.cli import main
 from sweep.store import lease
-from sweep.store.storage import open_storage
+from sweep.store.location import open_storage
 
 # Two paths of two points each, and a hundred shards for each path
 STUDY = [

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sweep.data import log
-from sweep.data.options import Options
+from sweep.data.options import ReadOptions
 from sweep.data.sources import opened
 
 CASES = Path(__file__).parent.parent / "data" / "cases"
@@ -11,7 +11,7 @@ CASES = Path(__file__).parent.parent / "data" / "cases"
 
 def times_and_log(path, options):
     with opened(path) as source:
-        return log.read_times(source, Options.of(options))
+        return log.read_times(source, ReadOptions.of(options))
 
 
 def read_times(path, options):

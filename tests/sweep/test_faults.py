@@ -15,7 +15,7 @@ import analysis
 from kernels.errors import SweepError
 from sweep.errors import Stopped
 from sweep.store import lease
-from sweep.store.storage import open_storage
+from sweep.store.location import open_storage
 from tests.sweep.processes import (
     SHARDS,
     STUDY,

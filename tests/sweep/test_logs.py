@@ -27,8 +27,8 @@ from sweep.cli import main
 from sweep.data.formats.delimited import Delimited
 from sweep.data.formats.layout import LooseTable
 from sweep.data.log import read_log
-from sweep.data.options import Field, Options
-from sweep.data.sources import Source, opened
+from sweep.data.options import Field, ReadOptions
+from sweep.data.sources import DataSource, opened
 from sweep.study.listener import Remarks
 from sweep.study.reader import read_study
 from tests.sweep.reading import CASES, read_times, times_and_log
@@ -223,8 +223,8 @@ def test_columns_stay_with_their_rows_in_every_format(tmp_path, form):
     WRITERS.get(form, WRITERS["csv"])(path)
     with opened(path) as source:
         log = read_log(
-            Source("calls", CALLS) if form == "frame" else source,
-            Options(where="outcome=served"),
+            DataSource("calls", CALLS) if form == "frame" else source,
+            ReadOptions(where="outcome=served"),
             Field("start"),
             [Field("secs"), Field("start", until="end")],
         )
@@ -311,7 +311,9 @@ def test_arrow_and_python_split_a_file_alike(tmp_path_factory, lines):
 
     def outcome(read):
         try:
-            block = read(Delimited(Source("", path), Options(separator=","), "utf-8", "b"), [1])
+            block = read(
+                Delimited(DataSource("", path), ReadOptions(separator=","), "utf-8", "b"), [1]
+            )
         except SweepError as error:
             return str(error)
         return block.columns[0].to_pylist(), list(block.lines), block.ends_unlabelled

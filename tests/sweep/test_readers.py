@@ -11,7 +11,7 @@ import xarray as xr
 import analysis
 import sweep
 from sweep.run.driver import Driver
-from sweep.store.storage import Folder
+from sweep.store.folder import Folder
 
 STUDY = {"arrivals": ["pareto(2)", "pareto(3)"], "grid": {"rho": [0.5, 0.7]}, "customers": 1e4}
 MORE_LOADS = STUDY | {"grid": {"rho": [0.3, 0.5, 0.7]}}

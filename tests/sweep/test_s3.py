@@ -14,7 +14,7 @@ import analysis
 from kernels.errors import SweepError
 from sweep.store import outages
 from sweep.store.lease import Lease, latest_run
-from sweep.store.storage import open_storage
+from sweep.store.location import open_storage
 from tests.sweep.flaky_s3 import FlakyS3
 from tests.sweep.processes import (
     STUDY,

@@ -13,12 +13,12 @@ from sweep.plan.shards import multiple_at
 from sweep.search.asking import first_round
 from sweep.search.evidence import error_at
 from sweep.search.finding import finding_of
+from sweep.search.history import SearchHistory
 from sweep.search.moves import next_moves
 from sweep.search.question import Question
 from sweep.search.readings import Probe, Reading
 from sweep.search.runnable import opening
 from sweep.search.span import Span
-from sweep.search.trail import Trail
 from sweep.study.listener import Remarks
 
 LAST_LOOK, SIZE = 9, 201
@@ -53,7 +53,7 @@ def search(question, rng, measures, width, stretch=range(SIZE), holes=(), untrus
     probes, moves = {}, dict.fromkeys(opening(stretch, SIZE), 0)
     for _ in range(300):
         probes |= {index: probe(index, look) for index, look in moves.items()}
-        if not (moves := next_moves(trail := Trail(question, stretch, probes.values()))):
+        if not (moves := next_moves(trail := SearchHistory(question, stretch, probes.values()))):
             return finding_of(trail)
     raise AssertionError("the search does not end")
 

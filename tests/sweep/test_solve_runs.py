@@ -11,8 +11,8 @@ import xarray as xr
 import analysis
 import sweep
 from sweep.run import simulation
-from sweep.search import course
-from sweep.store.storage import Folder
+from sweep.search import planner
+from sweep.store.folder import Folder
 from tests.sweep.processes import Site, sweep_here, wait_for_state
 
 DESK = {"arrivals": ["exponential(100/30)"], "service": "exponential(mean=3)"}
@@ -57,7 +57,7 @@ def interrupting(function, after):
 
 
 def test_resuming_simulates_nothing_twice(tmp_path, expected, shards, monkeypatch):
-    monkeypatch.setattr(course, "next_moves", interrupting(course.next_moves, after=3))
+    monkeypatch.setattr(planner, "next_moves", interrupting(planner.next_moves, after=3))
     with pytest.raises(KeyboardInterrupt):
         sweep.solve(DESK, tmp_path, workers=1, **QUESTION)
     assert sweep.status(tmp_path)["state"] == "interrupted"

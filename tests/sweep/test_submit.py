@@ -15,7 +15,7 @@ from analysis.variables import VARIABLES
 from kernels.sums.cycles import CycleSums
 from kernels.sums.histogram import Histogram
 from kernels.sums.tally import Tally
-from sweep.plan.shards import Ladder
+from sweep.plan.shards import ShardSchedule
 from sweep.store.packing import pack, unpack
 
 PARETO = ["pareto(2)", "pareto(3)"]
@@ -125,7 +125,9 @@ def test_plain_xarray_opens_the_store_without_a_warning(tmp_path):
 
 @given(st.integers(1, 10**9), st.integers(0, 10**9), st.integers(10**7, 10**9))
 def test_a_longer_run_begins_with_the_same_shards(total, more, longest):
-    short, long = (list(Ladder(10**5, longest, n).spans(0, n)) for n in (total, total + more))
+    short, long = (
+        list(ShardSchedule(10**5, longest, n).spans(0, n)) for n in (total, total + more)
+    )
     assert [start for start, _ in short] == [0, *(end for _, end in short[:-1])]
     assert short[-1][1] == total
     assert short[:-1] == long[: len(short) - 1]

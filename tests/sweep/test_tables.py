@@ -122,7 +122,7 @@ def test_the_closing_rate_leaves_out_compilation(cli, monkeypatch):
             skipped.append(86_400)
         return simulate(*arguments)
 
-    for module in ("sweep.run.stopwatch", "sweep.run.standing"):
+    for module in ("sweep.run.stopwatch", "sweep.run.progress_tracker"):
         monkeypatch.setattr(f"{module}.time", Clock)
     monkeypatch.setattr(tasks, "simulate", compile_and_simulate)
     flags = ["--arrival", "exponential", "--rho", 0.5, "--customers", 1e5, "--workers", 1]

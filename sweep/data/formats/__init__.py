@@ -8,8 +8,8 @@ from sweep.data.formats.delimited import Delimited
 from sweep.data.formats.records import COMMENT, JsonLines, ServerLog
 from sweep.data.formats.typed import InMemory, Parquet, load_npy
 from sweep.data.formats.workbook import Workbook
-from sweep.data.options import Options
-from sweep.data.sources import Source, first_bytes
+from sweep.data.options import ReadOptions
+from sweep.data.sources import DataSource, first_bytes
 from sweep.data.table import Table
 from sweep.data.text import detect_encoding, read_lines
 
@@ -17,7 +17,7 @@ from sweep.data.text import detect_encoding, read_lines
 _UNREAD = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"%PDF")
 
 
-def open_table(source: Source, options: Options, column: str | None) -> Table:
+def open_table(source: DataSource, options: ReadOptions, column: str | None) -> Table:
     """`column` helps to tell a header from the titles above it."""
     name, path = source
     head = first_bytes(path) if isinstance(path, Path) else b""
@@ -28,7 +28,7 @@ def open_table(source: Source, options: Options, column: str | None) -> Table:
     if not isinstance(path, Path):
         return InMemory(source, options)
     if head.startswith(b"\x93NUMPY") or name.lower().endswith(".npy"):
-        return InMemory(Source(name, load_npy(source)), options)
+        return InMemory(DataSource(name, load_npy(source)), options)
     if head.startswith(b"PAR1") and not head[4:5].isalnum():
         return Parquet(source, options)
     if head.startswith(_UNREAD) or head[257:262] == b"ustar":

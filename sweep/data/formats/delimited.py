@@ -11,9 +11,9 @@ import pyarrow.csv
 
 from sweep.data.formats.layout import SUMMARY, LooseTable, is_value
 from sweep.data.formats.separators import NO_SEPARATOR, find_separator
-from sweep.data.options import Options
-from sweep.data.sources import Source
-from sweep.data.table import SAMPLE_ROWS, Block, start_with_digits
+from sweep.data.options import ReadOptions
+from sweep.data.sources import DataSource
+from sweep.data.table import SAMPLE_ROWS, ColumnBlock, start_with_digits
 from sweep.data.text import read_lines
 
 # A control character that stands for a last row
@@ -25,7 +25,7 @@ _IRREGULAR = rf'(?i)^\s*(# |##|```|"|[\x00\x1a]|{SUMMARY}\s*$)'
 class Delimited(LooseTable):
     separator: str
 
-    def __init__(self, source: Source, options: Options, encoding: str, column: str | None):
+    def __init__(self, source: DataSource, options: ReadOptions, encoding: str, column: str | None):
         super().__init__(source.name, options)
         self._path, self._encoding = source.content, encoding
         lines = ((number, line.strip(" \n")) for number, line in enumerate(self._lines(), 1))
@@ -59,7 +59,7 @@ class Delimited(LooseTable):
         except csv.Error as error:
             raise self.error(line, f"{error}; close its quotes") from None
 
-    def read(self, places: Sequence[int]) -> Block:
+    def read(self, places: Sequence[int]) -> ColumnBlock:
         is_utf8 = self._encoding.lower() in ("utf-8", "utf8", "utf-8-sig")
         is_plain = is_utf8 and self.separator != " " and self.separator.isascii()
         try:
@@ -68,7 +68,7 @@ class Delimited(LooseTable):
             block = None
         return block or super().read(places)
 
-    def _read_regular(self, places: Sequence[int]) -> Block | None:
+    def _read_regular(self, places: Sequence[int]) -> ColumnBlock | None:
         """None unless each line is one full row of data."""
         names = [str(place) for place in range(self.width)]
         wanted = [names[place] for place in dict.fromkeys([0, *places])]
@@ -99,7 +99,7 @@ class Delimited(LooseTable):
         if size < 1 or count != all_lines - self.first_line + 1:
             return None
         labels = pa.chunked_array(chunks["0"])[-2:].to_pylist()
-        return Block(
+        return ColumnBlock(
             [pa.chunked_array(chunks[names[place]]) for place in places],
             range(self.first_line, filled_lines + 1),
             list(map(bool, labels)) == [True, False],

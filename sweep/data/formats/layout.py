@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from kernels.errors import SweepError, quoted
 from kernels.text.spelling import plain_text
-from sweep.data.table import MISSING, SAMPLE_ROWS, Block, Table, gather, places_called
+from sweep.data.table import MISSING, SAMPLE_ROWS, ColumnBlock, Table, gather, places_called
 from sweep.data.units import duration_parts
 
 _NUMBER_OR_DATE = r"[-+(']?(\d|[.,]\d)[-+\d.,:/'’ _eTZ)]*( ?[ap]m| ?utc| ?gmt)?"
@@ -117,7 +117,7 @@ class LooseTable(Table):
                 break
         return start
 
-    def read(self, places: Sequence[int]) -> Block:
+    def read(self, places: Sequence[int]) -> ColumnBlock:
         return gather(self._data_rows(), places)
 
     def _data_rows(self) -> Iterator[tuple[int, list[str]]]:

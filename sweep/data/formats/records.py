@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sweep.data.formats.layout import is_time
-from sweep.data.options import Options
-from sweep.data.sources import Source
-from sweep.data.table import SAMPLE_ROWS, Block, Table, gather
+from sweep.data.options import ReadOptions
+from sweep.data.sources import DataSource
+from sweep.data.table import SAMPLE_ROWS, ColumnBlock, Table, gather
 from sweep.data.text import legacy_readings, read_lines
 
 _QUOTED = r'"((?:[^"\\]|\\.)*)"'
@@ -29,7 +29,7 @@ COMMENT = ("#", "//", "```")
 
 
 class _Records(Table):
-    def __init__(self, source: Source, options: Options, encoding: str) -> None:
+    def __init__(self, source: DataSource, options: ReadOptions, encoding: str) -> None:
         super().__init__(source.name, options)
         self._path, self._encoding = source.content, encoding
         records = [record for _, record in itertools.islice(self._records(), SAMPLE_ROWS)]
@@ -50,7 +50,7 @@ class _Records(Table):
             if text and not text.startswith(COMMENT):
                 yield number, self._fields(number, text)
 
-    def read(self, places: Sequence[int]) -> Block:
+    def read(self, places: Sequence[int]) -> ColumnBlock:
         keys = [self.header[place] for place in places]
         rows = ((line, [record.get(key, "") for key in keys]) for line, record in self._records())
         return gather(rows, range(len(keys)))._replace(ends_unlabelled=False)
@@ -86,7 +86,7 @@ def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 class ServerLog(_Records):
     """The common and combined formats of web servers, and lines that begin with their time."""
 
-    def __init__(self, source: Source, options: Options, encoding: str) -> None:
+    def __init__(self, source: DataSource, options: ReadOptions, encoding: str) -> None:
         super().__init__(source, options, encoding)
         self.value_places = [self.header.index("time")]
 

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from kernels.errors import SweepError
 from sweep.data.formats.layout import is_time
-from sweep.data.options import Options
-from sweep.data.sources import Source, check_unpacked
-from sweep.data.table import Block, Table
+from sweep.data.options import ReadOptions
+from sweep.data.sources import DataSource, check_unpacked
+from sweep.data.table import ColumnBlock, Table
 
 _SAMPLE_ROWS = 20
 
@@ -28,9 +28,9 @@ class _Typed(Table):
         self.value_places = places if len(header) > 1 else [0]
 
     @staticmethod
-    def block(columns: list[Any]) -> Block:
+    def block(columns: list[Any]) -> ColumnBlock:
         plain = list(map(_plain, columns))
-        return Block(plain, range(1, len(plain[0]) + 1))
+        return ColumnBlock(plain, range(1, len(plain[0]) + 1))
 
 
 def _plain(values: Any) -> Any:
@@ -44,7 +44,7 @@ def _plain(values: Any) -> Any:
 
 
 class Parquet(_Typed):
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: DataSource, options: ReadOptions) -> None:
         super().__init__(source.name, options)
         self._path = source.content
         with self._opened() as file:
@@ -69,7 +69,7 @@ class Parquet(_Typed):
                 f"{self.name} is no readable Parquet file ({error}); save it again"
             ) from None
 
-    def read(self, places: Sequence[int]) -> Block:
+    def read(self, places: Sequence[int]) -> ColumnBlock:
         names, batches, size = [self.header[place] for place in places], [], 0
         with self._opened() as file:
             for batch in file.iter_batches(4096, columns=names, use_threads=False):
@@ -82,7 +82,7 @@ class Parquet(_Typed):
 class InMemory(_Typed):
     row_word = "value"
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: DataSource, options: ReadOptions) -> None:
         super().__init__(source.name, options)
         self._columns = _named_columns(source)
         heads = [self._converted(column[:_SAMPLE_ROWS]) for _, column in self._columns]
@@ -101,11 +101,11 @@ class InMemory(_Typed):
             values = pa.array([ascii(cell).strip("'") for cell in column], pa.string())
         return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
 
-    def read(self, places: Sequence[int]) -> Block:
+    def read(self, places: Sequence[int]) -> ColumnBlock:
         return self.block([self._converted(self._columns[place][1]) for place in places])
 
 
-def _named_columns(source: Source) -> list[tuple[str, Any]]:
+def _named_columns(source: DataSource) -> list[tuple[str, Any]]:
     given = source.content
     if hasattr(given, "columns") and hasattr(given, "iloc") and given.size:
         return [(str(name), column.array) for name, column in given.items()]
@@ -124,7 +124,7 @@ def _named_columns(source: Source) -> list[tuple[str, Any]]:
     return [("", column) for column in values.reshape(len(values), -1).T]
 
 
-def load_npy(source: Source) -> np.ndarray:
+def load_npy(source: DataSource) -> np.ndarray:
     try:
         return np.asarray(np.load(source.content, allow_pickle=False, mmap_mode="r"))
     except (ValueError, EOFError, OSError) as error:

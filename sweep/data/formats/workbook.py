@@ -10,8 +10,8 @@ from typing import Any
 
 from kernels.errors import SweepError, quoted, suggestion
 from sweep.data.formats.layout import LooseTable, is_time
-from sweep.data.options import Options
-from sweep.data.sources import Source, check_unpacked
+from sweep.data.options import ReadOptions
+from sweep.data.sources import DataSource, check_unpacked
 from sweep.data.table import SAMPLE_ROWS
 
 _MOST_ROWS = 2**20
@@ -20,7 +20,7 @@ _MOST_ROWS = 2**20
 class Workbook(LooseTable):
     row_word = "row"
 
-    def __init__(self, source: Source, options: Options, column: str | None) -> None:
+    def __init__(self, source: DataSource, options: ReadOptions, column: str | None) -> None:
         super().__init__(source.name, options)
         self._path = source.content
         with self._opened() as book:

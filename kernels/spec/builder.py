@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kernels.crowding import longest_line
 from kernels.errors import Infeasible, Unstable
 from kernels.laws.base import Law
 from kernels.measures import measure_kinds
@@ -15,6 +14,7 @@ from kernels.measures.queue import Queue
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
 from kernels.model import FIFO, FULL_LOAD, PS, Model, Traffic
+from kernels.occupancy import longest_line
 from kernels.spec.study import Study
 from kernels.streams.base import Stream, one_gap
 from kernels.text.parse import parse_law
@@ -42,7 +42,7 @@ def measures_of(study: Study, also: type[Measure] | None = None) -> tuple[Measur
     )
 
 
-class Blueprint:
+class JobBuilder:
     """The part of a study that is the same at every point."""
 
     def __init__(self, study: Study) -> None:

@@ -51,7 +51,7 @@ _STREAM = np.dtype([(name, np.float64) for name in ("rate", "weight", "squared_s
 
 
 @dataclass(eq=False)
-class Surprises(State):
+class SharedControls(State):
     customers: Customers
     mean_gap: float
     mean_service: float
@@ -71,7 +71,7 @@ class Surprises(State):
     running_streams: int
 
     @classmethod
-    def of(cls, traffic: Traffic, customers: Customers) -> "Surprises":
+    def of(cls, traffic: Traffic, customers: Customers) -> "SharedControls":
         return cls(
             customers,
             traffic.mean_gap,
@@ -105,38 +105,38 @@ def _means(traffic: Traffic) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return streams, means, squares
 
 
-def add_block(surprises: Surprises, _: int) -> None:
-    if not surprises.has_begun[0]:
-        surprises.has_begun[0] = True
-        for j in range(surprises.running_streams):
-            first = surprises.customers.first_gaps[j] * surprises.streams[j]["rate"]
-            surprises.after[WEIGHTED_RESIDUAL] += first * surprises.streams[j]["weight"]
-            surprises.after[RESIDUAL] += first
+def add_block(shared_controls: SharedControls, _: int) -> None:
+    if not shared_controls.has_begun[0]:
+        shared_controls.has_begun[0] = True
+        for j in range(shared_controls.running_streams):
+            first = shared_controls.customers.first_gaps[j] * shared_controls.streams[j]["rate"]
+            shared_controls.after[WEIGHTED_RESIDUAL] += first * shared_controls.streams[j]["weight"]
+            shared_controls.after[RESIDUAL] += first
     for k in range(0, SUMS, LANES):
-        store(surprises.before, k, load(surprises.after, k))
-    sum_up(surprises, BLOCK, pointer(surprises.after, 0))
+        store(shared_controls.before, k, load(shared_controls.after, k))
+    sum_up(shared_controls, BLOCK, pointer(shared_controls.after, 0))
 
 
 @kernel
-def sum_up(surprises: Surprises, count: int, sums: Pointer) -> None:
+def sum_up(shared_controls: SharedControls, count: int, sums: Pointer) -> None:
     """The sums after the block's first `count` customers. Levels are those at the last of them."""
-    customers, before = surprises.customers, pointer(surprises.before, 0)
+    customers, before = shared_controls.customers, pointer(shared_controls.before, 0)
     gaps, next_gaps = pointer(customers.gaps, 0), pointer(customers.next_gaps, 0)
-    limits, to_gaps = load(_LIMITS, 0), 1 / surprises.mean_gap
+    limits, to_gaps = load(_LIMITS, 0), 1 / shared_controls.mean_gap
     linear = with_service = squared = splat(0.0)
     services = squared_services = with_whole_gap = time = 0.0
     weighted_residual, residual = before[WEIGHTED_RESIDUAL], before[RESIDUAL]
     for i in range(count):
         j = stream_of(customers, i)
-        stream = surprises.streams[j]
+        stream = shared_controls.streams[j]
         weight, gap, own = stream["weight"], gaps[i] * to_gaps, next_gaps[i] * stream["rate"]
-        service = pointer(customers.services, 0)[i] * (1 / surprises.mean_service)
+        service = pointer(customers.services, 0)[i] * (1 / shared_controls.mean_service)
         limited = minimum(own, limits)
-        surprise = (limited - load(surprises.gap_means, j * LANES)) * weight
-        square = fma(limited, limited, 0.0 - load(surprises.square_means, j * LANES))
+        deviation = (limited - load(shared_controls.gap_means, j * LANES)) * weight
+        square = fma(limited, limited, 0.0 - load(shared_controls.square_means, j * LANES))
         others = minimum(maximum(weighted_residual - gap, 0.0), limits)
-        linear, with_service = linear + surprise, fma(surprise, service, with_service)
-        squared += fma(others, surprise - (service - weight), square * (weight * weight / 2))
+        linear, with_service = linear + deviation, fma(deviation, service, with_service)
+        squared += fma(others, deviation - (service - weight), square * (weight * weight / 2))
         services += service - weight
         squared_services += service * service - stream["squared_service"]
         with_whole_gap, time = with_whole_gap + service * (own - 1), time + gap
@@ -144,9 +144,9 @@ def sum_up(surprises: Surprises, count: int, sums: Pointer) -> None:
             weighted_residual + (weight * own - gap),
             residual + (own - gap),
         )
-        store(surprises.gaps, i * LANES, surprise)
-        pointer(surprises.services, 0)[i] = service - weight
-        pointer(surprises.whole_gaps, 0)[i] = own - 1
+        store(shared_controls.gaps, i * LANES, deviation)
+        pointer(shared_controls.services, 0)[i] = service - weight
+        pointer(shared_controls.whole_gaps, 0)[i] = own - 1
     _add(sums, before, GAP, linear)
     _add(sums, before, SERVICE_AND_GAP, with_service)
     _add(sums, before, SQUARED_GAP, squared)

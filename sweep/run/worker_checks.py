@@ -7,7 +7,8 @@ from typing import Any
 from kernels.errors import SweepError
 from sweep.identity import CODE
 from sweep.run.remote import fitness_check
-from sweep.store.storage import Storage, open_storage
+from sweep.store.location import open_storage
+from sweep.store.storage import Storage
 
 
 def unfit_workers(client: Any) -> dict[str, str]:

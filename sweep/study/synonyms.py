@@ -35,7 +35,7 @@ _DISCIPLINES = {
 }
 
 
-def refuse_foreign(name: str) -> None:
+def refuse_synonym(name: str) -> None:
     """Only for a name that means nothing in the study."""
     if name == "patience":
         raise SweepError(

@@ -9,7 +9,7 @@ from analysis.variables import STATUSES
 from sweep.plan.jobs import Plan
 from sweep.progress import Failure, Progress
 from sweep.run.stopwatch import seconds_compiling
-from sweep.run.tasks import Outcome
+from sweep.run.tasks import TaskResult
 from sweep.store.dataset import DatasetWriter
 
 _PENDING = STATUSES.index("pending")
@@ -18,7 +18,7 @@ _LISTED_FAILURES = 1000
 _SECONDS_FOR_EACH_CUSTOMER, _CUSTOMERS_TO_A_PRECISION = 2e-9, 10**7
 
 
-class Standing:
+class ProgressTracker:
     def __init__(self, plan: Plan, dataset: DatasetWriter) -> None:
         self._plan, self._dataset = plan, dataset
         self._counts = np.array([dataset.counts(tile) for tile in range(len(plan.tiles))])
@@ -35,7 +35,7 @@ class Standing:
     def is_pending(self, tile: int) -> bool:
         return bool(self._counts[tile, _PENDING])
 
-    def update(self, tile: int, outcome: Outcome) -> None:
+    def update(self, tile: int, outcome: TaskResult) -> None:
         """After the dataset has taken the outcome."""
         self.customers += outcome.customers
         self._seconds += outcome.seconds

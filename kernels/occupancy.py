@@ -12,7 +12,7 @@ _LONGEST_LINE, _STEPS = 1e15, 1000
 _LEAST_SPREAD, _TINY = 0.02, 1e-300
 
 
-class Crowd(NamedTuple):
+class Occupancy(NamedTuple):
     # The chances that the system is empty, that nobody waits, and that all servers are busy
     empty: float
     no_line: float
@@ -39,7 +39,7 @@ def longest_line(model: Model) -> float:
     return min(model.room, patient)
 
 
-def crowd(model: Model, servers: int, spread: float) -> Crowd:
+def occupancy(model: Model, servers: int, spread: float) -> Occupancy:
     """With this many servers at work. `spread` is the mean variability of gaps and services."""
     load, spread = model.offered / servers, max(spread, _LEAST_SPREAD)
     # Logs of weights, against the state in which just the servers are busy
@@ -54,7 +54,7 @@ def crowd(model: Model, servers: int, spread: float) -> Crowd:
     chances = special.softmax(np.concatenate([idle[::-1], [0], waiting])) + _TINY
     queued, line = chances[servers + 1 :], float(chances[servers + 1 :] @ lines)
     full = chances[-1] / widths[-1:].prod() * (model.room < math.inf)
-    return Crowd(
+    return Occupancy(
         float(chances[0]),
         float(chances[: servers + 1].sum()),
         float(chances[servers:].sum()),

@@ -6,11 +6,11 @@ from typing import Any
 from kernels.errors import Infeasible
 from kernels.text.parse import Recipe
 
-SURPRISING = ("normal", "lognormal")
+OFTEN_MISTAKEN = ("normal", "lognormal")
 
 
-def surprise(recipe: Recipe, point: Mapping[str, Any]) -> str:
-    """A note on one of the `SURPRISING` laws at a grid point, or ''."""
+def likely_mistake(recipe: Recipe, point: Mapping[str, Any]) -> str:
+    """A note on one of the `OFTEN_MISTAKEN` laws at a grid point, or ''."""
     try:
         law = recipe.build(point, {})
     except Infeasible:

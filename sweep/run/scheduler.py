@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from sweep.run.tasks import Batch, Outcome, Settle, Task
+from sweep.run.tasks import Batch, Summarise, Task, TaskResult
 from sweep.store.records import Record
 
 # A round is long enough that the wait for its last batch hardly counts.
@@ -23,11 +23,11 @@ _MOST_DEATHS = 5
 class _OpenTile:
     waiting: collections.deque[Batch] = field(default_factory=collections.deque)
     running: set[Batch] = field(default_factory=set)
-    settling: Settle | None = None
-    # Whether a batch has come back since the last `Settle` was made
+    summarising: Summarise | None = None
+    # Whether a batch has come back since the last `Summarise` was made
     has_news: bool = False
     opened: float = field(default_factory=time.monotonic)
-    settled: float = field(default_factory=time.monotonic)
+    summarised: float = field(default_factory=time.monotonic)
     deaths: int = 0
 
     @property
@@ -36,12 +36,12 @@ class _OpenTile:
 
     def is_due(self, now: float) -> bool:
         pause = min(max((now - self.opened) / 10, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-        return not self.settling and (
-            self.is_idle or (self.has_news and now > self.settled + pause)
+        return not self.summarising and (
+            self.is_idle or (self.has_news and now > self.summarised + pause)
         )
 
 
-class Agenda:
+class TaskScheduler:
     def __init__(
         self,
         tiles: Iterable[int],
@@ -66,14 +66,14 @@ class Agenda:
     def tasks(self, window: int, threads: int, seconds: float) -> Iterator[Task]:
         """Enough to have `window` tasks out, of at most about this many seconds."""
         room = min(window, threads + 1) if self._probation else window
-        room -= sum(len(tile.running) + bool(tile.settling) for tile in self._open.values())
+        room -= sum(len(tile.running) + bool(tile.summarising) for tile in self._open.values())
         sharing = min(len(self._open) + len(self._unopened), _BATCHES_FOR_EACH_THREAD)
         batches = math.ceil(max(_LEAST_BATCHES, _BATCHES_FOR_EACH_THREAD * threads) / sharing)
         now = time.monotonic()
         for number, tile in list(self._open.items()):
             if tile.is_due(now) and self._bytes < _MOST_BYTES and (room > 0 or not tile.is_idle):
                 room -= 1
-                yield self._settle(number, seconds, batches)
+                yield self._summarise(number, seconds, batches)
             while tile.waiting and room > 0:
                 room -= 1
                 tile.running.add(batch := tile.waiting.popleft())
@@ -82,12 +82,12 @@ class Agenda:
         while self._unopened and room > 0 and self._bytes < _MOST_BYTES:
             room -= 1
             self._open[number := self._unopened.popleft()] = _OpenTile()
-            yield self._settle(number, seconds, batches)
+            yield self._summarise(number, seconds, batches)
 
-    def _settle(self, number: int, seconds: float, batches: int) -> Settle:
+    def _summarise(self, number: int, seconds: float, batches: int) -> Summarise:
         tile = self._open[number]
         tile.has_news = False
-        tile.settling = Settle(
+        tile.summarising = Summarise(
             number,
             self._records(number),
             dict(self._failures.get(number, {})),
@@ -96,14 +96,14 @@ class Agenda:
             may_simulate=tile.is_idle and not tile.deaths,
             isolated=bool(self._probation),
         )
-        self._bytes += sum(len(record.data) for record in tile.settling.records)
-        return tile.settling
+        self._bytes += sum(len(record.data) for record in tile.summarising.records)
+        return tile.summarising
 
     def awaits(self, task: Task) -> bool:
         tile = self._open.get(task.tile)
-        return tile is not None and (task is tile.settling or task in tile.running)
+        return tile is not None and (task is tile.summarising or task in tile.running)
 
-    def done(self, task: Task, outcome: Outcome, is_pending: bool) -> list[Task]:
+    def done(self, task: Task, outcome: TaskResult, is_pending: bool) -> list[Task]:
         """`is_pending` speaks of the tile. Returns the tasks that are no longer wanted."""
         if outcome.failures:
             self._failures.setdefault(task.tile, {}).update(outcome.failures)
@@ -117,7 +117,7 @@ class Agenda:
             tile.has_news = True
             return self._call_off(task.tile) if outcome.failures else []
         tile.waiting.extend(outcome.batches)
-        tile.settled = time.monotonic()
+        tile.summarised = time.monotonic()
         if is_pending:
             return []
         unwanted = self._call_off(task.tile)
@@ -131,7 +131,7 @@ class Agenda:
             if isinstance(task, Batch):
                 tile.running.remove(task)
             else:
-                tile.settling = None
+                tile.summarising = None
                 self._bytes -= sum(len(record.data) for record in task.records)
 
     def killed(self, task: Task, threads: int) -> list[Task]:
@@ -149,7 +149,7 @@ class Agenda:
 
     def _call_off(self, number: int) -> list[Task]:
         tile = self._open[number]
-        tasks: list[Task] = [*tile.running, *filter(None, [tile.settling])]
+        tasks: list[Task] = [*tile.running, *filter(None, [tile.summarising])]
         tile.waiting.clear()
         for task in tasks:
             self.lost(task)

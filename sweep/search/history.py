@@ -7,7 +7,7 @@ from sweep.search.question import Question
 from sweep.search.readings import FAILS, MEETS, UNCLEAR, Probe
 
 
-class Trail:
+class SearchHistory:
     """A value's place is its index, or minus that where lower values help."""
 
     def __init__(self, question: Question, stretch: range, probes: Iterable[Probe]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.gauges.base import BATCH_END, START, Gauge, Reading
+from kernels.batch_statistics.base import BATCH_END, START, BatchBoundary, BatchStatistic
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, Pointer, pointer
@@ -22,7 +22,7 @@ _SQUARES, _PRODUCTS, _AT_BATCH_START = range(3)
 
 @dataclass(eq=False)
 class _Spans(State):
-    reading: Reading
+    boundary: BatchBoundary
     distribution: Distribution
     # For each load: the first place above each mark
     marks: np.ndarray
@@ -35,20 +35,20 @@ class _Spans(State):
     lengths: np.ndarray
 
 
-class DistributionGauge(Gauge):
+class BatchDistribution(BatchStatistic):
     def __init__(
         self,
         name: str,
         distribution: Distribution,
         models: Sequence[Model],
         points: int,
-        reading: Reading,
+        boundary: BatchBoundary,
     ) -> None:
         is_time = distribution.is_time
         marks = np.array([marks_of(is_time, model.offered) for model in models])
         self._name = name
         self._spans = _Spans(
-            reading,
+            boundary,
             distribution,
             marks + (1 + ZERO_PLACES * is_time),
             np.zeros((points, distribution.counts.shape[1]), np.int64),
@@ -71,8 +71,8 @@ class DistributionGauge(Gauge):
 
 
 def _read(spans: _Spans, point: int) -> None:
-    distribution, event = spans.distribution, spans.reading.event[0]
-    k, place, width = spans.reading.load[0], spans.reading.place[0], spans.counts.shape[1]
+    distribution, event = spans.distribution, spans.boundary.event[0]
+    k, place, width = spans.boundary.load[0], spans.boundary.place[0], spans.counts.shape[1]
     running, values = pointer(distribution.counts, k * width), distribution.column.values
     # The counts already hold the whole block, so take its later customers out for a moment.
     squares = distribution.squares[k]
@@ -93,17 +93,20 @@ def _read(spans: _Spans, point: int) -> None:
 @inline
 def _members_so_far(spans: _Spans) -> float:
     """Up to a constant of the point."""
-    k, place, distribution = spans.reading.load[0], spans.reading.place[0], spans.distribution
+    k, place, distribution = spans.boundary.load[0], spans.boundary.place[0], spans.distribution
     members = pointer(distribution.members.totals, k % LANES)
     absent_later = BLOCK - place - (members[BLOCK * LANES] - members[place * LANES])
-    return spans.reading.counted[0] - (distribution.absent[k] - absent_later)
+    return spans.boundary.counted[0] - (distribution.absent[k] - absent_later)
 
 
 @inline
 def _end_batch(spans: _Spans, point: int, running: Pointer) -> None:
     size, counted = spans.marks.shape[1], _members_so_far(spans)
-    marks, sums = pointer(spans.marks, spans.reading.load[0] * size), pointer(spans.above[point], 0)
-    lengths, is_batch = pointer(spans.lengths[point], 0), spans.reading.event[0] != START
+    marks, sums = (
+        pointer(spans.marks, spans.boundary.load[0] * size),
+        pointer(spans.above[point], 0),
+    )
+    lengths, is_batch = pointer(spans.lengths[point], 0), spans.boundary.event[0] != START
     length, lengths[_AT_BATCH_START] = (counted - lengths[_AT_BATCH_START]) * is_batch, counted
     lengths[0] += length**2
     lengths[1] += length**4

@@ -27,7 +27,7 @@ class Events(NamedTuple):
     effects: Floats
 
 
-class Reach(NamedTuple):
+class SkewnessCurve(NamedTuple):
     """The skewness of the total, and its standard deviation, for runs of these lengths."""
 
     customers: Floats
@@ -44,16 +44,16 @@ class Reach(NamedTuple):
         enough = (self.customers > customers) & (self.skewness <= skewness)
         return float(self.customers[enough.argmax()]) if enough.any() else math.inf
 
-    def within(self, error: float) -> "Reach":
+    def within(self, error: float) -> "SkewnessCurve":
         """The same, for runs whose standard error is at most this."""
         enough = self.deviations <= error * self.customers
         return self._replace(least=self.customers[enough.argmax()] if enough.any() else math.inf)
 
 
-ANY_LENGTH = Reach(np.ones(1), np.zeros(1), np.ones(1))
+ANY_LENGTH = SkewnessCurve(np.ones(1), np.zeros(1), np.ones(1))
 
 
-def reach_of(events: list[Events], variance: float) -> Reach:
+def reach_of(events: list[Events], variance: float) -> SkewnessCurve:
     """`variance` is that of the ordinary times, for each customer."""
     if not events:
         return ANY_LENGTH
@@ -69,4 +69,4 @@ def reach_of(events: list[Events], variance: float) -> Reach:
 
     customers = t * t / (variance + (chances * t * t).cumsum() + t * t * beyond(chances) + 1e-300)
     skewness = customers * ((chances * t**3).cumsum() / t**3 + beyond(chances * t) / t)
-    return Reach(customers, skewness, t)
+    return SkewnessCurve(customers, skewness, t)

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from analysis.estimation.conclusion import prospect
+from analysis.estimation.conclusion import stop_decision
 from kernels.measures.base import Quantity
 from kernels.methods.base import Job
 from sweep.plan.tiles import Tile
@@ -41,7 +41,7 @@ def seconds_for_each_customer(jobs: Sequence[Job]) -> float:
     return 1e-9 * (path + stations + 0.3 * (len(jobs) - len(costs)) + sums * len(jobs))
 
 
-class Backlog:
+class TileState:
     """Jobs go by their numbers in the tile."""
 
     def __init__(self, tile: Tile) -> None:
@@ -52,10 +52,10 @@ class Backlog:
         self._merged: dict[int, Piece] = {}
         self._ahead: list[dict[tuple[int, int], Piece]] = [{} for _ in tile.jobs]
         # How far it is expected to run. Without `precision` that is known.
-        self._ladders = list(map(tile.plan.ladder, tile.jobs))
+        self._schedules = list(map(tile.plan.schedule, tile.jobs))
         self._targets = [
-            min(ladder.first, length) if self._study.precision else length
-            for ladder, length in zip(self._ladders, tile.lengths, strict=True)
+            min(schedule.first, length) if self._study.precision else length
+            for schedule, length in zip(self._schedules, tile.lengths, strict=True)
         ]
         self.costs = [0.0] * len(tile.jobs)
         for group in tile.groups:
@@ -85,7 +85,7 @@ class Backlog:
 
     def _advance(self, number: int) -> None:
         """Merge the shards that are next in order, and finish the job if that is enough."""
-        job, ladder, ahead = self.tile.jobs[number], self._ladders[number], self._ahead[number]
+        job, schedule, ahead = self.tile.jobs[number], self._schedules[number], self._ahead[number]
         position = cut = self._position(number)
         tally = at_cut = unpack(self._merged[number].tally) if position else None
         length = self.tile.lengths[number]
@@ -93,12 +93,12 @@ class Backlog:
             if tally and (self._study.precision or position >= length):
                 is_precise = False
                 if self._study.precision:
-                    is_precise, factor = prospect(job, tally, self._study)
+                    is_precise, factor = stop_decision(job, tally, self._study)
                     self._targets[number] = int(min(position * factor + 1, length))
                 if is_precise or position >= length:
                     self.finished[number] = Finished(tally, is_precise)
                     break
-            following = ahead.get((position, min(ladder.next_cut(position), ladder.total)))
+            following = ahead.get((position, min(schedule.next_cut(position), schedule.total)))
             if following is None:
                 break
             later = unpack(following.tally)
@@ -130,17 +130,17 @@ class Backlog:
         return itertools.chain.from_iterable(map(self._steps, self.tile.groups))
 
     def _steps(self, group: list[int]) -> Iterator[Step]:
-        ladder = self._ladders[group[0]]
+        schedule = self._schedules[group[0]]
         reach = {number: self._targets[number] for number in group if self.is_pending(number)}
         if not reach:
             return
         if self._study.precision:
             # An early forecast is rough, so a round goes only so far.
             reach = {
-                n: min(end, max(30 * self._position(n), ladder.first)) for n, end in reach.items()
+                n: min(end, max(30 * self._position(n), schedule.first)) for n, end in reach.items()
             }
         costs: dict[tuple[int, ...], float] = {}
-        for start, end in ladder.spans(min(map(self._position, reach)), max(reach.values())):
+        for start, end in schedule.spans(min(map(self._position, reach)), max(reach.values())):
             needing = tuple(
                 number
                 for number, target in reach.items()

@@ -1,5 +1,7 @@
-"""The contract of a gauge: its part is called with a point's number at that point's start, at the
-end of each of its batches, and at its stop. A batch is a run of whole cycles.
+"""The contract of a batch statistic. A batch is a run of whole cycles.
+
+Its part is called with a point's number at that point's start, at the end of each of its batches,
+and at its stop.
 """
 
 from abc import ABC, abstractmethod
@@ -15,8 +17,8 @@ START, BATCH_END, STOP = range(3)
 
 
 @dataclass(eq=False)
-class Reading(State):
-    """Where the gauge is read. Each array has one element."""
+class BatchBoundary(State):
+    """Where the statistic is read. Each array has one element."""
 
     event: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
     load: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
@@ -26,7 +28,7 @@ class Reading(State):
     counted: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
 
 
-class Gauge(ABC):
+class BatchStatistic(ABC):
     read: Part
     # Parts to run once after the source, and for each pack after the measures
     after_source: Sequence[Part] = ()

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.gauges import long_gaps, surprises
-from kernels.gauges.base import START, Gauge, Reading
-from kernels.gauges.long_gaps import LongGaps, integrals_before
-from kernels.gauges.surprises import LIMITS, Surprises, sum_up
+from kernels.batch_statistics import long_gaps, shared_controls
+from kernels.batch_statistics.base import START, BatchBoundary, BatchStatistic
+from kernels.batch_statistics.long_gaps import LongGaps, integrals_before
+from kernels.batch_statistics.shared_controls import LIMITS, SharedControls, sum_up
 from kernels.jit.compiler import inline, kernel
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, Pack, Pointer, fma, load, pointer, scratch, splat, store
 from kernels.laws.base import Floats
-from kernels.measures.base import Scene, Series
+from kernels.measures.base import MeasureContext, Series
 from kernels.model import FULL_LOAD, Model, Shard
 from kernels.sums.batches import Batches, batch_width
 from kernels.sums.columns import padded
@@ -43,7 +43,7 @@ _PACKS_OF_LOAD_SUMS = _LOAD_SUMS * LANES
 _READING = np.dtype(
     [
         ("counted", np.float64),
-        ("shared", np.float64, surprises.SUMS),
+        ("shared", np.float64, shared_controls.SUMS),
         ("silent", np.float64, len(long_gaps.LEVELS)),
         ("own", np.float64, _LOAD_SUMS),
         # The workload that the next customer finds, and the gap before it
@@ -55,8 +55,8 @@ _READING = np.dtype(
 
 @dataclass(eq=False)
 class _Controls(State):
-    reading: Reading
-    surprises: Surprises
+    reading: BatchBoundary
+    shared_controls: SharedControls
     long_gaps: LongGaps | None
     # [customer, lane]
     workloads: np.ndarray
@@ -71,27 +71,30 @@ class _Controls(State):
     last: np.ndarray
 
 
-class ControlGauge(Gauge):
+class ControlVariates(BatchStatistic):
     splits_cycles = True
 
     def __init__(
         self,
-        scene: Scene,
+        context: MeasureContext,
         workloads: np.ndarray,
         series: Mapping[str, Series],
         points: int,
         shard: Shard,
-        reading: Reading,
+        reading: BatchBoundary,
     ) -> None:
-        self._models, self._series, self._shard = scene.models, series, shard
-        traffic, self._width = scene.models[0].traffic, batch_width(shard.start + shard.quota)
-        shared, self._silences = Surprises.of(traffic, scene.customers), long_gaps.silences(traffic)
-        self.after_source = [Part.of(surprises.add_block, shared)]
+        self._models, self._series, self._shard = context.models, series, shard
+        traffic, self._width = context.models[0].traffic, batch_width(shard.start + shard.quota)
+        shared, self._silences = (
+            SharedControls.of(traffic, context.customers),
+            long_gaps.silences(traffic),
+        )
+        self.after_source = [Part.of(shared_controls.add_block, shared)]
         gaps = None
         if self._silences:
-            gaps = LongGaps.of(self._silences, scene.customers)
+            gaps = LongGaps.of(self._silences, context.customers)
             self.after_source.append(Part.of(long_gaps.add_block, gaps))
-        shape = _LOAD_SUMS + 2 * len(series), padded(len(scene.models))
+        shape = _LOAD_SUMS + 2 * len(series), padded(len(context.models))
         # Batch means may run one batch past the quota.
         most = 2 * shard.quota // self._width + 4
         self._state = _Controls(
@@ -119,7 +122,7 @@ class ControlGauge(Gauge):
                 running[members_of(key)] = totals[:, number, 1]
         running |= _running_controls(readings, model)
         if self._silences:
-            time = readings["shared"][:, surprises.TIME]
+            time = readings["shared"][:, shared_controls.TIME]
             running[PACE] = time - readings["counted"]
             excess = readings["silent"].T / model.traffic.mean_gap
             excess -= self._silences.means[:, None] * time
@@ -137,14 +140,14 @@ def _running_controls(readings: np.ndarray, model: Model) -> dict[str, Floats]:
     shared, load, to_gaps = readings["shared"].T, model.load, model.unit / model.mean_gap
     own, work = readings["own"].T * to_gaps, readings["work"] * to_gaps
     # The weight is x + S / c, the work for each server that an arrival leaves behind.
-    with_gap = own[:LANES] + load * shared[surprises.SERVICE_AND_GAP :][:LANES]
+    with_gap = own[:LANES] + load * shared[shared_controls.SERVICE_AND_GAP :][:LANES]
     controls = {
-        SERVICE: shared[surprises.SERVICE],
-        SQUARED_SERVICE: shared[surprises.SQUARED_SERVICE],
+        SERVICE: shared[shared_controls.SERVICE],
+        SQUARED_SERVICE: shared[shared_controls.SQUARED_SERVICE],
         WORK_AND_SERVICE: own[_WORK_AND_SERVICE],
-        GAP: shared[surprises.GAP],
+        GAP: shared[shared_controls.GAP],
         **dict(zip(WORK_AND_GAP, with_gap, strict=False)),
-        **dict(zip(SQUARED_GAP, shared[surprises.SQUARED_GAP :], strict=False)),
+        **dict(zip(SQUARED_GAP, shared[shared_controls.SQUARED_GAP :], strict=False)),
         **dict(zip(ENDS, (work, work * work), strict=True)),
     }
     if model.servers == 1 and load < FULL_LOAD and model.is_plain:
@@ -162,10 +165,10 @@ def _balance(readings: np.ndarray, model: Model, own: Floats, with_whole_gap: Fl
     shared, load = readings["shared"].T, model.load
     work = readings["work"] * (model.unit / model.mean_gap)
     gap = readings["gap"] / model.traffic.mean_gap
-    by_services = own[_WORK_AND_SERVICE] + load * shared[surprises.SQUARED_SERVICE] / 2
-    weighted = with_whole_gap - work * (shared[surprises.WEIGHTED_RESIDUAL] - gap)
-    unweighted = own[_WORK_AND_WHOLE_GAP] + load * shared[surprises.SERVICE_AND_WHOLE_GAP]
-    unweighted -= work * (shared[surprises.RESIDUAL] - gap)
+    by_services = own[_WORK_AND_SERVICE] + load * shared[shared_controls.SQUARED_SERVICE] / 2
+    weighted = with_whole_gap - work * (shared[shared_controls.WEIGHTED_RESIDUAL] - gap)
+    unweighted = own[_WORK_AND_WHOLE_GAP] + load * shared[shared_controls.SERVICE_AND_WHOLE_GAP]
+    unweighted -= work * (shared[shared_controls.RESIDUAL] - gap)
     return (load * (by_services - weighted) - work * work / 2) / (1 - load) - unweighted
 
 
@@ -190,7 +193,7 @@ def _move_on(controls: _Controls, place: int, block: Pack) -> None:
 @kernel
 def _weigh(controls: _Controls, count: int, sums: Pointer) -> None:
     """The load's sums over the block's first `count` customers, for the present pack."""
-    shared = controls.surprises
+    shared = controls.shared_controls
     services, whole_gaps = pointer(shared.services, 0), pointer(shared.whole_gaps, 0)
     first = second = third = last = with_service = with_whole_gap = splat(0.0)
     for i in range(count):
@@ -212,8 +215,8 @@ def _read(controls: _Controls, point: int) -> None:
     reading, next_one = controls.readings[point, number], min(place, BLOCK - 1)
     reading["counted"] = controls.reading.counted[0]
     reading["work"] = controls.workloads[next_one, k % LANES]
-    reading["gap"] = controls.surprises.customers.gaps[next_one]
-    sum_up(controls.surprises, place, pointer(reading["shared"], 0))
+    reading["gap"] = controls.shared_controls.customers.gaps[next_one]
+    sum_up(controls.shared_controls, place, pointer(reading["shared"], 0))
     _read_silences(controls.long_gaps, place, pointer(reading["silent"], 0))
     _weigh(controls, place, sums)
     for n in range(_LOAD_SUMS):

@@ -11,7 +11,7 @@ from sweep.store.storage import Storage
 _RECORDS_AT_ONCE = 16
 
 
-class Inheritance:
+class EarlierTallies:
     def __init__(self, storage: Storage, manifest: Manifest) -> None:
         # Without a name, SQLite uses a temporary file once its cache is full.
         self._pieces = sqlite3.connect("")

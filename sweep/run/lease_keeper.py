@@ -16,7 +16,7 @@ _DUTY = 0.001
 _PARTING_SECONDS = 3.0
 
 
-class Tenure:
+class LeaseKeeper:
     def __init__(self, storage: Storage, lease: Lease, warn: Callable[[str], None]) -> None:
         self.storage, self.lease, self._warn = storage, lease, warn
         # The state in which it leaves the store if all goes well

@@ -8,13 +8,13 @@ from kernels.errors import SweepError
 from kernels.spec.study import Study
 from sweep.plan.jobs import Plan
 from sweep.plan.tiles import Tile
-from sweep.run.backlog import Backlog
+from sweep.run.tile_state import TileState
 from sweep.search.evidence import Evidence
+from sweep.search.history import SearchHistory
 from sweep.search.moves import next_moves
 from sweep.search.question import Combination, Question
 from sweep.search.readings import Probe, Reading
 from sweep.search.runnable import opening, runnable_stretch
-from sweep.search.trail import Trail
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import load_manifest
 from sweep.store.records import intact_pieces
@@ -46,9 +46,9 @@ class Search:
         looks = question.looks_in(stored)
         if question.trying(looks) == stored:
             return stored
-        blueprint = Plan(stored).blueprint
+        builder = Plan(stored).builder
         for labels in question.combinations:
-            stretch = runnable_stretch(question, blueprint, labels)
+            stretch = runnable_stretch(question, builder, labels)
             first = ((labels, question.value(k)) for k in opening(stretch, question.span.size))
             looks = {**dict.fromkeys(first, 0), **looks}
         return question.trying(looks)
@@ -58,24 +58,24 @@ class Search:
         looks, shares = dict(question.looks_in(plan.study)), []
         has_moves = False
         for labels, probes in self.probes(question, plan, ledger).items():
-            trail = self.trail(question, plan, labels, probes)
-            moves = next_moves(trail) if trail else {}
+            history = self.history(question, plan, labels, probes)
+            moves = next_moves(history) if history else {}
             looks |= {(labels, question.value(index)): look for index, look in moves.items()}
-            shares.append(_share_done(trail) if trail and moves else 1.0)
+            shares.append(_share_done(history) if history and moves else 1.0)
             has_moves |= bool(moves)
         self.share_done = sum(shares) / len(shares)
         return question.trying(looks) if has_moves else None
 
-    def trail(
+    def history(
         self, question: Question, plan: Plan, labels: Combination, probes: list[Probe | None]
-    ) -> Trail | None:
+    ) -> SearchHistory | None:
         """None if no value can run, or while a run has not ended."""
         if labels not in self._stretches:
-            self._stretches[labels] = runnable_stretch(question, plan.blueprint, labels)
+            self._stretches[labels] = runnable_stretch(question, plan.builder, labels)
         stretch = self._stretches[labels]
         if None in probes or not stretch:
             return None
-        return Trail(question, stretch, filter(None, probes))
+        return SearchHistory(question, stretch, filter(None, probes))
 
     def probes(
         self, question: Question, plan: Plan, ledger: Ledger
@@ -83,41 +83,41 @@ class Search:
         """None stands for a run that has not ended."""
         found = collections.defaultdict(list)
         points = question.looks_in(plan.study).items()
-        for ((labels, value), look), (backlog, outcome) in zip(
+        for ((labels, value), look), (state, outcome) in zip(
             points, _outcomes(plan, ledger), strict=True
         ):
             # An earlier question may have had other values.
             if (index := question.span.index_of(value)) is not None:
-                found[labels].append(self._probe(question, backlog, outcome, index, look))
+                found[labels].append(self._probe(question, state, outcome, index, look))
         return found
 
     def _probe(
-        self, question: Question, backlog: Backlog, outcome: int, index: int, look: int
+        self, question: Question, state: TileState, outcome: int, index: int, look: int
     ) -> Probe | None:
-        tile = backlog.tile
+        tile = state.tile
         if outcome >= len(tile.jobs):
             refusal = ": ".join(tile.refusals[outcome - len(tile.jobs)])
             return Probe(index, look, [Reading()] * len(question.targets), refusal=refusal)
-        if outcome not in backlog.finished:
+        if outcome not in state.finished:
             return None
-        job, tally = tile.jobs[outcome], backlog.finished[outcome].tally
+        job, tally = tile.jobs[outcome], state.finished[outcome].tally
         if (key := (job.key, look, tally.customers)) not in self._probes:
-            evidence = Evidence(question, job, tally, tile.plan.ladder(job), look)
+            evidence = Evidence(question, job, tally, tile.plan.schedule(job), look)
             self._probes[key] = evidence.probe(index)
         return self._probes[key]._replace(number=index)
 
 
-def _outcomes(plan: Plan, ledger: Ledger) -> Iterator[tuple[Backlog, int]]:
+def _outcomes(plan: Plan, ledger: Ledger) -> Iterator[tuple[TileState, int]]:
     """For each case in order, its tile's backlog and its outcome there."""
     for number in range(len(plan.tiles)):
-        backlog = Backlog(Tile(plan, number))
-        backlog.add(intact_pieces(ledger.read(number)))
-        yield from ((backlog, outcome) for outcome in backlog.tile.outcomes.tolist())
+        state = TileState(Tile(plan, number))
+        state.add(intact_pieces(ledger.read(number)))
+        yield from ((state, outcome) for outcome in state.tile.outcomes.tolist())
 
 
-def _share_done(trail: Trail) -> float:
+def _share_done(history: SearchHistory) -> float:
     """By the halvings of the range. The last one often takes longer than all before it."""
-    if not (trail.failing and trail.meeting):
+    if not (history.failing and history.meeting):
         return 0.0
-    left = abs(trail.failing.number - trail.meeting.number)
-    return 0.5 * (1 - math.log(left) / math.log(trail.question.span.size))
+    left = abs(history.failing.number - history.meeting.number)
+    return 0.5 * (1 - math.log(left) / math.log(history.question.span.size))
