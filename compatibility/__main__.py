@@ -16,17 +16,17 @@ def main() -> int:
     options = parser.parse_args()
     if options.record and options.commit not in (None, *RELEASES):
         parser.error(f"only a release is recorded: {', '.join(RELEASES)}")
-    broken = False
-    for commit in [options.commit] if options.commit else RELEASES:
-        with tempfile.TemporaryDirectory() as folder:
-            scratch = Path(folder).resolve()
-            if options.record:
-                print(f"Wrote {record(commit, scratch)}.")
-            else:
-                report = check(commit, scratch)
-                print(f"Against {commit}:\n{report}")
-                broken |= bool(report.broken)
-    return int(broken)
+    commits = [options.commit] if options.commit else list(RELEASES)
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder).resolve()
+        if options.record:
+            for release in commits:
+                print(f"Wrote {record(release, scratch / release)}.")
+            return 0
+        reports = check(commits, scratch)
+    for commit, report in reports.items():
+        print(f"Against {commit}:\n{report}")
+    return int(any(report.broken for report in reports.values()))
 
 
 if __name__ == "__main__":

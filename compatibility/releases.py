@@ -8,7 +8,26 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASES = {"1.0.0": "faa4d1f7e9e64c9e05082ecd67e1dc02609f0504"}
+# Oldest first. Each has a module in `calls`, and a recording in tests/data.
+RELEASES = {
+    "1.0.0": "faa4d1f7e9e64c9e05082ecd67e1dc02609f0504",
+    "1.1.0": "580627a475e899159cb62a781f90cad8b71fa7fe",
+}
+
+
+def up_to(release: str) -> list[str]:
+    return list(RELEASES)[: list(RELEASES).index(release) + 1]
+
+
+def release_of(commit: str) -> str:
+    """The latest release that a commit contains."""
+    if commit in RELEASES:
+        return commit
+    history = subprocess.check_output(["git", "rev-list", commit, "--"], cwd=ROOT, text=True)
+    contained = [release for release, known in RELEASES.items() if known in history]
+    if not contained:
+        raise SystemExit(f"{commit} is older than every release")
+    return contained[-1]
 
 
 def environment(folder: Path = ROOT) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Stores that a release writes, and what a later one must be able to do with them."""
 
+import hashlib
 import json
 import shlex
 import shutil
@@ -8,37 +9,26 @@ import sys
 import time
 from pathlib import Path
 
-from compatibility.calls import write_files
-from compatibility.observer import Observer
-
-_LAWS = (
-    "--arrival 'pareto(3)' --arrival exponential --workers 1 "
-    '--service \'empirical("times.csv", column="seconds")\''
-)
-_OUTPUTS = f"{_LAWS} --queue --classes --tail wait=1"
-_LONG = f"{_LAWS} --shard 2e6 --rho 0.7"
-_PERFECT = "--arrival exponential --servers 2 --rho 0.5 --estimator perfect --workers 1"
-# The studies that the release submits in turn, and last the one that each side grows a copy to
-_HISTORIES = {
-    "finished": [
-        f"{_OUTPUTS} --rho 0.5,1.1 --customers 123456",
-        f"{_OUTPUTS} --rho 0.5,0.8 --servers 1,2 --customers 3e5",
-    ],
-    "grown": [
-        f"{_LAWS} --rho 0.5 --precision 0.05",
-        f"{_LAWS} --rho 0.6 --precision 0.02",
-        f"{_LAWS} --rho 0.7 --precision 0.01",
-    ],
-    "drawn": [f"{_PERFECT} --samples 1000", f"{_PERFECT} --samples 1500"],
-    "killed": [f"{_LONG} --customers 1.5e8", f"{_LONG} --customers 1.6e8"],
-}
+import analysis
+from compatibility.calls import introduced_by
+from compatibility.observer import Observer, is_search, may_improve
+from compatibility.releases import up_to
 
 
-def write(o: Observer) -> None:
-    write_files()
-    for store, history in _HISTORIES.items():
-        for study in history[:-1]:
-            line = f"submit {study} --store {store}"
+def _histories(release: str) -> dict[str, list[str]]:
+    return {k: v for one in up_to(release) for k, v in introduced_by(one).histories.items()}
+
+
+def _write_files(release: str) -> None:
+    for one in up_to(release):
+        introduced_by(one).write_files()
+
+
+def write(o: Observer, release: str) -> None:
+    _write_files(release)
+    for store, history in _histories(release).items():
+        for command in history[:-1]:
+            line = f"{command} --store {store}"
             if store == "killed":
                 _kill_midway(o, line, store)
             else:
@@ -60,22 +50,39 @@ def _kill_midway(o: Observer, line: str, store: str) -> None:
     assert 0 < share_done() < 1, "the run was not killed midway; lengthen it"
 
 
-def use(o: Observer, originals: Path) -> None:
-    def go_on(line: str, store: str) -> None:
-        o.run(line)
-        o.open(store)
-        # Work done twice gives the same figures, so only the run's own count can show it.
-        runs = Path(store).glob("_sweep/runs/[0-9]*.json")
-        last = json.loads(max(runs, key=lambda path: int(path.stem)).read_bytes())
-        o.note(f"simulated/{store}", last["progress"]["customers_simulated"])
-
-    # The data file is not there yet: a store must resume from its own copy of the values.
-    for name in _HISTORIES:
+def use(o: Observer, release: str, originals: Path) -> None:
+    # The data files are not there yet: a store must resume from its own copy of the values.
+    for name in _histories(release):
         for copy in ("opened", "resumed", "enlarged"):
             shutil.copytree(originals / name, f"{name}-{copy}")
-        o.open(f"{name}-opened")
-        o.show(f"{name}-opened")
-        go_on(f"resume {name}-resumed --workers 1", f"{name}-resumed")
-    write_files()
-    for name, history in _HISTORIES.items():
-        go_on(f"submit {history[-1]} --store {name}-enlarged", f"{name}-enlarged")
+        _read(o, f"{name}-opened")
+        _go_on(o, f"resume {name}-resumed --workers 1", f"{name}-resumed")
+    _write_files(release)
+    for name, history in _histories(release).items():
+        _go_on(o, f"{history[-1]} --store {name}-enlarged", f"{name}-enlarged")
+
+
+def _read(o: Observer, store: str) -> None:
+    # Reading changes no bit, not even of a judgement or of a figure that has since been corrected.
+    for name, variable in o.open(store).variables.items():
+        text = json.dumps(variable.values.tolist())
+        o.note(f"digest/{store}:{name}", hashlib.sha256(text.encode()).hexdigest()[:16])
+    o.show(store)
+
+
+def _go_on(o: Observer, line: str, store: str) -> None:
+    before = float(analysis.open_sweep(store).customers.sum())
+    printed = o.run(line)
+    ds = o.open(store)
+    if is_search(ds):
+        o.answer(store, printed)
+    # Work done twice gives the same figures, so only the run's own count can show it.
+    runs = Path(store).glob("_sweep/runs/[0-9]*.json")
+    last = json.loads(max(runs, key=lambda path: int(path.stem)).read_bytes())
+    simulated = last["progress"]["customers_simulated"]
+    o.note(f"simulated/{store}", simulated)
+    chooses_length = is_search(ds) or json.loads(ds.attrs["study"])["precision"]
+    if simulated and chooses_length and may_improve(ds):
+        # The count may change, but the stored customers must not be simulated again.
+        o.leave_free(f"simulated/{store}")
+        o.note(f"built on/{store}", float(ds.customers.sum()) - simulated > before / 2)

@@ -1,18 +1,16 @@
-"""The fixed commands and Python calls. Studies name their estimator, since `auto` may improve."""
+"""What release 1.0.0 has."""
 
-import json
 import os
 import re
 import subprocess
 import sys
-import time
 import tomllib
 from pathlib import Path
 
-import distributed
-
 import analysis
 import sweep
+from compatibility.calls import Calls
+from compatibility.calls.cluster import await_finish, loopback_client
 from compatibility.observer import Observer, flags
 
 _FILES = {
@@ -70,11 +68,26 @@ _WRONG = [
     *(f"{command} absent" for command in ("status", "resume", "cancel", "show", "fit")),
     "reproduce absent",
 ]
-
-
-def write_files() -> None:
-    for name, text in _FILES.items():
-        Path(name).write_text(text, "cp1251")
+_SUBMIT = (
+    "submit --arrival 'pareto(3)' --arrival exponential --workers 1 "
+    '--service \'empirical("times.csv", column="seconds")\''
+)
+_OUTPUTS = f"{_SUBMIT} --queue --classes --tail wait=1"
+_LONG = f"{_SUBMIT} --shard 2e6 --rho 0.7"
+_PERFECT = "submit --arrival exponential --servers 2 --rho 0.5 --estimator perfect --workers 1"
+_HISTORIES = {
+    "finished": [
+        f"{_OUTPUTS} --rho 0.5,1.1 --customers 123456",
+        f"{_OUTPUTS} --rho 0.5,0.8 --servers 1,2 --customers 3e5",
+    ],
+    "grown": [
+        f"{_SUBMIT} --rho 0.5 --precision 0.05",
+        f"{_SUBMIT} --rho 0.6 --precision 0.02",
+        f"{_SUBMIT} --rho 0.7 --precision 0.01",
+    ],
+    "drawn": [f"{_PERFECT} --samples 1000", f"{_PERFECT} --samples 1500"],
+    "killed": [f"{_LONG} --customers 1.5e8", f"{_LONG} --customers 1.6e8"],
+}
 
 
 def studies(o: Observer) -> None:
@@ -145,6 +158,9 @@ def functions(o: Observer) -> None:
     call("failure_rate", "weibull", "weibull(shape)", x=[0.5, 2], shape=[0.5, 2])
     call("failure_rate_order", "pareto", "pareto(a)", "pareto(2.1)", a=[1.5, 4.9])
     call("plot", "measure", real, "measure", of="queue", x="rho", log=True)
+    call("plot", "distance", palm, "distance", x="rho", y="alpha2")
+    call("plot", "sensitivity", perfect, "sensitivity", base={"p": 1})
+    call("stochastic_order", "level", perfect.sel(p=0.7), perfect.sel(p=1), level=0.9)
     try:
         sweep.submit({"arrivals": ["pareto(-1)"]}, "wrong")
     except sweep.SweepError:
@@ -171,21 +187,10 @@ def clusters(o: Observer) -> None:
     o.run(f"submit {_SMALL} --store processes --local processes --workers 1")
     o.open("processes")
     o.run("resume processes --local threads --workers 1")
-    files = {
-        f"tls_{role}_{kind}": f"tls/{role}.{suffix}"
-        for role in ("scheduler", "worker", "client")
-        for kind, suffix in (("cert", "pem"), ("key", "key"))
-    }
-    security = distributed.Security(require_encryption=True, tls_ca_file="tls/ca.pem", **files)
-    loopback = {"host": "127.0.0.1", "protocol": "tls://", "dashboard_address": "127.0.0.1:0"}
-    size = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
-    with (
-        distributed.LocalCluster(security=security, **loopback, **size) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        client.write_scheduler_file("scheduler.json")
-        o.call("sweep.submit", "client", "cases.toml", "client", client=client, progress=False)
-        places = [f"--scheduler {cluster.scheduler_address}", "--scheduler-file scheduler.json"]
+    with loopback_client("tls") as client:
+        there = {"client": client, "detach": False, "progress": False}
+        o.call("sweep.submit", "client", "cases.toml", "client", **there)
+        places = [f"--scheduler {client.scheduler.address}", "--scheduler-file scheduler.json"]
         for store, place, detach in zip(("near", "far"), places, ("", "--detach"), strict=True):
             for line, written in (
                 (f"submit {_SMALL} --store {store}", store),
@@ -193,9 +198,9 @@ def clusters(o: Observer) -> None:
                 ("reproduce pareto-figure-1 --output paper", "paper/pareto-figure-1.zarr"),
             ):
                 o.run(f"{line} {place} --tls tls {detach}")
-                deadline = time.monotonic() + 120
-                while json.loads(o.run(f"status {written} --json"))["state"] != "finished":
-                    assert time.monotonic() < deadline, f"`sweep {line}` never finished"
-                    time.sleep(0.05)
+                await_finish(o, written)
             o.run(f"cancel {store} {place}")
             o.open(store)
+
+
+CALLS = Calls(_FILES, _HISTORIES, [studies, commands, functions, deployment, clusters])
