@@ -13,7 +13,7 @@ from analysis.distances import kolmogorov, kolmogorov_noise
 from analysis.exact.dataset import theory
 from analysis.laws import distance_between
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.model import Model
+from kernels.model.system import Model
 
 
 def approximation_error(ds: xr.Dataset) -> xr.Dataset:

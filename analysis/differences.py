@@ -5,6 +5,7 @@ from scipy import special
 
 from analysis.datasets import check_choice, require_overlap, trusted
 from analysis.intervals import ESTIMATED, confidence_interval
+from analysis.pairing import rests_on_enough
 
 _PAIRED = "paired over the replicates, which share their random numbers"
 _CONSERVATIVE = (
@@ -20,6 +21,9 @@ def difference(
 
     Sides with the same `replicate` axis are paired, and so profit from their common random
     numbers. Otherwise the interval is conservative. The attribute `method` says which.
+
+    Where paired runs differ too seldom for an interval of their own, the difference is not
+    `trusted`, and has the conservative limits.
     """
     check_choice(of, ESTIMATED)
     first = confidence_interval(a, of, level)
@@ -28,23 +32,24 @@ def difference(
     require_overlap(first.estimate, second.estimate, besides=["replicate"])
     labels = [set(side.indexes.get("replicate", ())) for side in (first, second)]
     is_paired = labels[0] == labels[1] and len(labels[0]) > 1
-    if is_paired:
-        each, count = first.estimate - second.estimate, len(labels[0])
-        estimate = each.mean("replicate", skipna=False)
-        error = each.std("replicate", ddof=1, skipna=False) / count**0.5
-        below = above = error * special.stdtrit(count - 1, (1 + level) / 2)
-    else:
-        (own, own_below, own_above), (other, other_below, other_above) = map(
-            _pooled, (first, second)
-        )
-        estimate, below, above = own - other, own_below + other_above, own_above + other_below
+    (own, own_below, own_above), (other, other_below, other_above) = map(_pooled, (first, second))
+    estimate, below, above = own - other, own_below + other_above, own_above + other_below
     sides = (trusted(side, of) for side in (a, b))
     first_trust, second_trust = (t.all("replicate") if "replicate" in t.dims else t for t in sides)
+    trust = first_trust & second_trust
+    if is_paired:
+        each, count = first.estimate - second.estimate, len(labels[0])
+        error = each.std("replicate", ddof=1, skipna=False) / count**0.5
+        halfwidth = error * special.stdtrit(count - 1, (1 + level) / 2)
+        # Sides that are both certain have a certain difference.
+        holds = rests_on_enough(a, b, of, each) | (below + above == 0)
+        estimate, trust = each.mean("replicate", skipna=False), trust & holds
+        below, above = halfwidth.where(holds, below), halfwidth.where(holds, above)
     found = {
         "estimate": (estimate, f"difference in {first.estimate.name}"),
         "low": (estimate - below, "lower limit"),
         "high": (estimate + above, "upper limit"),
-        "trusted": (first_trust & second_trust, "whether both sides can be trusted"),
+        "trusted": (trust, "whether both sides, and their pairing, can be trusted"),
     }
     return xr.Dataset(
         {

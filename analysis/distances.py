@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from analysis.bounds import within_bounds
 from analysis.datasets import Grid, check_choice, require, require_overlap, study_of
 from analysis.estimation.atoms import Graph, Lattice
 from analysis.estimation.distributions import lattice_of
@@ -113,6 +114,7 @@ def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr
             output_core_dims=[["quantile"]],
             vectorize=True,
         )
+    (found,) = within_bounds(ds, of, found)
     found = found if levels.ndim else found.squeeze("quantile")
     return _named(found, of, f"quantile of the {_MEASURES[of].noun}")
 

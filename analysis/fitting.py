@@ -11,7 +11,7 @@ from scipy import optimize, special
 from kernels.errors import SweepError
 from kernels.laws import LAWS
 from kernels.laws.base import Floats, Law
-from kernels.text.spelling import LARGEST
+from kernels.spelling import LARGEST
 
 FEWEST_TIMES = 5
 _SMALL_SAMPLE = 50

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from analysis.bounds import within_bounds
 from analysis.datasets import check_choice, require, study_of
 from analysis.estimation.interval import allowance
 from analysis.variables import MEASURES
@@ -40,11 +41,18 @@ def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = 
     else:
         error, extra = _error_and_allowance(ds, of)
         halfwidth = error * _student(ds, of, level) + extra
-    ceiling = 1 if of in _BANDS or (MEASURES[of].is_share and not MEASURES[of].is_rate) else None
+    limits = estimate - halfwidth, estimate + halfwidth
+    low, high = [x.clip(0, 1) for x in limits] if of in _BANDS else within_bounds(ds, of, *limits)
+    return _interval(estimate, low, high, level)
+
+
+def _interval(
+    estimate: xr.DataArray, low: xr.DataArray, high: xr.DataArray, level: float
+) -> xr.Dataset:
     limits = {
         "estimate": estimate,
-        "low": (estimate - halfwidth).clip(min=0).assign_attrs(long_name="lower limit"),
-        "high": (estimate + halfwidth).clip(max=ceiling).assign_attrs(long_name="upper limit"),
+        "low": low.assign_attrs(long_name="lower limit"),
+        "high": high.assign_attrs(long_name="upper limit"),
     }
     return xr.Dataset(limits, attrs={"confidence": level})
 
@@ -54,12 +62,10 @@ def _quantile_interval(ds: xr.Dataset, of: str, level: float | None) -> xr.Datas
     estimate, stored = require(ds, of), study_of(ds).confidence
     level = check_level(stored if level is None else level)
     stretch = special.ndtri((1 + level) / 2) / special.ndtri((1 + stored) / 2)
-    limits = {"estimate": estimate}
-    for side, name in [("low", "lower limit"), ("high", "upper limit")]:
-        limit = require(ds, f"{of}_{side}")
-        limit = limit + (stretch - 1) * (limit - estimate)
-        limits[side] = limit.clip(min=0).assign_attrs(long_name=name)
-    return xr.Dataset(limits, attrs={"confidence": level})
+    limits = (require(ds, f"{of}_{side}") for side in ("low", "high"))
+    stretched = (limit + (stretch - 1) * (limit - estimate) for limit in limits)
+    low, high = within_bounds(ds, of.removesuffix("_quantile"), *stretched)
+    return _interval(estimate, low, high, level)
 
 
 def check_level(level: float) -> float:

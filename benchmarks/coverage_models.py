@@ -25,6 +25,17 @@ TENTHS = {
     "arrivals": ["mixture(0.5, deterministic(0.1), deterministic(0.3))"],
     "service": "mixture(0.5, deterministic(0.1), deterministic(0.2))",
 }
+CALL_CENTRE = {
+    "arrivals": [
+        "periodic(60, [.2, .1, .1, .1, .2, .4, 1, 2.5, 4.5, 6, 6.5, 6, "
+        "5, 5.5, 5.5, 5, 4, 3, 2, 1.5, 1, .7, .5, .3])"
+    ],
+    "service": "lognormal(mean=5, cv=1)",
+}
+DAY_BESIDE_A_JOB = {
+    "arrivals": ["periodic(60, [0.2, 0.8])", "deterministic(120)"],
+    "service": ["exponential", "deterministic(20)"],
+}
 EVERYTHING = {"queue": True, "response": True, "quantiles": [0.5, 0.9, 0.99]}
 BOTH = ["auto", "classical"]
 
@@ -212,6 +223,38 @@ def _stations() -> Iterator[Row]:
     yield Row("stations", "tenths, impatient", model, "filled", 0.4)
 
 
+def _combinations() -> Iterator[Row]:
+    def row(name: str, model: dict, known: dict | str | None = "pooled", share: float = 0.4) -> Row:
+        return Row("combinations", name, model, known, share)
+
+    rng = np.random.default_rng(1)
+    data = {
+        "times": rng.exponential(60, 200).cumsum().round(),
+        "lengths": rng.exponential(100, 200),
+    }
+    log = {"arrivals": ["trace(times)"], "service": "trace(lengths)", "data": data, "queue": True}
+    yield row(
+        "an impatient replay", study(log | {"patience": "exponential(mean=120)"}, 5e4, servers=2)
+    )
+    for job in ("deterministic(120)", "normal(120, 0.2)"):
+        model = DAY_BESIDE_A_JOB | {"arrivals": ["periodic(60, [0.2, 0.8])", job]}
+        yield row(f"a period beside {job}", study(model))
+    ranked = {"arrivals": ["exponential(1.9)", "exponential(3.6)"], "classes": True}
+    for customers in (1.5e5, 2e6):
+        model = study(ranked, customers, servers=7, discipline="preemptive")
+        yield row("a class that seldom waits", model, share=0.3)
+    yield row("M/M/50", study({"arrivals": ["exponential(34)"]}, 5e6, servers=50), None, 0.2)
+    more = {"tails": [{"wait": 1 / 3}]}
+    yield row("a call centre", study(CALL_CENTRE, 1e6, more, servers=[34, 38]))
+    for stream in ("mmpp(1, 6, 60, 20)", "batches(exponential(0.2), size=20)"):
+        yield row(stream, study(CALL_CENTRE | {"arrivals": [stream]}, servers=32), share=0.3)
+    for law in ("lognormal(0, 1.5)", "pareto(2.8)"):
+        model = {"arrivals": ["mmpp(1, 6, 5, 2)"], "service": law}
+        yield row(f"mmpp/{law}", study(model, rho=0.6, servers=[1, 8]), share=0.3)
+    agents = {"arrivals": ["exponential(475)"], "patience": "exponential"}
+    yield row("Erlang A with 500 agents", study(agents, servers=500), None, 0.2)
+
+
 def _phase_type(rng: np.random.Generator) -> str:
     mean, kind = 10 ** rng.uniform(-1, 1), rng.choice(3, p=[0.2, 0.25, 0.55])
     if kind == 0:
@@ -254,6 +297,7 @@ def rows() -> Iterator[Row]:
         _measures,
         _precision,
         _stations,
+        _combinations,
         _random,
     ):
         yield from family()

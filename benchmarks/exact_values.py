@@ -13,7 +13,7 @@ import sweep
 from analysis.datasets import Grid
 from analysis.exact.solver import Levels, Numerical
 from analysis.exact.states import steady_states
-from kernels.model import Model
+from kernels.model.system import Model
 
 PARETOS, WEIBULLS = ["pareto(2)", "pareto(3)"], ["weibull(0.5, 1.5)", "weibull(2/3, 2)"]
 ATOMS = "mixture(0.5, deterministic(0.1), deterministic({}))"

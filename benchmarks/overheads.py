@@ -16,7 +16,7 @@ from pathlib import Path
 import distributed
 from timing import PARETO, print_header, print_row, timed_command, timed_submit, warm_up
 
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from sweep.output.reporting import Reporter
 from sweep.plan.jobs import Plan
 from sweep.plan.tiles import Tile

@@ -13,6 +13,7 @@ Facts = dict[str, list[Any]]
 MARGIN = "margin/"
 
 _NOISE = "1.0.0 gave about twice the true noise of a distribution"
+_OF_THE_RATE = "utilization", "mean_service", "system_*", "line_*", "throughput*"
 _RATE = "1.1.0 took a replay's load and time averages from the log's mean rate"
 _UNSEEN = "what a run never saw is not known to be 0 ± 0"
 # Figures corrected on purpose, under the last release that had them wrong: a pattern of names, and
@@ -25,7 +26,8 @@ CORRECTED: dict[str, dict[str, str]] = {
         "analysis.*/distance_noise": _NOISE,
     },
     "1.1.0": {
-        f"*/replay*/{name}": _RATE for name in ("utilization", "system_*", "line_*", "throughput*")
+        **{f"*/replay*/{name}": _RATE for name in _OF_THE_RATE},
+        "simulated/replay-*": "1.1.0 did not keep how long a pass lasts, so the log is replayed",
     },
 }
 _LISTED = 30

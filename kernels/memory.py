@@ -11,8 +11,10 @@ from kernels.laws.atoms import is_atomic
 from kernels.laws.base import Floats, Law
 from kernels.laws.mixture import parts_of
 from kernels.laws.palm import Palm
-from kernels.model import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT, Model, Traffic
-from kernels.occupancy import Occupancy, longest_line, occupancy
+from kernels.model.features import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT
+from kernels.model.system import Model
+from kernels.model.traffic import Traffic
+from kernels.occupancy import Occupancy, occupancy
 from kernels.streams.base import Stream
 from kernels.streams.groups import Groups
 
@@ -24,7 +26,9 @@ _LEAST_CUT = 8.0
 # Times that are rarer than this are too rare to count as memory: they count as a tail.
 _RAREST = 1e-6
 # A stream counts as silent while its next arrival is over this many of its mean gaps away. If its
-# gaps have no variance, such spells count as a tail too.
+# gaps have no variance, such spells count as a tail too. An exponential gap is that long with the
+# chance 1e-14, so light tails never are, while pareto(2) is once in a thousand gaps. Tallies
+# depend on it.
 SILENCE = 32.0
 # Offsets between streams matter down to this share of the mean gap.
 _FINEST_OFFSET = 1 / 30
@@ -124,7 +128,7 @@ def relaxation(model: Model) -> Relaxation:
     slack = np.maximum(1 - model.load * rate, 1e-30)
     customers = (gaps + services) / 2 / slack**2 + model.offered * (1 + services) / 2
     if model.is_lossy:
-        customers = np.minimum(customers, longest_line(model) ** 2 + model.offered * (1 + services))
+        customers = np.minimum(customers, model.longest_line**2 + model.offered * (1 + services))
     k = int(np.argmax(np.append(customers <= SIZES, True)[1:]))
     k = min(k + 1, SIZES.size - 1)
     found = Relaxation(float(customers[k]), float(gaps[k]), float(services[k]))
@@ -160,7 +164,8 @@ def input_memory(traffic: Traffic) -> float:
     if traffic.palm or len(traffic.arrivals) == 1:
         return 0.0
     kinds = [kind for kind in kinds_of_stream(traffic) if not kind[0].is_exponential]
-    excess, offsets = np.zeros(SIZES.size), [0.0, 0.0]
+    # The clock is a regular stream that never drifts.
+    excess, offsets = np.zeros(SIZES.size), [0.0, math.inf if traffic.clock.periods else 0.0]
     for law, share, count in kinds:
         assert isinstance(law, Law)
         longest = SILENCE if law.tail_index < 2 else math.inf
@@ -169,7 +174,8 @@ def input_memory(traffic: Traffic) -> float:
         regular, rate = (law.law, share / law.size) if isinstance(law, Groups) else (law, share)
         offsets += [_phase_memory(regular, rate) / rate] * min(count, 2)
     # One regular stream alone has nothing to be offset from.
-    return max(float(SIZES[np.argmax(excess <= max(excess[0], 2) / 4)]), sorted(offsets)[-2])
+    long_gaps = float(SIZES[np.argmax(excess <= max(excess[0], 2) / 4)])
+    return max(long_gaps, sorted(offsets)[-2], traffic.clock.beat / traffic.mean_gap)
 
 
 def least_run(traffic: Traffic) -> float:

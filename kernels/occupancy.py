@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from kernels.model import Model
+from kernels.model.system import Model
 
 _LONGEST_LINE, _STEPS = 1e15, 1000
 _LEAST_SPREAD, _TINY = 0.02, 1e-300
@@ -30,13 +30,6 @@ def erlang_masses(servers: int, offered: float, idle: float) -> tuple[float, flo
     """
     at_full = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1))
     return float(special.pdtr(servers - 1, offered)), at_full / idle
-
-
-def longest_line(model: Model) -> float:
-    """The mean number waiting while no service ends."""
-    traffic = model.traffic
-    patient = traffic.any_patience.mean / model.mean_gap if traffic.patience else math.inf
-    return min(model.room, patient)
 
 
 def occupancy(model: Model, servers: int, spread: float) -> Occupancy:

@@ -12,6 +12,7 @@ from analysis.estimation.short_runs import RELAXATIONS
 from analysis.estimation.summary import Estimates, estimates, summarise
 from kernels.measures.base import Measure, Quantity
 from kernels.methods.base import Job
+from kernels.model.features import RENEWAL_TRAFFIC, SERVERS
 from kernels.spec.study import Study
 from kernels.sums.tally import WAIT, Tally
 
@@ -38,6 +39,16 @@ def stop_decision(job: Job, tally: Tally, study: Study) -> StopDecision:
         excess**2 if 1 < excess < math.inf else 1.5, min(needed, 1e15) / max(tally.customers, 1)
     )
     return StopDecision(bool(excess <= 1 and not needed and is_steady), factor)
+
+
+def is_only_too_short(job: Job, tally: Tally, study: Study, longest: int) -> bool:
+    """Whether a run of at most this length would make one more of its intervals trusted."""
+    doubts = Diagnostics(job, tally, study, estimates(job, tally, study)).of_all().values()
+    return any(
+        own and all((doubt.needed or math.inf) <= longest for doubt in own)
+        for each in doubts
+        for own in each
+    )
 
 
 def conclude(job: Job, tally: Tally, study: Study, is_precise: bool) -> dict[str, Any]:
@@ -98,7 +109,7 @@ def _excess(job: Job, study: Study, found: Estimates) -> float:
 def _is_steady(job: Job, tally: Tally, wait: Estimate) -> bool:
     """A plain run also waits for these, as it always has: its seed then keeps its figures."""
     model, method = job.model, job.method
-    if model.never_waits or model.traffic.streams or not model.is_plain:
+    if model.never_waits or not model.is_within(RENEWAL_TRAFFIC | {SERVERS}):
         return True
     relaxation = model.relaxation
     if not math.isfinite(relaxation):

@@ -18,10 +18,12 @@ from kernels.batch_statistics.shared_controls import LIMITS
 from kernels.laws.base import Law
 from kernels.laws.palm import Palm
 from kernels.memory import SILENCE, kinds_of_stream, profile, relaxation
-from kernels.model import Model, Traffic
+from kernels.model.system import Model
+from kernels.model.traffic import Traffic
 from kernels.streams.base import Stream
 from kernels.sums.batches import batch_width
 
+# A batch then lasts some relaxation times, and each of ten controls has three batches.
 FEWEST_RELAXATIONS, FEWEST_BATCHES = 200, 30
 # A part of a law counts as met when the run expects this many times from it.
 _FEWEST_TIMES, FEWEST_SILENCES = 200, 20
@@ -39,6 +41,8 @@ class Choice(NamedTuple):
     others: list[str]
     # Whether the estimate rests on the work balance, in place of the plain mean
     is_balanced: bool
+    # Whether the plain interval may be too narrow, so that even a wider one is no loss
+    is_needed: bool
 
 
 def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> Choice:
@@ -48,8 +52,7 @@ def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> C
     reach = tails.reach_of_mean(model, False, True, False)
     is_met = model.wait_tail_index > 3 and service.tail_index > 4
     is_met = is_met and reach.needed(customers, _SKEWNESS_FOR_REGRESSION) == customers
-    can_balance = model.servers == 1 and service.tail_index > 2 and gap_index >= 2
-    can_balance = can_balance and model.is_plain and not traffic.streams
+    can_balance = model.is_within(names.BALANCE_SCOPE) and service.tail_index > 2 and gap_index >= 2
     # The first limit needs short gaps, and each later one gaps beyond the limit before.
     chances = _chances(traffic)
     limits = int(np.argmin(np.append(customers * chances.gaps >= _FEWEST_TIMES, False)))
@@ -68,7 +71,7 @@ def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> C
     is_balanced = may_balance and can_balance and not is_met
     if not is_balanced and unmet_silences(model, customers).needed(customers) > customers:
         others = []
-    return Choice(silent, others, is_balanced)
+    return Choice(silent, others, is_balanced, is_balanced or (bool(silent) and gap_index <= 2))
 
 
 def fewest_customers(model: Model) -> float:

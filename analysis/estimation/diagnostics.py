@@ -4,21 +4,38 @@ The rules that look at the model come first and are the strictest. A rule that l
 lets the calm runs through, and those are the ones whose intervals are too narrow.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 
 from analysis.estimation import long_times, tails
+from analysis.estimation.certainty import is_certain, is_unseen
+from analysis.estimation.controls import heaviest_gap
+from analysis.estimation.distributions import Noise
 from analysis.estimation.doubts import LARGEST_ERROR, TOO_RARE, Doubt, JudgedRun
-from analysis.estimation.short_runs import FEWEST_OBSERVATIONS, buried, cut_short, too_short
-from analysis.estimation.summary import Estimates, Mean, is_unseen
+from analysis.estimation.interval import Estimate
+from analysis.estimation.pilot_rules import PilotRules, Wanted
+from analysis.estimation.short_runs import (
+    FEWEST_OBSERVATIONS,
+    LONG_MEMORY,
+    buried,
+    cut_short,
+    too_short,
+)
+from analysis.estimation.summary import Estimates, Mean
 from kernels.measures.base import Measure, Quantity
+from kernels.measures.tails import Tails
 from kernels.methods.base import Job
+from kernels.model.features import RENEWAL_TRAFFIC, SERVERS
 from kernels.spec.study import Study
 from kernels.sums.tally import WAIT, Tally, squares_of, zeros_of
 
 # The measured error decides alone only where the model says nothing. Elsewhere it is a backstop.
 _BACKSTOP = 0.2
+# Neighbouring batches of this length are correlated by about 0.05.
 _BATCH_CORRELATION_TIMES = 10
+# The formulas know only the customers as a whole. Here each class fares about as those do.
+_CLASSES_ALIKE = RENEWAL_TRAFFIC | {SERVERS}
 
 
 class Diagnostics(JudgedRun):
@@ -27,7 +44,7 @@ class Diagnostics(JudgedRun):
     def __init__(self, job: Job, tally: Tally, study: Study, found: Estimates) -> None:
         super().__init__(job, tally, study)
         self._found = found
-        of_logs = [] if job.model.traffic.pass_length else study.unreplayed_warnings
+        of_logs = [] if job.model.traffic.logs else study.unreplayed_warnings
         self._lasting = [*map(Doubt, study.data_warnings + of_logs), *cut_short(self)]
         self._short = max(too_short(self), key=lambda doubt: doubt.needed or 0, default=None)
 
@@ -49,22 +66,30 @@ class Diagnostics(JudgedRun):
     def _of_series(self, measure: Measure, number: int) -> list[Doubt]:
         mean, heading = self._found.means[measure.keys[number]], measure.headings[number]
         doubts = self._shared(measure)
-        if self._is_certain(measure, mean):
+        if self._is_certain(measure, number, mean):
             return doubts
-        if not measure.is_share:
-            own = list(long_times.of_mean(self, measure, mean, heading))
-            own += self._rare_waits(measure, measure.keys[number], heading)
+        key, is_share = measure.keys[number], measure.is_proportion(self.model)
+        own: list[Doubt] = []
+        if not is_share:
+            own += long_times.of_mean(self, measure, mean, heading)
+            own += self._rare_waits(measure, key, heading)
         elif 0 < mean.plain.mean < 1:
             share = 1 - mean.plain.mean if measure.opposite(self.model) else mean.plain.mean
-            own = list(long_times.of_share(self, heading, share, measure.level(number, self.model)))
-        else:
-            own = []
+            own += long_times.of_share(self, heading, share, measure.level(number, self.model))
+        is_of_class = "stream" in measure.dimensions and len(measure.keys) > 1
+        if not self.has_formulas or (is_of_class and not self.model.is_within(_CLASSES_ALIKE)):
+            members = self.tally.series[key].length / (self.customers or 1)
+            is_controlled = bool(mean.choice and mean.choice.silences)
+            feels = is_share or not (is_controlled or heaviest_gap(self.model.traffic) < 2)
+            own += self._pilot.doubts(
+                Wanted(key, heading, is_share, mean.plain, members, None, feels)
+            )
         lasting = [doubt for doubt in own if doubt.needed is None]
         curable = [
             doubt for doubt in [self._short, *own, *buried(self, measure)] if doubt and doubt.needed
         ]
         worst = sorted(curable, key=lambda doubt: doubt.needed or 0)[-1:]
-        worst = worst or list(self._seen_too_little(measure, mean, heading))
+        worst = worst or list(self._seen_too_little(measure, number, mean, heading))
         # Where a longer run would not help, `precision` still waits for it, but nobody advises it.
         return [
             *doubts,
@@ -79,27 +104,59 @@ class Diagnostics(JudgedRun):
             found.relative_errors[number],
         )
         doubts = self._shared(measure)
-        if self._is_certain(measure, self._found.means[measure.name]):
+        if self._is_certain(measure, 0, self._found.means[measure.name]):
             return doubts
         if math.isnan(error) and self.customers:
             text = "a store of format 1 lacks the sums for intervals of quantiles; use a new store"
             return [*doubts, Doubt(text)]
-        own = long_times.of_share(
-            self, heading, 1 - level, found.values[number] / self.model.mean_gap
-        )
+        own = self._of_share_beyond(measure.name, found.values[number], 1 - level, error, heading)
         curable = filter(None, [self._short, *own, *buried(self, measure)])
         doubts += sorted(curable, key=lambda doubt: doubt.needed or 0)[-1:]
         if not doubts and not error <= self._largest_error(measure):
             doubts.append(self.longer(f"{heading} {TOO_RARE}", error))
         return doubts
 
-    def trusts_distribution(self, measure: Measure) -> bool:
-        share = min(max(self._waiting_share, 1e-9), 0.5)
-        if self.model.never_waits or measure.name in self.model.certain_zeros:
+    def _of_share_beyond(
+        self, quantity: str, level: float, share: float, error: float, heading: str
+    ) -> Iterator[Doubt]:
+        """`error` is relative to the lesser of the share and the rest."""
+        if self.has_formulas:
+            return long_times.of_share(self, heading, share, level / self.model.mean_gap)
+        key = self._pilot_tails.keys[self._pilot_tails.events.index(_near(quantity, level))]
+        own = Estimate(share, error * min(share, 1 - share))
+        return self._pilot.doubts(Wanted(key, heading, True, own, share=share))
+
+    @functools.cached_property
+    def _pilot_tails(self) -> Tails:
+        """The study's own, and those that stand for its distributions and quantiles."""
+        own = (event for one in self.job.measures if isinstance(one, Tails) for event in one.events)
+        found = self._found.quantiles.items()
+        near = (_near(name, value) for name, quantiles in found for value in quantiles.values)
+        return Tails(tuple(dict.fromkeys([*own, _near(WAIT, 0.0), *near])))
+
+    @functools.cached_property
+    def _pilot(self) -> PilotRules:
+        others = (measure for measure in self.job.measures if not isinstance(measure, Tails))
+        return PilotRules(self, (*others, self._pilot_tails))
+
+    def trusts_distribution(self, measure: Quantity) -> bool:
+        mean = self._found.means[measure.name]
+        if self.model.never_waits or self._is_certain(measure, 0, mean):
             return not self._shared(measure)
-        share = 0.5 if measure.counts_service else share
-        own = [self._short, *long_times.of_share(self, "", share, 0.0), *buried(self, measure)]
-        return not (self._shared(measure) or any(own))
+        if self._shared(measure) or self._short or any(buried(self, measure)):
+            return False
+        share = 0.5 if measure.counts_service else min(max(self._waiting_share, 1e-9), 0.5)
+        if self.has_formulas:
+            return not any(long_times.of_share(self, "", share, 0.0))
+        if measure.counts_service:
+            # No rare event carries its bulk, so only the memory counts.
+            doubts = self._pilot.doubts(Wanted(measure.name, "", False, mean.plain))
+            return not any(doubt.text.startswith(LONG_MEMORY) for doubt in doubts)
+        noise = Noise.of(self.job, self.tally, measure)
+        if not (noise and noise.tails.size):
+            return False
+        error = math.sqrt(noise.inflations[0] / (share * self.tally.members(WAIT)))
+        return not any(self._of_share_beyond(WAIT, 0.0, share, error, ""))
 
     @property
     def _waiting_share(self) -> float:
@@ -108,53 +165,63 @@ class Diagnostics(JudgedRun):
     def _shared(self, measure: Measure) -> list[Doubt]:
         return [*self._lasting, *map(Doubt, self.job.method.warnings(self.model, measure))]
 
-    def _is_certain(self, measure: Measure, mean: Mean) -> bool:
-        if self.model.traffic.is_fixed:
-            return True
-        is_constant = mean.plain.standard_error == 0 and (
-            self.model.never_waits or measure.reads <= self.model.certain_zeros
-        )
-        return is_constant and not is_unseen(self.job, measure, mean.plain)
+    def _is_certain(self, measure: Measure, number: int, mean: Mean) -> bool:
+        if mean.plain.standard_error != 0:
+            low, high = measure.bounds(self.model, number)
+            return low == high
+        run = self.job, self.tally, measure, number
+        return is_certain(*run) or (self.model.never_waits and not is_unseen(*run, mean.plain))
 
     def _is_predicted(self, measure: Measure) -> bool:
-        """Whether the model tells how many customers must be seen to wait, or to exceed a level."""
-        is_path = not (self.job.method.draws or self.model.traffic.pass_length)
-        return is_path and not measure.counts_service
+        """Whether a formula tells how many customers must be seen to wait, or to exceed a level."""
+        return self.has_formulas and not (self.job.method.draws or measure.counts_service)
 
     def _largest_error(self, measure: Measure) -> float:
-        return _BACKSTOP if self._is_predicted(measure) else LARGEST_ERROR
+        return LARGEST_ERROR if self.has_formulas and not self._is_predicted(measure) else _BACKSTOP
 
     def _rare_waits(self, measure: Measure, key: str, heading: str) -> Iterator[Doubt]:
+        if not self._is_predicted(measure):
+            return
         share, members = self._waiting_share, self.tally.members(key)
         needed = tails.waiting_customers_needed(self.model)
         # A small class meets a spell with few of its customers at once.
         needed = max(needed * members / (self.customers or 1), min(needed, FEWEST_OBSERVATIONS))
-        if self._is_predicted(measure) and 0 < share * members < needed:
+        if 0 < share * members < needed:
             problem = f"{heading} {TOO_RARE}"
             yield self.needing(problem, 1.5 * self.customers * needed / (share * members))
 
-    def _seen_too_little(self, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
+    def _seen_too_little(
+        self, measure: Measure, number: int, mean: Mean, heading: str
+    ) -> Iterator[Doubt]:
         plain, method = mean.plain, self.job.method
-        if is_unseen(self.job, measure, plain):
+        if is_unseen(self.job, self.tally, measure, number, plain):
             seen = "held for every customer" if plain.mean else "was not seen"
             event = (
                 heading
-                if measure.is_share or measure.dimension
+                if measure.is_share or measure.dimensions
                 else f"a {measure.averages} above 0"
             )
             if plain.mean and (opposite := measure.opposite(self.model)):
                 event, seen = opposite, "was not seen"
             yield self.longer(f"{event} {seen}, so its interval says little", math.nan)
             return
+        # The waits, or the passes that differ, may be too rare to have been seen.
+        may_vary = self.model.clock.is_terminating or not self._waiting_share
+        may_vary &= not (measure.reads == {"response"} and WAIT in self.model.certain_zeros)
+        if plain.standard_error == 0 and may_vary and self.model.traffic.random_inputs:
+            yield self.longer(f"{heading} did not vary, so its interval says little", math.nan)
+            return
         # Controls that make an interval valid have replaced the plain estimate's error.
         is_replaced = mean.choice and (mean.choice.is_balanced or mean.choice.silences)
         judged = mean.best if is_replaced else plain
-        size = min(judged.mean, 1 - judged.mean) if measure.is_share else judged.mean
+        size = (
+            min(judged.mean, 1 - judged.mean) if measure.is_proportion(self.model) else judged.mean
+        )
         if not judged.standard_error <= self._largest_error(measure) * size:
             error = judged.standard_error / size if size else math.nan
             yield self.longer(f"{heading} {TOO_RARE}", error)
         elif isinstance(measure, Quantity) and not (
-            method.independent or is_replaced or self.model.traffic.streams
+            method.independent or is_replaced or not self.has_formulas
         ):
             members = self.tally.members(measure.name)
             variance = self.tally.totals[squares_of(measure.name)] / members - plain.mean**2
@@ -162,3 +229,9 @@ class Diagnostics(JudgedRun):
             if times < _BATCH_CORRELATION_TIMES and 4 * self.study.shard > self.customers:
                 needed = 2 * self.customers * _BATCH_CORRELATION_TIMES / max(times, 0.1)
                 yield self.needing("the batches are too short to be independent", needed)
+
+
+def _near(quantity: str, level: float) -> tuple[tuple[str, float], ...]:
+    """A tail a little below this level. The levels are few, so that replicates share a pilot."""
+    rounded = 2 ** (math.floor(4 * math.log2(level) - 0.5) / 4) if level > 0 else 0.0
+    return ((quantity, rounded),)

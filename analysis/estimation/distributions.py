@@ -8,16 +8,20 @@ import numpy as np
 from scipy import special
 
 from analysis.estimation.atoms import Graph, Lattice
+from analysis.estimation.certainty import is_exact
 from kernels.laws.base import Floats
 from kernels.measures.base import Quantity
 from kernels.memory import relaxation
 from kernels.methods.base import Job
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.sums.bands import marks_of
-from kernels.sums.histogram import OCTAVES_BELOW_UNIT, TIME_BINS, Counts, bins_of_times, lattice
+from kernels.sums.histogram import (
+    TIME_BINS,
+    TIME_EDGES,
+    Counts,
+    bins_of_times,
+)
 from kernels.sums.tally import Tally, zeros_of
-
-_EDGES = lattice(-OCTAVES_BELOW_UNIT, OCTAVES_BELOW_UNIT)
 
 
 def time_distribution(job: Job, tally: Tally, name: str, edges: Floats) -> Floats:
@@ -95,14 +99,23 @@ def quantiles_of(
     if not (members := tally.members(quantity.name)):
         return Quantiles(*np.full((4, q.size), np.nan))
     first = max(histogram.first - 3, 0)
-    edges = np.append(0, _EDGES[first : histogram.first + histogram.counts.size + 3])
+    edges = np.append(0, TIME_EDGES[first : histogram.first + histogram.counts.size + 3])
     edges *= job.model.unit
     cdf = time_distribution(job, tally, quantity.name, edges)
+    least, most = quantity.bounds(job.model)
+    if edges[1] < most < edges[-1]:
+        # The last bin's mass ends at the bound, and nothing lies beyond it.
+        size = int(edges.searchsorted(most)) + 1
+        edges, cdf = np.minimum(edges[:size], most), np.append(cdf[: size - 1], cdf[-1])
     graph = Graph.of(edges, np.nan_to_num(cdf, nan=cdf[0]), lattice_of(quantity, job.model))
 
-    if job.model.traffic.is_fixed:
+    def bounded(values: Floats, low: Floats, high: Floats, errors: Floats) -> Quantiles:
+        values, low, high = np.clip([values, low, high], least, most)
+        return Quantiles(values, low, high, errors)
+
+    if is_exact(job, tally):
         # Nothing is random, but the value is only known to lie between two corners of the graph.
-        return Quantiles(graph.quantiles(q), *graph.around(q), np.zeros(q.size))
+        return bounded(graph.quantiles(q), *graph.around(q), np.zeros(q.size))
     inflations, freedom, unfinished = _inflations(job, tally, quantity, q)
     errors = np.sqrt(inflations * q * (1 - q) / members)
     # On the scale of log odds, where the estimate of a small share is nearly symmetric
@@ -111,7 +124,7 @@ def quantiles_of(
     upper = special.expit(special.logit(q) + width) + unfinished
     low, high = graph.quantiles(lower), graph.quantiles(upper)
     low, high = (low - graph.resolution(lower)).clip(min=0), high + graph.resolution(upper)
-    return Quantiles(graph.quantiles(q), low, high, errors / np.minimum(q, 1 - q))
+    return bounded(graph.quantiles(q), low, high, errors / np.minimum(q, 1 - q))
 
 
 def _inflations(job: Job, tally: Tally, quantity: Quantity, q: Floats) -> tuple[Any, float, float]:

@@ -6,9 +6,14 @@ from typing import NamedTuple
 
 from analysis.estimation.skewness import SkewnessCurve
 from kernels.methods.base import Job
+from kernels.model.features import LOSING, POISSON_TRAFFIC, RENEWAL_TRAFFIC, SCHEDULING, SERVERS
 from kernels.spec.study import Study
 from kernels.sums.tally import Tally
 
+# The formulas for a run's length take the chance of waiting from a Poisson queue without losses,
+# unless there is one server. The coverage study has measured them there. A pilot judges the rest.
+FORMULA_SCOPES = (RENEWAL_TRAFFIC | LOSING | SCHEDULING, POISSON_TRAFFIC | SCHEDULING | {SERVERS})
+# A mean of rare events has about twice this skewness, which `SKEWNESS` allows.
 LARGEST_ERROR = 0.1
 TOO_RARE = "rests on too few customers for its interval"
 _LONGEST_RUN = 1e15
@@ -26,6 +31,7 @@ class JudgedRun:
     def __init__(self, job: Job, tally: Tally, study: Study) -> None:
         self.job, self.model, self.tally, self.study = job, job.model, tally, study
         self.customers = tally.customers
+        self.has_formulas = self.model.is_within(*FORMULA_SCOPES)
 
     def needing(self, problem: str, needed: float, otherwise: str = "") -> Doubt:
         key = "samples" if self.job.method.draws else "customers"
@@ -41,8 +47,11 @@ class JudgedRun:
 
     def unmet(self, heading: str, reach: SkewnessCurve, otherwise: str = "") -> Iterator[Doubt]:
         if (needed := reach.needed(self.customers)) > self.customers:
-            problem = f"the run has not met the rare long times that carry {heading}"
-            yield self.needing(problem, needed, otherwise)
+            yield self.needing(self.unmet_text(heading), needed, otherwise)
+
+    @staticmethod
+    def unmet_text(heading: str) -> str:
+        return f"the run has not met the rare long times that carry {heading}"
 
 
 def _rounded_up(needed: float) -> str:

@@ -11,16 +11,20 @@ from scipy import special
 from analysis.estimation.skewness import Events
 from kernels.laws.base import Floats
 from kernels.memory import SIZES, kinds_of_stream, occupancy_of, profile, relaxation
-from kernels.model import Model
-from kernels.occupancy import erlang_masses, longest_line
+from kernels.model.system import Model
+from kernels.occupancy import erlang_masses
 
 MIDDLES = np.sqrt(SIZES[1:] * SIZES[:-1])
 Laws = frozenset[object]
+# These only keep the formulas finite at their edges. They are the least spare capacity and the
+# least overload, in servers; the least variability of gaps and services; and the load beyond which
+# a station with losses reacts no more strongly.
+_LEAST_SLACK, _LEAST_OVERLOAD, _LEAST_SPREAD, _HEAVIEST_WITH_LOSSES = 0.05, 0.1, 0.025, 0.9
 
 
 def _waiting(servers: int, offered: float) -> tuple[float, float]:
     """The chance of waiting and the mean wait in M/M/c."""
-    slack = max(servers - offered, 0.05)
+    slack = max(servers - offered, _LEAST_SLACK)
     free, full = erlang_masses(servers, offered, slack / servers)
     chance = max(full / (full + free), 1e-100)
     return chance, chance * offered / slack
@@ -48,18 +52,24 @@ class FluidQueue:
 
     @property
     def variance(self) -> float:
-        """Of the total wait, for each customer."""
+        """Of the total wait, for each customer: 2 × its memory × its variance, roughly."""
         return 2 * self.relaxation.customers * self.wait**2 / self.chance
 
-    def silences(self, level: float, own: float = 0.0, among: Laws | None = None) -> list[Events]:
-        """While a superposed stream is silent, the others' customers see less of `level`."""
-        events, load = [], min(self.model.load, 0.9) if self.model.is_lossy else self.model.load
-        for law, share, count in kinds_of_stream(self.model.traffic):
-            if share < 1 and not profile(law).is_light and (among is None or law in among):
-                drop = level * min(share * (1 + 1 / (1 - load)), 1) + own * share
-                chances = count * share * -np.diff(profile(law).tail)
-                events.append(Events(chances, MIDDLES / share * (1 - share) * drop))
-        return events
+
+def silences(
+    model: Model, level: float, own: float = 0.0, among: Laws | None = None
+) -> list[Events]:
+    """While a superposed stream is silent, the others' customers see less of `level`.
+
+    The wait is about proportional to ρ / (1 − ρ), which gives the drop for a small share.
+    """
+    events, load = [], min(model.load, _HEAVIEST_WITH_LOSSES) if model.is_lossy else model.load
+    for law, share, count in kinds_of_stream(model.traffic):
+        if share < 1 and not profile(law).is_light and (among is None or law in among):
+            drop = level * min(share * (1 + 1 / (1 - load)), 1) + own * share
+            chances = count * share * -np.diff(profile(law).tail)
+            events.append(Events(chances, MIDDLES / share * (1 - share) * drop))
+    return events
 
 
 class Blocking(FluidQueue):
@@ -69,11 +79,11 @@ class Blocking(FluidQueue):
         super().__init__(model)
         servers, offered = model.servers, model.offered
         self.chance, _ = _waiting(servers, offered)
-        spread = max(self.relaxation.spread, 0.025)
+        spread = max(self.relaxation.spread, _LEAST_SPREAD)
         self.wait = spread * self.chance * offered / (servers - offered)
         # This many long services at once overload the other servers.
         self.spare = max(servers - math.floor(offered * (1 + 1e-12)), 1)
-        self.growth = max(offered - (servers - self.spare), 0.1) / offered
+        self.growth = max(offered - (servers - self.spare), _LEAST_OVERLOAD) / offered
         self.stretch = 1 + self.growth / (servers / offered - 1)
         # The factor by which the wait grows while one server is held
         self.held = 0.0
@@ -113,6 +123,7 @@ class Sharing(FluidQueue):
         return [Events(self.single, self.stay * (counts_service + self.chance + self.wait))]
 
     def on_share(self, share: float, wait: float) -> list[Events]:
+        # One more customer present about doubles a small share, while it stays.
         return [Events(self.single, self.stay * min(2 * share, 1 - share))]
 
 
@@ -123,6 +134,7 @@ class Losing(FluidQueue):
         super().__init__(model)
         self.occupancy = occupancy_of(model)
         self.chance, self.wait = max(self.occupancy.busy, 1e-100), self.occupancy.line
+        # Only those who are served bring their service. In overload that is the share 1 / ρ.
         self.single = self.single * max(1 - self.occupancy.unserved, 1 / max(model.load, 2))
 
     @property
@@ -132,7 +144,7 @@ class Losing(FluidQueue):
     def on_mean(self, counts_service: bool) -> list[Events]:
         x, model = self.durations, self.model
         if model.servers == 1:
-            line = np.minimum(x / 2, longest_line(model))
+            line = np.minimum(x / 2, model.longest_line)
         else:
             # The served also wait longer for their fewer servers.
             line = occupancy_of(model, 1).line * (1 + 1 / model.servers) - self.wait

@@ -1,18 +1,17 @@
 """Whether a run has met the rare long times that carry a mean or a share, and whether any can."""
 
-import dataclasses
 from collections.abc import Iterator
 
 from analysis.estimation import controls, tails
 from analysis.estimation.doubts import TOO_RARE, Doubt, JudgedRun
 from analysis.estimation.summary import Mean
+from kernels.batch_statistics.controls import BALANCE_SCOPE
 from kernels.measures.base import Measure
 from kernels.memory import relaxation
 from kernels.methods.batch_means import warm_up_of
-from kernels.model import FIFO, Model
-from kernels.streams.base import Stream
+from kernels.model.features import FIFO
 
-# In standard errors
+# In standard errors. A 95 % interval then covers 94 %.
 _LARGEST_BIAS = 0.3
 # The work balance needs the tail indices of gaps and services to add up to this.
 _LEAST_JOINT_INDEX = 5
@@ -21,8 +20,10 @@ _LEAST_JOINT_INDEX = 5
 def of_mean(run: JudgedRun, measure: Measure, mean: Mean, heading: str) -> Iterator[Doubt]:
     """A mean of times or of numbers, which the rare long times carry."""
     model, traffic, choice = run.model, run.model.traffic, mean.choice
-    if traffic.pass_length:
-        yield from _of_replay(run, heading, measure.counts_service)
+    if model.clock.is_terminating:
+        # A long service cannot delay more customers than its run has.
+        if traffic.service.tail_index <= 2:
+            yield _no_variance(heading)
         return
     index = model.wait_tail_index
     if index <= 1:
@@ -49,18 +50,18 @@ def of_mean(run: JudgedRun, measure: Measure, mean: Mean, heading: str) -> Itera
         yield from run.unmet(heading, tails.reach_of_draining(model))
         yield from run.unmet(heading, controls.unmet_silences(model, run.customers))
     elif model.is_damped and index <= 2:
-        yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
+        yield _no_variance(heading)
     elif index <= 3 and not model.is_damped:
         cure = _cure(run, measure).replace(", or", ";")
         yield Doubt(f"the service time's tail is too heavy for an interval of {heading}{cure}")
     elif measure.counts_service and traffic.service.tail_index <= 2:
-        yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
+        yield _no_variance(heading)
     elif is_heavy and not run.job.controlled:
         yield Doubt(
             "a superposed stream has a tail index below 2, so one long gap can decide the "
             "plain estimate; turn on `variance_reduction`"
         )
-    else:
+    elif run.has_formulas:
         reach = tails.reach_of_mean(
             model, measure.counts_service, True, not (has_silences or is_heavy)
         )
@@ -77,23 +78,14 @@ def of_mean(run: JudgedRun, measure: Measure, mean: Mean, heading: str) -> Itera
 def _cure(run: JudgedRun, measure: Measure) -> str:
     """Only where the work balance would apply."""
     model = run.model
-    helps = measure.follows_wait and model.servers == 1 and not run.job.controlled
-    helps = helps and model.is_plain and not model.traffic.streams
+    helps = measure.follows_wait and model.is_within(BALANCE_SCOPE) and not run.job.controlled
     indices = controls.heaviest_gap(model.traffic), model.traffic.service.tail_index
     helps = helps and indices[0] >= 2 and sum(indices) >= _LEAST_JOINT_INDEX
     return ", or turn on `variance_reduction`" if helps else ""
 
 
-def _of_replay(run: JudgedRun, heading: str, counts_service: bool) -> Iterator[Doubt]:
-    """Only the service times that are drawn have a tail that the passes may miss."""
-    model, traffic = run.model, run.model.traffic
-    if all(isinstance(law, Stream) for law in traffic.services):
-        return
-    if traffic.service.tail_index <= 2:
-        yield Doubt(f"the service time has no variance, so {heading} has no valid interval")
-    else:
-        reach = tails.reach_of_mean(_steady(model), counts_service, True, False)
-        yield from run.unmet(heading, reach)
+def _no_variance(heading: str) -> Doubt:
+    return Doubt(f"the service time has no variance, so {heading} has no valid interval")
 
 
 def _of_draws(run: JudgedRun, heading: str) -> Iterator[Doubt]:
@@ -120,24 +112,16 @@ def _start_up(run: JudgedRun) -> Iterator[Doubt]:
     if 4 * shard < run.customers:
         horizon = warm_up_of(model, shard) + shard / 2
         is_brief = horizon < 10 * relaxation(model).customers
-        if is_brief or tails.start_up_bias(model, run.customers, horizon) > _LARGEST_BIAS:
+        bias = tails.start_up_bias(model, run.customers, horizon) if run.has_formulas else 0.0
+        if is_brief or bias > _LARGEST_BIAS:
             yield Doubt("the shards are too short for the queue's longest spells; raise `shard`")
 
 
 def of_share(run: JudgedRun, heading: str, share: float, wait: float) -> Iterator[Doubt]:
     """The share of customers beyond some level, which is about this wait in mean gaps."""
-    traffic = run.model.traffic
-    if not (run.job.method.draws or traffic.pass_length):
+    if run.has_formulas and not run.job.method.draws:
         reach = tails.reach_of_share(run.model, share, wait)
         if (needed := reach.needed(run.customers)) == reach.least > run.customers:
             yield run.needing(f"{heading} {TOO_RARE}", 1.5 * needed)
         else:
             yield from run.unmet(heading, reach)
-    elif traffic.pass_length:
-        yield from _of_replay(run, heading, False)
-
-
-def _steady(model: Model) -> Model:
-    """A replay may be overloaded. The tail rules then go by a heavy load that is not."""
-    relief = 1.0 if model.is_lossy else min(0.9 / model.load, 1.0)
-    return dataclasses.replace(model, service_scale=model.service_scale * relief)

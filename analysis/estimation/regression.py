@@ -1,7 +1,8 @@
 """A mean, less what controls with the mean zero explain of its error.
 
 Each batch is corrected with coefficients that were fitted to the other batches, because a fit to
-all of them would bias the estimate and shrink its interval.
+all of them would bias the estimate and shrink its interval. The others also decide whether it is
+corrected at all: to ask whether the controls helped the whole run would pick the lucky runs.
 """
 
 import math
@@ -24,10 +25,12 @@ _LEAST_NOVELTY = 1e-6
 _LARGEST_T = 5.0
 # A batch that decides a coefficient alone is only partly left out of the fit.
 _LEAST_SLACK = 0.25
+# Controls that promise less cost more than they gain, as where few customers wait.
+_LEAST_GAIN = 1.2
 
 
 def controlled(batches: Batches, key: str, choice: Choice, independent: bool) -> Estimate | None:
-    """None if there are too few batches."""
+    """None if there are too few batches, or if none of them is corrected."""
     rows = batches.rows[batches.rows[:, batches.columns.index(CUSTOMERS)] > 0]
     column = dict(zip(batches.columns, rows.T, strict=True))
     lengths = column[CUSTOMERS]
@@ -56,9 +59,24 @@ def controlled(batches: Batches, key: str, choice: Choice, independent: bool) ->
     weights = (level - basis @ means) * math.sqrt(lengths.sum()) + unexplained(own_pull * roots)
     errors = weights * unexplained(deviations) / np.sqrt(slack) / members.sum()
     mean = ratio + weights @ deviations / members.sum()
+    if not choice.is_needed:
+        residuals, plain = unexplained(deviations), deviations * roots / members.sum()
+        if (is_off := _gains(deviations, residuals, slack, basis.shape[1]) < _LEAST_GAIN).all():
+            return None
+        fitted = (basis + np.outer(level, means)) @ (deviations @ basis) - own_pull * residuals
+        mean += (fitted * roots) @ is_off / members.sum()
+        errors = np.where(is_off, plain, errors)
     if not independent:
         errors = np.add.reduceat(errors, np.arange(0, errors.size, -(-errors.size // _GROUPS)))
     return _with_error(max(float(mean), 0.0), errors, 1 - (basis.shape[1] + 1) / lengths.size)
+
+
+def _gains(deviations: Floats, residuals: Floats, slack: Floats, controls: int) -> Floats:
+    """For each batch: the gain in variance that the fit to the others promises for a new one."""
+    size = deviations.size - 2
+    total = deviations @ deviations - deviations**2 * (size + 2) / (size + 1)
+    left = np.maximum(residuals @ residuals - residuals**2 / slack, 1e-300)
+    return total / left * (1 - controls / size) ** 2
 
 
 def _usable(controls: Floats, roots: Floats, kept: int) -> tuple[Floats, Floats]:

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 
+from analysis.estimation.certainty import is_exact
 from analysis.estimation.doubts import Doubt, JudgedRun
 from kernels.measures.base import Measure
 from kernels.memory import burial, input_memory, least_run, relaxation, service_memory
-from kernels.model import SRPT
+from kernels.model.features import LIFO, SRPT
+from kernels.sums.tally import WAIT, zeros_of
 
+# The mean wait of M/M/1 in heavy traffic then has a relative error of 4.5 %.
 RELAXATIONS = 2000
-FEWEST_CYCLES = 200
-FEWEST_OBSERVATIONS = 500
-_FEWEST_RESTARTS, _FEWEST_PASSES = 60, 30
-# Batch means need this many times the memory of the input, and of the servers.
-_MEMORIES = 200
+# Rules of thumb for a normal approximation, which the coverage study's short runs test
+FEWEST_CYCLES, FEWEST_OBSERVATIONS, _FEWEST_RESTARTS, _FEWEST_PASSES = 200, 500, 60, 30
+# Batch means need this many times any memory, so that each of some 40 batches lasts five of them.
+MEMORIES = 200
+LONG_MEMORY = "the run is short for a queue with so long a memory"
 
 
 def cut_short(run: JudgedRun) -> Iterator[Doubt]:
@@ -31,9 +34,10 @@ def cut_short(run: JudgedRun) -> Iterator[Doubt]:
 def too_short(run: JudgedRun) -> Iterator[Doubt]:
     """Whatever is measured."""
     model, method, customers, cycles = run.model, run.job.method, run.customers, run.tally.cycles
-    if length := model.traffic.pass_length:
-        if cycles < _FEWEST_PASSES and not model.traffic.is_fixed:
-            yield run.needing("too few passes through the log", _FEWEST_PASSES * length)
+    if model.clock.is_terminating:
+        if cycles < _FEWEST_PASSES and not is_exact(run.job, run.tally):
+            needed = _FEWEST_PASSES * model.traffic.cycle_customers
+            yield run.needing("too few passes through the log", needed)
         return
     if method.regenerative and cycles < FEWEST_CYCLES:
         needed = max(customers, 1) * FEWEST_CYCLES / max(cycles, 1)
@@ -43,15 +47,15 @@ def too_short(run: JudgedRun) -> Iterator[Doubt]:
         yield run.needing("too few observations for an interval", FEWEST_OBSERVATIONS)
     if method.draws:
         return
-    if (needed := RELAXATIONS * relaxation(model).customers) > customers:
-        yield run.needing("the run is short for a queue with so long a memory", needed)
+    if run.has_formulas and (needed := RELAXATIONS * relaxation(model).customers) > customers:
+        yield run.needing(LONG_MEMORY, needed)
     if (needed := least_run(model.traffic)) > customers:
         yield run.needing("the run has seen too few periods or stays of a stream", needed)
     if not method.independent:
-        if (needed := _MEMORIES * input_memory(model.traffic)) > customers:
+        if (needed := MEMORIES * input_memory(model.traffic)) > customers:
             otherwise = "" if run.job.controlled else ", or turn on `variance_reduction`"
             yield run.needing("the streams' phases outlast a batch", needed, otherwise)
-        if (needed := _MEMORIES * service_memory(model)) > customers:
+        if (needed := MEMORIES * service_memory(model)) > customers:
             yield run.needing("the longest services outlast a batch", needed)
     elif not method.regenerative and cycles < _FEWEST_RESTARTS:
         needed = customers * _FEWEST_RESTARTS / max(cycles, 1)
@@ -61,7 +65,11 @@ def too_short(run: JudgedRun) -> Iterator[Doubt]:
 def buried(run: JudgedRun, measure: Measure) -> Iterator[Doubt]:
     """Their waits carry the mean. Under `srpt` they are the longest, and clog the line too."""
     model = run.model
-    matters = (measure.is_time or model.discipline == SRPT) and not model.traffic.pass_length
-    if matters and (needed := RELAXATIONS * burial(model)) > run.customers:
+    matters = (measure.is_time or model.discipline == SRPT) and not model.clock.is_terminating
+    between = burial(model) if matters else 0.0
+    if model.discipline == LIFO and model.traffic.streams:
+        # Quiet spells may empty the line, which the formula does not know.
+        between = min(between, run.customers / max(run.tally.totals[zeros_of(WAIT)], 1e-3))
+    if (needed := RELAXATIONS * between) > run.customers:
         problem = f"under {model.discipline} some wait until the line empties, which is rare here"
         yield run.needing(problem, needed)

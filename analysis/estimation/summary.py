@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from analysis.estimation import controls, tails
+from analysis.estimation import controls
+from analysis.estimation.certainty import is_exact, is_unseen
 from analysis.estimation.distributions import Noise, Quantiles, quantiles_of
 from analysis.estimation.interval import Estimate, allowance, estimate
 from analysis.estimation.regression import controlled
@@ -13,11 +14,9 @@ from kernels.measures.base import Known, Measure, Quantity
 from kernels.measures.wait import Wait
 from kernels.memory import relaxation
 from kernels.methods.base import Job
+from kernels.model.system import Model
 from kernels.spec.study import Study
-from kernels.sums.tally import INPUT_REGENERATIONS, WAIT, Tally, squares_of, zeros_of
-
-# Controls are not kept for a smaller gain.
-_LEAST_GAIN = 1.1
+from kernels.sums.tally import DURATION, INPUT_REGENERATIONS, WAIT, Tally, squares_of, zeros_of
 
 
 class Mean(NamedTuple):
@@ -68,7 +67,7 @@ def _known(known: Known, wait: Mean) -> Mean:
 def _mean(job: Job, tally: Tally, measure: Measure, key: str) -> Mean:
     model, method, batches = job.model, job.method, tally.batches.get(CONTROLS)
     plain = estimate(tally.series[key], method.regenerative)
-    if model.traffic.is_fixed:
+    if is_exact(job, tally):
         plain = Estimate(plain.mean, 0.0, math.inf)
     if batches is None or key not in batches.columns or not plain.standard_error > 0:
         return Mean(plain, plain)
@@ -78,13 +77,7 @@ def _mean(job: Job, tally: Tally, measure: Measure, key: str) -> Mean:
     best = controlled(batches, key, choice, method.independent)
     if best is None or (measure.is_share and best.mean > 1):
         return Mean(plain, plain)
-    found = Mean(plain, best, choice)
-    # Where the plain interval is too narrow, a wider one is no loss.
-    is_needed = bool(choice.silences) and controls.heaviest_gap(model.traffic) <= 2
-    if choice.is_balanced:
-        needed = tails.reach_of_mean(model, False, True, False).needed(tally.customers)
-        is_needed |= model.wait_tail_index <= 3 or needed > tally.customers
-    return found if is_needed or found.gain > _LEAST_GAIN else Mean(plain, plain)
+    return Mean(plain, best, choice)
 
 
 def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> dict[str, Any]:
@@ -97,14 +90,18 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
         "wait_zero": tally.totals[zeros_of(WAIT)] / (tally.members(WAIT) or math.nan),
         "wait_gain": wait.gain,
         "plain_wait_mean": wait.plain.mean * unit,
-        "plain_wait_halfwidth": _halfwidth(job, tally, Wait(), wait.plain, confidence),
+        "plain_wait_halfwidth": _halfwidth(job, tally, Wait(), 0, wait.plain, confidence),
     }
     for measure in job.measures:
         name, scale = measure.name, measure.scale(job.model)
         parts = [found.means[key].best for key in measure.keys]
-        values[measure.estimate_name()] = [part.mean * scale for part in parts]
+        values[measure.estimate_name()] = [
+            _within(part.mean * scale, *measure.bounds(job.model, number))
+            for number, part in enumerate(parts)
+        ]
         values[f"{name}_halfwidth"] = [
-            _halfwidth(job, tally, measure, p, confidence) for p in parts
+            _halfwidth(job, tally, measure, number, part, confidence)
+            for number, part in enumerate(parts)
         ]
         values[f"{name}_dof"] = [part.freedom for part in parts]
         if isinstance(measure, Quantity):
@@ -114,13 +111,15 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
                 - found.means[name].plain.mean ** 2
             )
             values[f"{name}_var"] = max(variance, 0.0) * scale**2
-            if job.model.traffic.is_fixed:
+            if is_exact(job, tally):
                 values[f"{name}_cdf_error"] = 0.0
             elif noise := Noise.of(job, tally, measure):
                 values[f"{name}_cdf_error"] = noise.largest_error(members)
     for name, (quantiles, low, high, _) in found.quantiles.items():
         stem = f"{name}_quantile"
         values |= {stem: quantiles, f"{stem}_low": low, f"{stem}_high": high}
+    if DURATION in tally.series:
+        values["utilization"] = _work_in_a_run(job.model) / (tally.series[DURATION].ratio * unit)
     if job.method.regenerative:
         tavc, spread = wait.plain.tavc, wait.plain.tavc_noise
         values |= {
@@ -132,7 +131,21 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
     return values
 
 
-def _halfwidth(job: Job, tally: Tally, measure: Measure, part: Estimate, level: float) -> float:
+def _within(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+def _work_in_a_run(model: Model) -> float:
+    """That is offered, for each customer and server."""
+    traffic = model.traffic
+    classes = zip(traffic.cycle_arrivals, traffic.class_services, strict=True)
+    work = sum(arrivals * law.mean for arrivals, law in classes) * model.service_scale
+    return work / traffic.cycle_customers / model.servers
+
+
+def _halfwidth(
+    job: Job, tally: Tally, measure: Measure, number: int, part: Estimate, level: float
+) -> float:
     """In the user's unit."""
     model, counted, halfwidth = job.model, tally.customers or math.nan, part.halfwidth(level)
     if (known := measure.known(model)) and not known.plus_wait:
@@ -140,19 +153,14 @@ def _halfwidth(job: Job, tally: Tally, measure: Measure, part: Estimate, level: 
     if known:
         # Whether anybody was seen to wait decides, and not the constant.
         part = part._replace(mean=part.mean - known.constant)
-    if halfwidth == 0 and is_unseen(job, measure, part):
+    if halfwidth == 0 and is_unseen(job, tally, measure, number, part):
         # The rule of three, for about as many independent looks as the run has relaxation times
-        looks = counted if job.method.draws else counted / max(2 * relaxation(model).customers, 1)
-        halfwidth = min(math.log(2 / (1 - level)) / looks, 1) if measure.is_share else math.nan
+        memory = max(2 * relaxation(model).customers, model.traffic.cycle_customers, 1)
+        looks = counted if job.method.draws else counted / memory
+        halfwidth = (
+            min(math.log(2 / (1 - level)) / looks, 1) if measure.is_proportion(model) else math.nan
+        )
     if job.method.draws and tally.cut_short:
         square = None if measure.is_share else tally.totals[squares_of(measure.averages)] / counted
         halfwidth += allowance(tally.cut_short / (tally.customers + tally.cut_short), square)
     return halfwidth * measure.scale(model)
-
-
-def is_unseen(job: Job, measure: Measure, part: Estimate) -> bool:
-    """Whether it is 0, or a share of 1, only because the run may have been too short."""
-    model = job.model
-    is_certain = model.traffic.is_fixed or measure.reads <= model.certain_zeros
-    is_certain = is_certain or (model.never_waits and model.traffic.is_deterministic)
-    return not is_certain and (part.mean == 0 or (measure.is_share and part.mean == 1))

@@ -4,14 +4,20 @@ import functools
 
 import numpy as np
 
-from analysis.estimation.effects import MIDDLES, Blocking, Laws, queue_of
+from analysis.estimation.effects import MIDDLES, Blocking, Laws, queue_of, silences
 from analysis.estimation.skewness import ANY_LENGTH, Events, SkewnessCurve, reach_of
 from kernels.memory import SIZES, kinds_of_stream, profile, relaxation
-from kernels.model import Model
+from kernels.model.system import Model
 
-# The largest relative errors that may be predicted
-_MANY_SERVERS_ERROR, _MEAN_ERROR, _SHARE_ERROR = 0.03, 0.07, 0.1
-_USUAL_GAIN, _MILD_SKEWNESS = 25, 0.02
+# The largest relative errors that may be predicted. A total of exponential spells has 1.5 times its
+# relative error as its skewness, and one of their areas about 3 times, which `SKEWNESS` allows.
+MEAN_ERROR, SHARE_ERROR = 0.07, 0.1
+# For skewed service at several servers. The coverage study's rows M/lognormal/2 and /10 test it.
+_MANY_SERVERS_ERROR = 0.03
+# Service counts as mildly skewed below this, which the study's row M/H2/5 passes.
+_MILD_SKEWNESS = 0.02
+# About what controls gain in variance on the papers' model, which is 33 at the load 0.75
+_USUAL_GAIN = 25
 
 
 def _is_ordinary(model: Model) -> bool:
@@ -31,13 +37,13 @@ def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool
     if services and not queue.service.is_light:
         events += queue.on_mean(counts_service)
     if gaps:
-        events += queue.silences(queue.wait, model.offered * counts_service)
+        events += silences(model, queue.wait, model.offered * counts_service)
     reach = reach_of(events, queue.variance + counts_service * model.offered**2)
     if services and model.servers > 1 and not queue.service.is_light:
         # These approximations are rough for many servers, so keep far from where a rule that
         # looks at the result begins to pick the calm runs.
         size = queue.wait + counts_service * model.offered
-        loose = reach.within(_MEAN_ERROR * size)
+        loose = reach.within(MEAN_ERROR * size)
         is_mild = loose.needed(loose.least, _MILD_SKEWNESS) == loose.least
         return loose if is_mild else reach.within(_MANY_SERVERS_ERROR * size)
     return reach
@@ -70,7 +76,7 @@ def reach_of_silences(model: Model, laws: Laws) -> SkewnessCurve:
     if not laws or _is_ordinary(model):
         return ANY_LENGTH
     queue = queue_of(model)
-    return reach_of(queue.silences(queue.wait, among=laws), queue.variance / _USUAL_GAIN)
+    return reach_of(silences(model, queue.wait, among=laws), queue.variance / _USUAL_GAIN)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -88,12 +94,12 @@ def reach_of_share(model: Model, share: float, wait: float) -> SkewnessCurve:
     """For the share of customers who wait longer than this, which is in mean gaps."""
     variance, error = (
         2 * _cluster(model) * share * (1 - share),
-        _SHARE_ERROR * min(share, 1 - share),
+        SHARE_ERROR * min(share, 1 - share),
     )
     events = []
     if not _is_ordinary(model):
         queue = queue_of(model)
-        events = queue.silences(share)
+        events = silences(model, share)
         if not queue.service.is_light:
             events += queue.on_share(share, wait)
     reach = reach_of(events, variance)
@@ -106,7 +112,7 @@ def waiting_customers_needed(model: Model) -> float:
     A rule on their number passes the runs that saw many, whose intervals are wide enough. One on
     the measured error would pass the calm runs, whose intervals are not.
     """
-    return 4 * _cluster(model) / _MEAN_ERROR**2
+    return 4 * _cluster(model) / MEAN_ERROR**2
 
 
 def _cluster(model: Model) -> float:

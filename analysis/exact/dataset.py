@@ -11,14 +11,14 @@ from analysis.datasets import Grid
 from analysis.exact import derived, frequencies
 from analysis.exact.queues import Geometric, SteadyState
 from analysis.exact.solver import Levels
-from analysis.exact.states import DEFAULT_BUDGET, has_renewal_input, steady_states
+from analysis.exact.states import DEFAULT_BUDGET, EXACT_SCOPE, has_renewal_input, steady_states
 from analysis.variables import VARIABLES
 from kernels.errors import SweepError, quoted
 from kernels.laws.base import Floats
 from kernels.methods.base import Job
 from kernels.methods.randomized import Randomized, RandomizedPublished
 from kernels.methods.splitting import input_frequency
-from kernels.model import Model
+from kernels.model.system import Model
 
 _MOMENTS = ("wait_mean", "wait_var", "wait_zero", "queue_mean", "queue_var", "sigma")
 _LONG_NAMES = {name: variable.long_name for name, variable in VARIABLES.items()} | {
@@ -39,7 +39,9 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
     if not (isinstance(budget, numbers.Real) and budget >= 0):
         raise SweepError(f"budget is {quoted(budget)}; give rough seconds, from 0 to math.inf")
     grid = Grid(ds)
-    models = grid.each(grid.builder.model)
+    offered = grid.each(grid.builder.model)
+    # Each solver checks the laws and the station for itself, but only among the features here.
+    models = [model if model and model.is_within(EXACT_SCOPE) else None for model in offered]
     # An axis of the study may have the name `response`.
     has_response = "response_cdf" in ds.data_vars and "response" not in grid.coords
     edges = {
@@ -92,8 +94,9 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
         list(map(_own_frequencies, grid.each(grid.builder.job), states, valid)), (-1, 2)
     )
     exact["regen_input"], exact["regen_system"] = grid.array(own[:, 0]), grid.array(own[:, 1])
-    exact["utilization"] = grid.array([model.load if model else math.nan for model in models])
-    exact["mean_service"] = grid.array([m.mean_service if m else math.nan for m in models])
+    steady = (model if model and not model.clock.is_terminating else None for model in offered)
+    exact["utilization"] = grid.array([model.load if model else math.nan for model in steady])
+    exact["mean_service"] = grid.array([m.mean_service if m else math.nan for m in offered])
 
     for name, array in exact.items():
         own_attrs = ds[name].attrs if name in ds.data_vars else {}

@@ -8,7 +8,8 @@ import numpy as np
 from analysis.exact.queues import SteadyState
 from analysis.exact.states import has_renewal_input
 from kernels.laws.base import Floats
-from kernels.model import FIFO, LIFO, Model
+from kernels.model.features import FIFO, LIFO
+from kernels.model.system import Model
 
 
 def _class_waits(model: Model, state: SteadyState) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 from analysis.exact.losses import birth_and_death
 from analysis.exact.queues import SteadyState
 from kernels.laws.base import Floats
-from kernels.model import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT, Model
+from kernels.model.features import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT
+from kernels.model.system import Model
 
 # Service times for `srpt`, in mean services: fine among the usual ones, and coarser far out
 _SIZES = np.concatenate([np.geomspace(1e-9, 1e5, 2**15), np.geomspace(1.01e5, 1e100, 2**13)])

@@ -16,7 +16,7 @@ from kernels.laws.atoms import is_atomic
 from kernels.laws.base import Floats, Law
 from kernels.laws.mixture import parts_of
 from kernels.laws.palm import Palm
-from kernels.model import Model
+from kernels.model.system import Model
 
 _FIRST_SIZE, _LARGEST_SIZE = 2**15, 2**23
 # The finest common step of two laws of atoms that is still solved exactly, in steps to the last

@@ -6,7 +6,8 @@ from analysis.exact.queues import SteadyState
 from kernels.laws.base import Law
 from kernels.laws.deterministic import Deterministic
 from kernels.laws.gamma import Gamma
-from kernels.model import Model, Traffic
+from kernels.model.system import Model
+from kernels.model.traffic import Traffic
 from kernels.streams.groups import Groups
 
 
@@ -26,7 +27,9 @@ def queue_of_groups(model: Model) -> Model | None:
         total = Gamma(1 / spread, mean * spread)
     else:
         return None
-    return Model(Traffic((stream.law,), (total,)), 1, model.gap_scale, model.service_scale)
+    return Model(
+        Traffic((stream.law,), (total,)), model.stations, model.gap_scale, model.service_scale
+    )
 
 
 class Grouped(SteadyState):

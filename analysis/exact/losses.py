@@ -7,7 +7,8 @@ from scipy import special
 
 from analysis.exact.queues import SteadyState
 from kernels.laws.base import Floats
-from kernels.model import FIFO, PREEMPTIVE, PS, SRPT, Model
+from kernels.model.features import FIFO, PREEMPTIVE, PS, SRPT
+from kernels.model.system import Model
 
 _MOST_STATES = 2**22
 # States that are this much rarer than the likeliest are left out, as a natural logarithm.

@@ -8,7 +8,7 @@ from scipy import special
 
 from kernels.laws.base import Floats
 from kernels.laws.mixture import Mixture
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.occupancy import erlang_masses
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.exact.queues import SteadyState
 from kernels.laws.base import Floats
-from kernels.model import Model
+from kernels.model.system import Model
 
 # Numbers under the names of `SteadyState`'s attributes, and tails under those of `Levels`
 Values = dict[str, Any]

@@ -26,8 +26,10 @@ from analysis.exact.solver import Levels, Numerical, Solver
 from analysis.exact.superposed import Superposed
 from kernels.laws.mixture import Mixture
 from kernels.laws.palm import Palm
-from kernels.model import Model
+from kernels.model.features import ENDLESS_TRAFFIC, PLAIN_FIFO, SIMPLE_STATION
+from kernels.model.system import Model
 
+EXACT_SCOPE = ENDLESS_TRAFFIC | SIMPLE_STATION
 DEFAULT_BUDGET = 8.0
 _QUIET_SECONDS = 2.0
 # Even the prediction of work is work, which tells on a large grid.
@@ -46,14 +48,14 @@ def steady_states(
     budget: float = DEFAULT_BUDGET,
     progress: bool = True,
 ) -> dict[Model | None, SteadyState]:
-    """The state of each model. Closed forms and GI/M/1 cost nothing of the budget."""
+    """Of models within `EXACT_SCOPE`. Closed forms and GI/M/1 cost nothing of the budget."""
     states: dict[Model | None, SteadyState] = {}
     by_gap: dict[Palm, list[Model]] = defaultdict(list)
     groups: dict[Model, Model] = {}
     for model in dict.fromkeys(models):
-        if model is None or model.traffic.pass_length:
+        if model is None:
             states[model] = SteadyState()
-        elif not model.is_plain:
+        elif not model.is_within(PLAIN_FIFO):
             states[model] = NoWait(model) if model.never_waits else with_station(model)
         elif of_groups := queue_of_groups(model):
             groups[model] = of_groups

@@ -11,7 +11,7 @@ from analysis.exact.arrivals import Arrivals, copies, superpose
 from analysis.exact.fluid import Workload, times_powers
 from analysis.exact.solver import Levels, Solver, Values
 from kernels.laws.base import Floats, Law
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.streams.base import one_gap
 from kernels.streams.mmpp import Mmpp
 

@@ -15,7 +15,7 @@ from analysis.figures.style import palette
 from analysis.variables import MEASURE_OF
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.measures import tail_quantities
-from kernels.text.spelling import plain_name
+from kernels.spelling import plain_name
 
 MOST_COLOURS = 20
 MOST_PANELS = 64

@@ -20,7 +20,7 @@ from kernels.errors import Infeasible, SweepError
 from kernels.laws.base import Floats, floats
 from kernels.laws.split import best_split, largest_delta
 from kernels.methods.splitting import input_frequency
-from kernels.model import Traffic
+from kernels.model.traffic import Traffic
 from kernels.sources.base import Split
 from kernels.spec.builder import SPLIT_AXIS
 

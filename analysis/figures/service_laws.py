@@ -14,8 +14,8 @@ from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.labels import point_text, symbol, value_text
 from analysis.figures.layout import PointTable, chosen, warned
 from kernels.errors import Infeasible, SweepError
+from kernels.spelling import plain_name
 from kernels.text.parse import Recipe
-from kernels.text.spelling import plain_name
 
 _COMPARED = {"queue": "queue-size distributions", "wait": "wait distributions"}
 _NOISE: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1, "marker": "_"}

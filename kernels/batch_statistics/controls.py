@@ -19,11 +19,17 @@ from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, Pack, Pointer, fma, load, pointer, scratch, splat, store
 from kernels.laws.base import Floats
 from kernels.measures.base import MeasureContext, Series
-from kernels.model import FULL_LOAD, Model, Shard
+from kernels.model.features import ENDLESS_TRAFFIC, RENEWAL_TRAFFIC, SIMPLE_STATION
+from kernels.model.shard import Shard
+from kernels.model.system import FULL_LOAD, Model
 from kernels.sums.batches import Batches, batch_width
 from kernels.sums.columns import padded
 from kernels.sums.tally import Tally
 
+# Their means are zero as long as each arrival draws its own service time and its stream's next gap.
+CONTROLS_SCOPE = ENDLESS_TRAFFIC | SIMPLE_STATION
+# The work balance needs one server that works off all that comes, in order.
+BALANCE_SCOPE = RENEWAL_TRAFFIC
 # The name of the batches in a tally, and those of their columns. Stores use them.
 CONTROLS, CUSTOMERS, BALANCE, PACE = "controls", "customers", "balance", "pace"
 SERVICE, SQUARED_SERVICE, WORK_AND_SERVICE = "service", "service.squared", "service.work"
@@ -150,7 +156,7 @@ def _running_controls(readings: np.ndarray, model: Model) -> dict[str, Floats]:
         **dict(zip(SQUARED_GAP, shared[shared_controls.SQUARED_GAP :], strict=False)),
         **dict(zip(ENDS, (work, work * work), strict=True)),
     }
-    if model.servers == 1 and load < FULL_LOAD and model.is_plain:
+    if load < FULL_LOAD and model.is_within(BALANCE_SCOPE):
         controls[BALANCE] = _balance(readings, model, own, with_gap[-1]) / to_gaps
     return controls
 

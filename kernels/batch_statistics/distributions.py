@@ -11,7 +11,7 @@ from kernels.batch_statistics.base import BATCH_END, START, BatchBoundary, Batch
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, Pointer, pointer
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.sums.bands import Band, marks_of
 from kernels.sums.distribution import ZERO_PLACES, Distribution, place_of
 from kernels.sums.histogram import Histogram

@@ -18,7 +18,7 @@ from kernels.jit.heap import push, replace_least
 from kernels.jit.parts import State
 from kernels.jit.simd import BLOCK, LANES, ROW, Pointer, lane_bits, load, pointer, splat
 from kernels.memory import SILENCE
-from kernels.model import Traffic
+from kernels.model.traffic import Traffic
 from kernels.sources.base import Customers, stream_of
 
 # Streams that are silent less of the time than this are left out.

@@ -32,7 +32,7 @@ from kernels.jit.simd import (
 from kernels.laws.base import Law
 from kernels.laws.limited import limited_moments
 from kernels.laws.palm import Palm
-from kernels.model import Traffic
+from kernels.model.traffic import Traffic
 from kernels.sources.base import Customers, stream_of
 
 LIMITS = (1.0, 8.0, 64.0, np.inf)

@@ -13,7 +13,7 @@ import numpy as np
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import ROW
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.sources.base import Customers, Split
 from kernels.stations.base import Outcome
 

@@ -8,7 +8,7 @@ import numpy as np
 from kernels.cuts.base import Cutting, Placed, Rule
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK
-from kernels.model import Shard
+from kernels.model.shard import Shard
 
 
 @dataclass(eq=False)

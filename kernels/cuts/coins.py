@@ -16,7 +16,7 @@ from kernels.jit.parts import Part, State
 from kernels.jit.random import fill_uniform
 from kernels.jit.simd import BLOCK, LANES, ROW, Pointer, lane, minimum, pointer, reinterpret
 from kernels.laws.base import Floats
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.sources import roles
 
 LOWEST, HIGHEST = -24, 40

@@ -11,7 +11,7 @@ from kernels.cuts.base import Cutting, Placed, Rule
 from kernels.jit.bits import lowest_one
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import WORDS
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.sources.base import Split
 
 

@@ -9,7 +9,7 @@ from kernels.cuts.base import Cutting, Placed, Rule
 from kernels.jit.bits import count_ones
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import LANES, WORDS, load, pointer, store, words
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.sources.base import Split
 
 # For each byte, the places of its ones, lowest first: eight half-words, which fill a pack.

@@ -93,9 +93,9 @@ class Law(ABC):
         return self.variability
 
     @property
+    @abstractmethod
     def tail_index(self) -> float:
-        """Moments exist below this order."""
-        return math.inf
+        """Moments exist below this order. The warnings rest on it, so there is no default."""
 
     @property
     def decay_rate(self) -> float:
@@ -105,6 +105,14 @@ class Law(ABC):
     @property
     def is_exponential(self) -> bool:
         return False
+
+    @property
+    def is_constant(self) -> bool:
+        return self.support[0] == self.support[1]
+
+    @property
+    def is_random(self) -> bool:
+        return not self.is_constant
 
     @property
     def support(self) -> tuple[float, float]:

@@ -19,6 +19,7 @@ def _draw(parameters: Pointer, stream: Pointer, out: Pointer, count: int) -> Non
 @dataclass(frozen=True)
 class Deterministic(Law):
     name = "deterministic"
+    tail_index = math.inf
     value: float
 
     def __post_init__(self) -> None:

@@ -1,6 +1,7 @@
 """The law that draws, with replacement, from a user's measurements."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -37,6 +38,7 @@ class Empirical(Law):
     """Build it with `Empirical.of`. Two such laws are equal when their values are."""
 
     name = "empirical"
+    tail_index = math.inf
     digest: str
     values: Floats = field(compare=False, repr=False)
 

@@ -26,6 +26,7 @@ def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> N
 @dataclass(frozen=True)
 class Exponential(Law):
     name = "exponential"
+    tail_index = math.inf
     rate: float = 1.0
 
     def __post_init__(self) -> None:

@@ -62,6 +62,7 @@ def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> N
 @dataclass(frozen=True)
 class Gamma(Law):
     name = "gamma"
+    tail_index = math.inf
     shape: float
     scale: float = 1.0
 

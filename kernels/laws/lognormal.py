@@ -40,6 +40,7 @@ def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> N
 @dataclass(frozen=True)
 class Lognormal(Law):
     name = "lognormal"
+    tail_index = math.inf
     mu: float
     sigma: float
 

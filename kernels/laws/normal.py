@@ -62,6 +62,7 @@ class Normal(Law):
     """`centre` and `sd` are those before the negative part is cut off."""
 
     name = "normal"
+    tail_index = math.inf
     centre: float
     sd: float
 

@@ -51,6 +51,7 @@ def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> N
 @dataclass(frozen=True)
 class Triangular(Law):
     name = "triangular"
+    tail_index = math.inf
     low: float
     mode: float
     high: float

@@ -36,6 +36,7 @@ def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> N
 @dataclass(frozen=True)
 class Uniform(Law):
     name = "uniform"
+    tail_index = math.inf
     low: float
     high: float
 

@@ -51,6 +51,7 @@ def _log_density(parameters: Pointer, x: Pointer, out: Pointer, count: int) -> N
 @dataclass(frozen=True)
 class Weibull(Law):
     name = "weibull"
+    tail_index = math.inf
     shape: float
     scale: float = 1.0
 

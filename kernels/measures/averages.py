@@ -1,15 +1,21 @@
-"""Time averages of the number in the system and of the number waiting, by Little's law.
+"""Time averages of the number in the system and of the number waiting.
 
-The arrival rate is known, which makes this sharper than an integral over time (Glynn and Whitt,
-Operations Research 37, 1989). Without losses they follow from the mean wait, at no cost.
+In an endless run they follow from Little's law. The arrival rate is known, which makes that sharper
+than an integral over time (Glynn and Whitt, Operations Research 37, 1989). Without losses they
+follow from the mean wait, at no cost. A run that ends divides by the time that it lasted.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kernels.measures.base import Known, Measure, MeasureContext, Series
-from kernels.model import Model
+from kernels.measures.queue import Queue
+from kernels.model.features import ENDLESS_TRAFFIC, SCHEDULING, SERVERS
+from kernels.model.system import Model
 from kernels.sums.tally import WAIT
+
+# Everybody is served, and the run is endless.
+LOSSLESS = ENDLESS_TRAFFIC | SCHEDULING | {SERVERS}
 
 
 @dataclass(frozen=True)
@@ -24,11 +30,14 @@ class InSystem(Measure):
         return ("time-mean in system",)
 
     def known(self, model: Model) -> Known | None:
-        return None if model.is_lossy else Known(model.mean_service / model.unit, plus_wait=True)
+        service = model.mean_service / model.unit
+        return Known(service, plus_wait=True) if model.is_within(LOSSLESS) else None
+
+    def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
+        return Queue().bounds(model)
 
     def observe(self, context: MeasureContext) -> list[Series]:
-        assert context.fates
-        return [context.mean_of(context.sum_of(context.fates.waited, context.fates.services))]
+        return [context.rate_of(context.mean_of(context.stays))]
 
 
 @dataclass(frozen=True)
@@ -43,8 +52,11 @@ class InLine(Measure):
         return ("time-mean in line",)
 
     def known(self, model: Model) -> Known | None:
-        return None if model.is_lossy else Known(0.0, plus_wait=True)
+        return Known(0.0, plus_wait=True) if model.is_within(LOSSLESS) else None
+
+    def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
+        return 0.0, Queue().bounds(model)[1] - model.servers
 
     def observe(self, context: MeasureContext) -> list[Series]:
-        assert context.fates
-        return [context.mean_of(context.fates.waited)]
+        waits = context.fates.waited if context.fates else context.outcome.waits.column.values
+        return [context.rate_of(context.mean_of(waits))]

@@ -5,6 +5,8 @@ is summed over cycles, merged across shards and estimated as a ratio, with an in
 `Quantity` is the common case: a number for each customer, which also has a distribution.
 """
 
+import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,11 +15,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from kernels.jit.parts import Part, State
-from kernels.model import Model
+from kernels.measures import quantities
+from kernels.measures.duration import add_up_durations
+from kernels.model.system import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Fates, Outcome
 from kernels.sums.columns import EVERYONE, Column, Terms, add_terms, add_up, block_of_packs
 from kernels.sums.distribution import Distribution, count_values
+from kernels.sums.tally import DURATION
 
 _MOST_CONTROLLED = 16
 
@@ -27,8 +32,8 @@ class Variable(NamedTuple):
 
     name: str
     long_name: str
-    # A dimension after those of the grid
-    dimension: str | None = None
+    # After those of the grid
+    dimensions: tuple[str, ...] = ()
     # float, str or bool
     kind: type = float
     # The study key that it needs, besides that of its measure
@@ -36,7 +41,12 @@ class Variable(NamedTuple):
 
     def is_hidden_by(self, axes: Sequence[str]) -> bool:
         """An axis of the study wins any clash of names."""
-        return self.name in axes or self.dimension in axes
+        return any(name in axes for name in (self.name, *self.dimensions))
+
+    @property
+    def distribution_of(self) -> str | None:
+        """The quantity along whose edges it lies, if it is a distribution."""
+        return next((name for name in self.dimensions if name in quantities()), None)
 
 
 class Asked(NamedTuple):
@@ -102,13 +112,34 @@ class MeasureContext:
     def mean_over_served(self, totals: np.ndarray) -> Series:
         return Series.of(totals, self.served.totals if self.served else None)
 
+    @functools.cached_property
+    def stays(self) -> np.ndarray:
+        """Each customer's time in the system, served or not."""
+        if self.fates:
+            return self.sum_of(self.fates.waited, self.fates.services)
+        return self.column(quantities()["response"]).values
+
+    @functools.cached_property
+    def durations(self) -> np.ndarray | None:
+        """Running totals of the time that runs last, if they end."""
+        if not self.models[0].clock.is_terminating:
+            return None
+        stays, totals = self.stays, block_of_packs()
+        self.parts.append(add_up_durations(self.customers, self.outcome, self.fates, stays, totals))
+        return totals
+
+    def rate_of(self, series: Series) -> Series:
+        """An endless run's rate is its mean for each customer times the known arrival rate."""
+        return Series.of(series.totals, self.durations)
+
     def observe(self, measures: Sequence["Measure"]) -> dict[str, Series]:
-        return {
+        found = {
             key: series
             for measure in measures
             if measure.known(self.models[0]) is None
             for key, series in zip(measure.keys, measure.observe(self), strict=True)
         }
+        return found if self.durations is None else found | {DURATION: Series.of(self.durations)}
 
 
 class Known(NamedTuple):
@@ -127,11 +158,10 @@ class Measure(ABC):
     # A time is estimated in the model's unit. A share lies between 0 and 1.
     is_time: ClassVar[bool] = False
     is_share: ClassVar[bool] = False
-    # Whether that time or share is then multiplied by the arrival rate
+    # Whether that time or share is then taken for each unit of time
     is_rate: ClassVar[bool] = False
-    # If it can have several series: the dimension along which they lie, and the first one's label
-    dimension: ClassVar[str | None] = None
-    first_label: ClassVar[int] = 0
+    # If it has several series: the dimensions along which they lie, in the order of an array
+    dimensions: ClassVar[tuple[str, ...]] = ()
     # Unless it is a share: the quantity that it averages. That one's mean square bounds what
     # unfinished perfect draws can hide.
     averages: ClassVar[str]
@@ -176,7 +206,21 @@ class Measure(ABC):
 
     def scale(self, model: Model) -> float:
         """Takes the ratio of its series to its estimate."""
-        return (model.unit if self.is_time else 1.0) / (model.mean_gap if self.is_rate else 1.0)
+        time = model.unit if model.clock.is_terminating else model.mean_gap
+        return (model.unit if self.is_time else 1.0) / (time if self.is_rate else 1.0)
+
+    def is_proportion(self, model: Model) -> bool:
+        """Whether the ratio of its series is a share of the customers."""
+        return self.is_share and not (self.is_rate and model.clock.is_terminating)
+
+    def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
+        """Between which this series' true value must lie. A quantity's hold for every customer."""
+        return 0.0, 1.0 if self.is_share and not self.is_rate else math.inf
+
+    @property
+    def labels(self) -> Sequence[tuple[Any, ...]]:
+        """For each series, its label along each of the dimensions."""
+        return [()]
 
     def level(self, number: int, model: Model) -> float:
         """For a share: roughly the wait, in mean gaps, beyond which a customer counts."""
@@ -187,7 +231,7 @@ class Measure(ABC):
         return ""
 
     def coordinates(self) -> dict[str, tuple[Any, str]]:
-        """The values and the meaning of any coordinates that it adds along its dimension."""
+        """The values and the meaning of any coordinates that it adds along its last dimension."""
         return {}
 
     @classmethod
@@ -203,8 +247,8 @@ class Measure(ABC):
         }
         trusted = f"whether the interval of the {cls.title} can be trusted"
         return [
-            *(Variable(name, meaning, cls.dimension) for name, meaning in meanings.items()),
-            Variable(f"{cls.name}_trusted", trusted, cls.dimension, bool),
+            *(Variable(name, meaning, cls.dimensions) for name, meaning in meanings.items()),
+            Variable(f"{cls.name}_trusted", trusted, cls.dimensions, bool),
         ]
 
 
@@ -244,7 +288,7 @@ class Quantity(Measure):
         return [
             *super().variables(),
             Variable(f"{cls.name}_var", f"variance of the {cls.noun}"),
-            Variable(f"{cls.name}_cdf", f"P({cls.symbol} ≤ {cls.name})", cls.name),
+            Variable(f"{cls.name}_cdf", f"P({cls.symbol} ≤ {cls.name})", (cls.name,)),
             Variable(f"{cls.name}_cdf_error", f"sampling noise of {cls.name}_cdf at 95 %"),
             Variable(
                 f"{cls.name}_cdf_trusted", f"whether {cls.name}_cdf can be trusted", kind=bool
@@ -256,7 +300,7 @@ class Quantity(Measure):
     def _quantile_variables(cls) -> list[Variable]:
         title = f"quantile of the {cls.noun}"
         return [
-            Variable(f"{cls.name}_quantile{suffix}", meaning, "quantile", kind, "quantiles")
+            Variable(f"{cls.name}_quantile{suffix}", meaning, ("quantile",), kind, "quantiles")
             for suffix, meaning, kind in [
                 ("", title, float),
                 ("_low", f"lower limit of the {title}", float),

@@ -15,7 +15,7 @@ from kernels.measures.base import Asked, Known, Measure, MeasureContext, Series
 from kernels.measures.losses import Abandonment, Loss
 from kernels.measures.response import Response
 from kernels.measures.wait import Wait
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.sources.base import ANY_STREAM, Customers, stream_of
 from kernels.sums.columns import EVERYONE, add_to_totals
 
@@ -66,7 +66,7 @@ def _if_counted(counted: np.ndarray | None, i: int, value: Pack) -> Pack:
 
 @dataclass(frozen=True)
 class _ByClass(Measure):
-    dimension, first_label = "stream", 1
+    dimensions = ("stream",)
     # The measure of all customers that this one splits up
     whole: ClassVar[Measure]
     streams: int
@@ -87,6 +87,13 @@ class _ByClass(Measure):
     @property
     def reads(self) -> set[str]:
         return self.whole.reads
+
+    @property
+    def labels(self) -> Sequence[tuple[int, ...]]:
+        return [(j + 1,) for j in range(self.streams)]
+
+    def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
+        return self.whole.bounds(model)
 
     def known(self, model: Model) -> Known | None:
         return self.whole.known(model)

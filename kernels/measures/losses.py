@@ -4,9 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from kernels.measures.averages import LOSSLESS
 from kernels.measures.base import Known, Measure, MeasureContext, Series
-from kernels.model import Model
+from kernels.model.features import (
+    ANY_TRAFFIC,
+    CAPACITY,
+    ENDLESS_TRAFFIC,
+    PATIENCE,
+    SIMPLE_STATION,
+    SRPT,
+)
+from kernels.model.system import Model
+from kernels.sums.columns import EVERYONE
 from kernels.sums.tally import THROUGHPUT, WAIT
+
+_ONE_STATION = ANY_TRAFFIC | SIMPLE_STATION
 
 
 class _Share(Measure):
@@ -31,7 +43,7 @@ class Loss(_Share):
     title = "share of arrivals that find the system full"
 
     def known(self, model: Model) -> Known | None:
-        return None if model.capacity < math.inf else Known(0.0)
+        return Known(0.0) if model.is_within(_ONE_STATION - {CAPACITY}) else None
 
     def observe(self, context: MeasureContext) -> list[Series]:
         assert context.fates
@@ -52,7 +64,7 @@ class Abandonment(_Share):
         return {WAIT}
 
     def known(self, model: Model) -> Known | None:
-        return None if model.traffic.patience else Known(0.0)
+        return Known(0.0) if model.is_within(_ONE_STATION - {PATIENCE}) else None
 
     def observe(self, context: MeasureContext) -> list[Series]:
         assert context.fates
@@ -70,11 +82,18 @@ class Throughput(_Share):
         return cls.name
 
     def known(self, model: Model) -> Known | None:
-        return None if model.is_lossy else Known(1.0)
+        return Known(1.0) if model.is_within(LOSSLESS) else None
+
+    def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
+        if not model.is_within(ENDLESS_TRAFFIC | SIMPLE_STATION):
+            return super().bounds(model)
+        # With patience, `srpt` picks the short services.
+        is_picky = {SRPT, PATIENCE} <= model.features
+        least = min(law.support[0] if is_picky else law.mean for law in model.traffic.services)
+        return 0.0, 1 / max(model.mean_gap, least * model.service_scale / model.servers)
 
     def opposite(self, model: Model) -> str:
         return "loss" if model.capacity < math.inf else "abandonment"
 
     def observe(self, context: MeasureContext) -> list[Series]:
-        assert context.served
-        return [Series.of(context.served.totals)]
+        return [context.rate_of(Series.of((context.served or EVERYONE).totals))]

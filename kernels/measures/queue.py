@@ -1,9 +1,12 @@
 """The number in the system that an arrival finds, without itself."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kernels.measures.base import MeasureContext, Quantity
+from kernels.model.features import ANY_TRAFFIC, SIMPLE_STATION
+from kernels.model.system import Model
 from kernels.sums.columns import Column
 
 
@@ -16,6 +19,9 @@ class Queue(Quantity):
     @property
     def headings(self) -> Sequence[str]:
         return ("number found on arrival",)
+
+    def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
+        return 0.0, model.capacity if model.is_within(ANY_TRAFFIC | SIMPLE_STATION) else math.inf
 
     def column(self, context: MeasureContext) -> Column:
         return context.found(context.parts)

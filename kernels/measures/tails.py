@@ -14,7 +14,7 @@ from kernels.jit.parts import Fixed, Part, State
 from kernels.jit.simd import BLOCK, LANES, load, splat, where
 from kernels.measures import tail_quantities
 from kernels.measures.base import Asked, Measure, MeasureContext, Series
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.sums.columns import Column, add_two_to_totals, block_of_packs, padded
 
 
@@ -45,7 +45,7 @@ def _add_up(tail: _Tail, first: int) -> None:
 class Tails(Measure):
     name = "tail"
     title = "tail probability"
-    is_share, dimension = True, "threshold"
+    is_share, dimensions = True, ("threshold",)
     # For each tail, the names of its quantities with their levels
     events: tuple[tuple[tuple[str, float], ...], ...]
 
@@ -66,6 +66,15 @@ class Tails(Measure):
     @property
     def reads(self) -> set[str]:
         return {name for event in self.events for name, _ in event}
+
+    @property
+    def labels(self) -> Sequence[tuple[int, ...]]:
+        return [(number,) for number in range(len(self.events))]
+
+    def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
+        ends = [(x, *tail_quantities()[name].bounds(model)) for name, x in self.events[number]]
+        is_sure = all(level < low * (1 - 1e-9) for level, low, _ in ends)
+        return float(is_sure), float(all(level < high for level, _, high in ends))
 
     def level(self, number: int, model: Model) -> float:
         known = tail_quantities()

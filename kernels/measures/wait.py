@@ -1,10 +1,15 @@
 """A served customer's time in the system, less its service time. The station sums it up itself."""
 
+import math
 from dataclasses import dataclass
 
 from kernels.measures.base import MeasureContext, Quantity, Series, Variable
+from kernels.model.features import LIFO, LOSING, PLAIN_FIFO, PRIORITY
+from kernels.model.system import Model
 from kernels.sums.columns import Column
 from kernels.sums.tally import WAIT
+
+_SERVED_IN_ONE_GO = PLAIN_FIFO | LOSING | {LIFO, PRIORITY}
 
 
 @dataclass(frozen=True)
@@ -12,6 +17,17 @@ class Wait(Quantity):
     name = WAIT
     title, noun, symbol = "mean wait", "wait", "W"
     is_time = of_served = follows_wait = True
+
+    def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
+        if self.name in model.certain_zeros:
+            return 0.0, 0.0
+        longest, traffic = math.inf, model.traffic
+        if traffic.patience and model.is_within(_SERVED_IN_ONE_GO):
+            longest = traffic.any_patience.support[1]
+        if model.capacity < math.inf and model.is_within(PLAIN_FIFO | LOSING):
+            turns = math.ceil(model.room / model.servers)
+            longest = min(longest, turns * traffic.service.support[1] * model.service_scale)
+        return 0.0, longest
 
     def column(self, context: MeasureContext) -> Column:
         return context.outcome.waits.column

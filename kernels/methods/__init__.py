@@ -9,7 +9,7 @@ from kernels.methods.classical import Classical
 from kernels.methods.perfect import Perfect, PerfectSigman
 from kernels.methods.randomized import Randomized, RandomizedPublished
 from kernels.methods.splitting import Splitting
-from kernels.model import Model
+from kernels.model.system import Model
 
 _NAMED: list[type[Method]] = [
     Classical,

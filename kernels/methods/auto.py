@@ -12,10 +12,17 @@ from kernels.methods.batch_means import BatchMeans
 from kernels.methods.classical import Classical
 from kernels.methods.replay import Replay
 from kernels.methods.splitting import Splitting, input_frequency
-from kernels.model import Model, Traffic
+from kernels.model.features import (
+    RENEWAL_TRAFFIC,
+    REPLAY,
+    SERVERS,
+    SIMPLE_STATION,
+    STATIONARY_TRAFFIC,
+)
+from kernels.model.system import Model
+from kernels.model.traffic import Traffic
 from kernels.occupancy import erlang_masses
 from kernels.sources.base import Split
-from kernels.streams.periodic import Periodic
 
 # Regeneration must be at least this frequent, relative to an M/M/1 queue with the same load.
 _RAREST = 1e-3
@@ -23,15 +30,18 @@ _RAREST = 1e-3
 _WITH_LOSSES = 0.1
 # A split stream's typical gap may hold at most this many arrivals of the others.
 _LONGEST_GAP = 1e4
+# `_emptiness` cannot tell how often streams with a memory leave several servers idle.
+_REGENERATIONS_FORESEEN = (
+    RENEWAL_TRAFFIC | SIMPLE_STATION,
+    STATIONARY_TRAFFIC | SIMPLE_STATION - {SERVERS},
+)
 
 
 def choose(model: Model, request: Request) -> Method:
     traffic = model.traffic
-    if traffic.pass_length:
-        return Replay()
-    is_periodic = any(isinstance(law, Periodic) for law in traffic.streams.values())
-    # Nothing here tells how often such streams leave several servers idle.
-    if is_periodic or (traffic.streams and model.servers > 1):
+    if REPLAY in model.features:
+        return Replay.prepare(model, request)
+    if not model.is_within(*_REGENERATIONS_FORESEEN):
         return BatchMeans.prepare(model, request)
     insists = request.anchor is not None or (bool(request.deltas) and len(traffic.non_poisson) > 1)
     method: Method

@@ -5,17 +5,25 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 from kernels.cuts.base import Rule
 from kernels.errors import Infeasible
 from kernels.measures.base import Measure
-from kernels.model import FIFO, Model, Shard
+from kernels.model.features import FIFO, LOSING, PLAIN_FIFO, REPLAY, SCHEDULING, Scope
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.path.simulate import simulate_path
 from kernels.sources.base import Split, Start
 from kernels.sums.tally import Tally
 
+Kind = TypeVar("Kind", bound="Method")
 _MOST_SHARED_SERVERS = 10_000
+_REPLAY_REFUSAL = {frozenset({REPLAY}): "cannot replay a log; use estimator auto, or input palm"}
+NEEDS_PLAIN_FIFO = {
+    LOSING
+    | SCHEDULING: "needs FIFO without capacity or patience; use estimator auto or batch_means"
+}
 
 
 class Request(NamedTuple):
@@ -43,13 +51,8 @@ class Job:
     replicate: int
     # Whether it also sums up controls, for variance reduction
     controlled: bool = False
-
-
-def require_plain(name: str, model: Model) -> None:
-    if not model.is_plain:
-        raise Infeasible(
-            f"{name} needs FIFO without capacity or patience; use estimator auto or batch_means"
-        )
+    # Whether its run goes on while it is only too short to be trusted
+    runs_on: bool = False
 
 
 class Method(ABC):
@@ -62,11 +65,23 @@ class Method(ABC):
     takes_controls: ClassVar[bool] = True
     # Whether its quota counts independent draws rather than customers.
     draws: ClassVar[bool] = False
+    # The features under which it holds, and what it says about some of the others
+    scope: ClassVar[Scope]
+    refusals: ClassVar[dict[Scope, str]] = {}
+
+    @classmethod
+    def prepare(cls: "type[Kind]", model: Model, request: Request) -> "Kind":
+        """Raises `Infeasible`, with a method that would work, if this one cannot serve."""
+        for features, refusal in (_REPLAY_REFUSAL | cls.refusals).items():
+            if (model.features - cls.scope) & features:
+                raise Infeasible(f"{cls.name} {refusal}")
+        model.require_within(cls.scope, f"{cls.name} cannot serve", "use estimator auto")
+        return cls.for_model(model, request)
 
     @classmethod
     @abstractmethod
-    def prepare(cls, model: Model, request: Request) -> "Method":
-        """Raises `Infeasible`, with a method that would work, if this one cannot serve."""
+    def for_model(cls: "type[Kind]", model: Model, request: Request) -> "Kind":
+        """For a model within its scope."""
 
     @abstractmethod
     def simulate(
@@ -109,7 +124,7 @@ class PathMethod(Method):
     def path(self, job: Job) -> Hashable:
         traffic = job.model.traffic
         # A replay's services belong to its rows, and a vast station is best alone in memory.
-        is_alone = traffic.pass_length or job.model.servers > _MOST_SHARED_SERVERS
+        is_alone = traffic.logs or job.model.servers > _MOST_SHARED_SERVERS
         shared = job.model.without_load if is_alone else traffic.arrivals_identity
         return shared, job.measures, job.replicate, job.controlled, self.start
 
@@ -134,5 +149,7 @@ class PathMethod(Method):
     def cost(self, model: Model) -> tuple[float, float]:
         streams = len(model.traffic.arrivals)
         merging = 6.0 * streams if model.traffic.palm else 3 * math.log2(streams)
-        station = 0 if model.is_plain else 20 if model.discipline == FIFO else 35 + merging
+        station = (
+            0 if model.is_within(PLAIN_FIFO) else 20 if model.discipline == FIFO else 35 + merging
+        )
         return 5 + merging, 1.5 + 2 * math.log2(model.servers) + station

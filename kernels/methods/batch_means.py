@@ -12,10 +12,12 @@ from kernels.cuts.batches import AtBatchEnd
 from kernels.cuts.periods import AtPeriodStart
 from kernels.memory import burial, input_memory, profile, relaxation
 from kernels.methods.base import Job, PathMethod, Request
-from kernels.model import Model, Shard
+from kernels.model.features import ENDLESS_TRAFFIC, SIMPLE_STATION
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.path.points import work_limit
-from kernels.sources.base import Split, Start
-from kernels.streams.periodic import Periodic
+from kernels.sources import cycle_starts
+from kernels.sources.base import Start
 from kernels.sums.tally import Tally
 
 # A batch is about this share of the run so far, so batches grow with the run.
@@ -31,21 +33,21 @@ _LEAST_RESTARTED_BATCH, _MOST_RESTARTS = 5000, 100
 class BatchMeans(PathMethod):
     name = "batch_means"
     regenerative = independent = False
+    scope = ENDLESS_TRAFFIC | SIMPLE_STATION
     begins: Start = Start.AT_ANY_TIME
 
     @classmethod
-    def prepare(cls, model: Model, request: Request) -> "BatchMeans":
-        streams = model.traffic.streams
-        if periods := {j: law.period for j, law in streams.items() if isinstance(law, Periodic)}:
-            return WholePeriods(stream=max(periods, key=periods.__getitem__))
+    def for_model(cls, model: Model, request: Request) -> "BatchMeans":
         memory = input_memory(model.traffic)
         # Shards that are short for the memory would keep a trace of how they started.
         is_long = memory > max(request.longest_shard / 10, _LEAST_WARM_UP / 5)
         is_long |= memory > (_LONG_MEMORY if request.controlled else _ENDLESS_MEMORY)
+        if model.clock.periods:
+            return RestartedPeriods() if is_long else WholePeriods()
         if is_long:
             return RestartedBatches()
         # A start at any time would favour the phases in which a stream is slow.
-        return BatchMeans(Start.AT_AN_ARRIVAL if streams else Start.AT_ANY_TIME)
+        return BatchMeans(Start.AT_AN_ARRIVAL if model.traffic.streams else Start.AT_ANY_TIME)
 
     @property
     def start(self) -> Start:
@@ -83,7 +85,10 @@ class RestartedBatches(BatchMeans):
         self, jobs: Sequence[Job], shard: Shard, checkpoint: Callable[[], None]
     ) -> list[Tally]:
         # Setting up a path costs about as much as 50 customers of each stream.
-        least = max(_LEAST_RESTARTED_BATCH, 50 * len(jobs[0].model.traffic.arrivals))
+        traffic = jobs[0].model.traffic
+        least = max(
+            _LEAST_RESTARTED_BATCH, 50 * len(traffic.arrivals), int(traffic.cycle_customers)
+        )
         count = min(max(shard.quota // least, 1), _MOST_RESTARTS)
         starts = [shard.start + shard.quota * k // count for k in range(count + 1)]
         shards = [shard._replace(start=a, quota=b - a) for a, b in itertools.pairwise(starts)]
@@ -92,17 +97,29 @@ class RestartedBatches(BatchMeans):
 
 @dataclass(frozen=True)
 class WholePeriods(BatchMeans):
-    """For periodic input: the warm-up and every batch last whole periods of this stream."""
-
-    stream: int = 0
+    """For periodic input: the warm-up and every batch last whole periods."""
 
     def rule(self, model: Model, shard: Shard) -> Rule:
-        plain, traffic = self._batches(model, shard), model.traffic
-        period = 1 / (traffic.shares[self.stream] * traffic.marked_share(self.stream))
-        warm_up = plain.warm_up + round(period / 2)
-        return AtPeriodStart(
-            plain.batch, warm_up, Split(self.stream), round(period), plain.starts_busy
-        )
+        return _in_whole_periods(self._batches(model, shard), model)
+
+
+@dataclass(frozen=True)
+class RestartedPeriods(RestartedBatches):
+    """For periodic input beside a stream that keeps its offset from the period."""
+
+    begins: Start = Start.AT_ANY_CYCLE
+
+    def rule(self, model: Model, shard: Shard) -> Rule:
+        plain = AtBatchEnd(shard.quota, warm_up_of(model, shard.quota), starts_busy=True)
+        return _in_whole_periods(plain, model)
+
+
+def _in_whole_periods(plain: AtBatchEnd, model: Model) -> Rule:
+    traffic, split = model.traffic, cycle_starts(model.traffic)
+    stream = split.anchor or 0
+    period = 1 / (traffic.shares[stream] * traffic.marked_share(stream))
+    warm_up = plain.warm_up + round(period / 2)
+    return AtPeriodStart(plain.batch, warm_up, split, round(period), plain.starts_busy)
 
 
 def warm_up_of(model: Model, quota: int, least: float = 0.0) -> int:

@@ -1,33 +1,31 @@
 """Classical regeneration: at an arrival that finds the system empty."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from kernels.cuts.base import Rule
 from kernels.cuts.regeneration import AtRegeneration
 from kernels.errors import Infeasible
 from kernels.methods.base import PathMethod, Request
-from kernels.model import Model, Shard
+from kernels.model.features import PERIODIC, SIMPLE_STATION, STATIONARY_TRAFFIC
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.sources.base import Split
-from kernels.streams.periodic import Periodic
-
-
-def require_regenerations(name: str, model: Model) -> None:
-    if any(isinstance(law, Periodic) for law in model.traffic.streams.values()):
-        raise Infeasible(
-            f"{name} cannot serve periodic arrivals, which remember the time of day; "
-            "use estimator auto or batch_means"
-        )
 
 
 @dataclass(frozen=True)
 class Classical(PathMethod):
     name = "classical"
+    scope = STATIONARY_TRAFFIC | SIMPLE_STATION
+    refusals: ClassVar = {
+        frozenset({PERIODIC}): "cannot serve periodic arrivals, which remember the time of day; "
+        "use estimator auto or batch_means"
+    }
     # With one stream that is not Poisson, only its arrivals regenerate.
     anchor: int | None = None
 
     @classmethod
-    def prepare(cls, model: Model, request: Request) -> "Classical":
-        require_regenerations(cls.name, model)
+    def for_model(cls, model: Model, request: Request) -> "Classical":
         with_memory = () if model.traffic.is_renewal else model.traffic.non_poisson
         if len(with_memory) > 1:
             raise Infeasible(

@@ -5,9 +5,10 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from kernels.errors import Infeasible
-from kernels.methods.base import Job, Method, Request, require_plain
-from kernels.model import Model, Shard
+from kernels.methods.base import NEEDS_PLAIN_FIFO, Job, Method, Request
+from kernels.model.features import ANY_TRAFFIC, POISSON_TRAFFIC, SERVERS
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.perfect.simulate import perfect_draws
 from kernels.perfect.tally import tally_draws
 from kernels.sums.tally import Tally
@@ -18,14 +19,15 @@ class Perfect(Method):
     name = "perfect"
     regenerative = takes_controls = False
     draws = True
+    scope = POISSON_TRAFFIC | {SERVERS}
+    refusals = NEEDS_PLAIN_FIFO | {
+        ANY_TRAFFIC: "needs Poisson input; use estimator auto or batch_means"
+    }
     sigman: ClassVar[bool] = False
     draw_limit: int
 
     @classmethod
-    def prepare(cls, model: Model, request: Request) -> Self:
-        require_plain(cls.name, model)
-        if model.traffic.non_poisson:
-            raise Infeasible(f"{cls.name} needs Poisson input; use estimator auto or batch_means")
+    def for_model(cls, model: Model, request: Request) -> Self:
         return cls(request.draw_limit)
 
     @property

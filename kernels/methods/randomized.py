@@ -13,12 +13,20 @@ import numpy as np
 
 from kernels.cuts.base import Rule
 from kernels.cuts.coins import BALANCE, EMPTY, ONE, AtPublishedCoin, AtValidCoin, table_nodes
-from kernels.errors import Infeasible
 from kernels.laws.base import Floats
 from kernels.laws.palm import Palm
 from kernels.measures.base import Measure
-from kernels.methods.base import PathMethod, Request, require_plain
-from kernels.model import Model, Shard
+from kernels.methods.base import NEEDS_PLAIN_FIFO, PathMethod, Request
+from kernels.model.features import (
+    ANY_TRAFFIC,
+    CLASS_SERVICE,
+    GENERAL_GAPS,
+    PALM,
+    SERVERS,
+    SERVICE_LAWS,
+)
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 
 # The table is refined until it misstates the chance of a regeneration by less than this, for
 # each customer. Laws with atoms converge slowly, and get a warning if they stay far above it.
@@ -93,22 +101,17 @@ def coin_table(model: Model, used_rows: tuple[int, ...]) -> CoinTable:
 @dataclass(frozen=True)
 class Randomized(PathMethod):
     name = "randomized"
+    scope = frozenset({GENERAL_GAPS, PALM, CLASS_SERVICE})
+    refusals = NEEDS_PLAIN_FIFO | {
+        ANY_TRAFFIC - SERVICE_LAWS: "needs one renewal stream; use input palm, or estimator auto",
+        frozenset({SERVERS}): "needs a single server; use estimator classical or auto",
+        SERVICE_LAWS: "needs exponential service; use estimator classical or auto",
+    }
     coin: ClassVar[type[AtValidCoin]] = AtValidCoin
     used_rows: ClassVar[tuple[int, ...]] = (BALANCE,)
 
     @classmethod
-    def prepare(cls, model: Model, request: Request) -> Self:
-        require_plain(cls.name, model)
-        if not model.traffic.is_renewal:
-            raise Infeasible(
-                f"{cls.name} needs one renewal stream; use input palm, or estimator auto"
-            )
-        if model.servers > 1:
-            raise Infeasible(f"{cls.name} needs a single server; use estimator classical or auto")
-        if not model.traffic.service.is_exponential:
-            raise Infeasible(
-                f"{cls.name} needs exponential service; use estimator classical or auto"
-            )
+    def for_model(cls, model: Model, request: Request) -> Self:
         return cls()
 
     def rule(self, model: Model, shard: Shard) -> Rule:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from kernels.cuts.base import Rule
 from kernels.cuts.regeneration import AtRegeneration
 from kernels.methods.base import Job, PathMethod, Request
-from kernels.model import Model, Shard
+from kernels.model.features import ANY_TRAFFIC, SIMPLE_STATION
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.sources.replay import PASSES
 from kernels.streams.trace import Trace
 from kernels.sums.tally import Tally
@@ -16,19 +18,25 @@ from kernels.sums.tally import Tally
 class Replay(PathMethod):
     name = "replay"
     regenerative = takes_controls = False
+    scope = ANY_TRAFFIC | SIMPLE_STATION
 
     @classmethod
-    def prepare(cls, model: Model, request: Request) -> "Replay":
+    def for_model(cls, model: Model, request: Request) -> "Replay":
         return cls()
 
+    @property
+    def identity(self) -> str:
+        # The tallies under the bare name lack the runs' durations, and are not used.
+        return f"{self.name}(timed)"
+
     def rule(self, model: Model, shard: Shard) -> Rule:
-        return AtRegeneration(PASSES, long_cycle=round(model.traffic.pass_length))
+        return AtRegeneration(PASSES, long_cycle=round(model.traffic.cycle_customers))
 
     def simulate(
         self, jobs: Sequence[Job], shard: Shard, checkpoint: Callable[[], None]
     ) -> list[Tally]:
         traffic = jobs[0].model.traffic
-        if traffic.is_fixed:
+        if jobs[0].model.is_fixed:
             # Every pass is the same, so one is the whole run.
             if shard.start:
                 return [Tally.empty() for _ in jobs]
@@ -36,7 +44,7 @@ class Replay(PathMethod):
         if all(isinstance(law, Trace) or law.is_exponential for law in traffic.arrivals):
             return super().simulate(jobs, shard, checkpoint)
         # Other streams would carry their memory from one pass into the next.
-        passes = min(round(shard.quota / traffic.pass_length) + 1, shard.quota)
+        passes = min(round(shard.quota / traffic.cycle_customers) + 1, shard.quota)
         starts = (shard.start + shard.quota * k // passes for k in range(passes))
         return self.simulate_each(
             jobs, [shard._replace(start=k, quota=1) for k in starts], checkpoint

@@ -12,22 +12,24 @@ from kernels.errors import Infeasible
 from kernels.laws.base import Law
 from kernels.laws.split import best_split, delta_limit, is_valid, least_eta
 from kernels.methods.base import PathMethod, Request
-from kernels.methods.classical import require_regenerations
-from kernels.model import Model, Shard, Traffic
+from kernels.methods.classical import Classical
+from kernels.model.shard import Shard
+from kernels.model.system import Model
+from kernels.model.traffic import Traffic
 from kernels.sources.base import Split
 
 
 @dataclass(frozen=True)
 class Splitting(PathMethod):
     name = "splitting"
+    scope, refusals = Classical.scope, Classical.refusals
     chosen: Split
     # The user's part of the choice. The rest is computed, and may differ in its last digits
     # from one machine to another.
     asked: str = ""
 
     @classmethod
-    def prepare(cls, model: Model, request: Request) -> "Splitting":
-        require_regenerations(cls.name, model)
+    def for_model(cls, model: Model, request: Request) -> "Splitting":
         if model.traffic.is_renewal:
             return cls(Split())
         return _best_splitting(model.traffic, request)

@@ -11,7 +11,7 @@ from kernels.batch_statistics.base import BATCH_END, BatchBoundary, BatchStatist
 from kernels.jit.compiler import inline, kernel
 from kernels.jit.parts import Part, State, call
 from kernels.jit.simd import Pointer
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.sums.batches import batch_width
 
 

@@ -1,6 +1,6 @@
 """The points of a path whose models differ only in the load: their station, measures and cuts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +12,18 @@ from kernels.cuts.base import Cutting, Placed, Rule
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State, call
 from kernels.jit.simd import BLOCK, LANES
-from kernels.measures.base import Measure, MeasureContext
-from kernels.model import Model, Shard
+from kernels.measures.base import Measure, MeasureContext, Series
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.path.batching import Batching
 from kernels.path.points import FINISHED, Points, add_block
 from kernels.sources.base import Customers, Split
-from kernels.stations import build_station
+from kernels.stations import engine_for
 from kernels.stations.base import Setup
 from kernels.sums.tally import Tally
+
+# It may add parts that read the series.
+Watcher = Callable[[MeasureContext, Mapping[str, Series]], None]
 
 
 @dataclass(eq=False)
@@ -49,6 +53,7 @@ class Branch(State):
         customers: Customers,
         splits: Sequence[Split],
         setup: Setup,
+        watch: Watcher | None = None,
     ) -> "Branch":
         models = list(dict.fromkeys(model for model, _ in points.values()))
         order = sorted(points, key=lambda number: models.index(points[number][0]))
@@ -57,12 +62,14 @@ class Branch(State):
             for model, rule in map(points.__getitem__, order)
         ]
         busy = {point.load for point in placed if point.rule.starts_busy}
-        station, shard = (
-            build_station(models, customers, setup._replace(busy_loads=busy)),
+        engine, shard = (
+            engine_for(models[0])(models, customers, setup._replace(busy_loads=busy)),
             setup.shard,
         )
-        context = MeasureContext(models, customers, station.outcome, station.found, station.fates)
+        context = MeasureContext(models, customers, engine.outcome, engine.found, engine.fates)
         series, boundary = context.observe(measures), BatchBoundary()
+        if watch:
+            watch(context, series)
         statistics: list[BatchStatistic] = [
             BatchDistribution(name, distribution, models, len(placed), boundary)
             for name, distribution in context.distributions.items()
@@ -71,15 +78,15 @@ class Branch(State):
             keys = (key for measure in measures for key in measure.controlled_keys)
             means = {key: series[key] for key in keys if key in series}
             statistics.append(
-                ControlVariates(context, station.workloads, means, len(placed), shard, boundary)
+                ControlVariates(context, engine.workloads, means, len(placed), shard, boundary)
             )
         batching = Batching.of(statistics, boundary, [p.rule.is_independent for p in placed], shard)
-        cutting = Cutting(customers, station.outcome)
+        cutting = Cutting(customers, engine.outcome)
         counted = Points.of(placed, cutting, series, batching, shard.quota)
         running = np.bincount(counted.rows["load"] // LANES)
         last = (part for statistic in statistics for part in statistic.after_measures)
         return cls(
-            (station.serve, *station.then, *context.parts, *last),
+            (engine.serve, *engine.then, *context.parts, *last),
             counted,
             *_rule_parts(placed, cutting, shard),
             np.append(0, running.cumsum()),

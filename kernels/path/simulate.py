@@ -11,8 +11,9 @@ from kernels.jit.parts import Part, State, call
 from kernels.jit.simd import BLOCK
 from kernels.measures.base import Measure
 from kernels.measures.queue import Queue
-from kernels.model import Model, Shard
-from kernels.path.branch import Branch, take_block
+from kernels.model.shard import Shard
+from kernels.model.system import Model
+from kernels.path.branch import Branch, Watcher, take_block
 from kernels.sources import build_source, build_sources
 from kernels.sources.base import Start
 from kernels.stations.base import Setup
@@ -38,6 +39,7 @@ def simulate_path(
     checkpoint: Callable[[], None],
     start: Start = Start.FRESH,
     controlled: bool = False,
+    watch: Watcher | None = None,
 ) -> list[Tally]:
     """A tally for each point. Their traffics must have the same arrivals.
 
@@ -56,7 +58,7 @@ def simulate_path(
     for group, traffic, own in zip(groups.values(), traffics, customers, strict=True):
         again = functools.partial(build_source, traffic, *settings)
         setup = Setup(shard, again, (), controlled, needs_found)
-        branches.append(Branch.of(group, measures, own, splits, setup))
+        branches.append(Branch.of(group, measures, own, splits, setup, watch))
 
     sources = refill, *(part for branch in branches for part in branch.after_source)
     advance = Part.of(_advance, _Path(sources, tuple(branches), np.zeros(1, np.int64)))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.jit.compiler import entry
-from kernels.model import Model, Shard
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.perfect.sandwich import draw_sandwiched
 from kernels.perfect.sigman import draw_sigman
 from kernels.perfect.workspace import OWN_SERVICE, Variates, Workspace, build_workspace, take

@@ -8,7 +8,7 @@ from kernels.jit.compiler import entry
 from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.laws.base import Floats
 from kernels.measures.base import Measure, MeasureContext
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.perfect.simulate import Draws
 from kernels.perfect.workspace import UNFINISHED
 from kernels.sources.base import ANY_STREAM, Customers

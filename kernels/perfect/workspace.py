@@ -11,7 +11,8 @@ from kernels.jit.simd import BLOCK, ROW, Pointer, aligned_zeros, pointer
 from kernels.laws.exponential import Exponential
 from kernels.laws.sampler import Sampler, draw
 from kernels.laws.uniform import Uniform
-from kernels.model import Model, Shard
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 
 # Kinds of variate
 _KINDS = 5

@@ -3,12 +3,22 @@
 from collections.abc import Sequence
 
 from kernels.jit.parts import Part, in_turn
-from kernels.model import Shard, Traffic
+from kernels.model.shard import Shard
+from kernels.model.traffic import Traffic
 from kernels.sources.base import Customers, Source, Split, Start
 from kernels.sources.palm import palm_source
-from kernels.sources.replay import replay_source
+from kernels.sources.replay import PASSES, replay_source
 from kernels.sources.services import Marks
 from kernels.sources.superposed import superposed_source
+from kernels.streams.periodic import Periodic
+
+
+def cycle_starts(traffic: Traffic) -> Split:
+    """The scheme that marks the first arrival of each cycle of the clock, or else every arrival."""
+    if traffic.logs:
+        return PASSES
+    periods = {j: law.period for j, law in traffic.streams.items() if isinstance(law, Periodic)}
+    return Split(max(periods, key=periods.__getitem__, default=None))
 
 
 def build_sources(
@@ -22,14 +32,14 @@ def build_sources(
     and a replay its services too. Only with `looks_ahead` need it fill in `next_gaps`.
     """
     first = traffics[0]
-    if first.pass_length:
+    if first.logs:
         arrivals = replay_source(first, shard)
     elif first.palm:
         arrivals = palm_source(first, splits, shard)
     else:
         arrivals = superposed_source(first, splits, shard, start, looks_ahead)
     marks = Marks(arrivals.customers, shard)
-    customers = [marks.of(traffic, has_services=bool(first.pass_length)) for traffic in traffics]
+    customers = [marks.of(traffic, has_services=bool(first.logs)) for traffic in traffics]
     return customers, in_turn([arrivals.refill, *marks.parts])
 
 

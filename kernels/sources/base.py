@@ -18,6 +18,8 @@ STREAM_BITS = 15
 STREAM_MASK = (1 << STREAM_BITS) - 1
 # A perfect draw stands for a customer of every stream.
 ANY_STREAM = STREAM_MASK
+# The gap before each run that begins empty. Any work is done in it, however the load scales it.
+FOR_EVER = 1e150
 MAX_SCHEMES = 63 - STREAM_BITS
 
 
@@ -38,6 +40,8 @@ class Start(enum.Enum):
     # In their steady state: as seen at any time, or by an arrival
     AT_ANY_TIME = enum.auto()
     AT_AN_ARRIVAL = enum.auto()
+    # As at any time, but with the clock at the start of a random one of its cycles
+    AT_ANY_CYCLE = enum.auto()
 
 
 @dataclass(eq=False)
@@ -54,6 +58,8 @@ class Customers(State):
     first_gaps: np.ndarray
     # How long the customer will wait for its service to begin
     patience: np.ndarray = field(default_factory=lambda: np.full(ROW, np.inf))
+    # Only in runs that begin and end: the time since its run began
+    times: np.ndarray = field(default_factory=lambda: np.zeros(ROW))
 
     @classmethod
     def empty(cls, schemes: int = 1) -> "Customers":

@@ -23,7 +23,8 @@ from kernels.jit.simd import (
     where,
 )
 from kernels.laws.sampler import Sampler, draw
-from kernels.model import Shard, Traffic
+from kernels.model.shard import Shard
+from kernels.model.traffic import Traffic
 from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, Source, Split
 

@@ -14,16 +14,15 @@ import numpy as np
 from kernels.jit.parts import Part, State, call, in_turn
 from kernels.jit.simd import BLOCK, pointer
 from kernels.laws.deterministic import Deterministic
-from kernels.model import Shard, Traffic
-from kernels.sources.base import Customers, Source, Split, Start, stream_of
+from kernels.model.shard import Shard
+from kernels.model.traffic import Traffic
+from kernels.sources.base import FOR_EVER, Customers, Source, Split, Start, stream_of
 from kernels.sources.services import Marks
 from kernels.sources.superposed import superposed_source
 from kernels.streams.trace import Trace, merged
 
 # The input regenerates at the first row, since the logs are the first stream of the arrivals.
 PASSES = Split(anchor=0)
-# A gap in which any work is done, however the load scales the times
-_FOR_EVER = 1e150
 
 
 class _Log(NamedTuple):
@@ -38,9 +37,9 @@ class _Log(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def _log_of(traffic: Traffic) -> _Log:
-    traces = {j: law for j, law in enumerate(traffic.arrivals) if isinstance(law, Trace)}
+    traces, ranks = traffic.logs, traffic.row_order.values if traffic.row_order else None
     others = [j for j in range(len(traffic.arrivals)) if j not in traces]
-    log, order = merged(list(traces.values()))
+    log, order = merged(list(traces.values()), ranks)
     streams, services = [], []
     for j, trace in traces.items():
         own, rows = traffic.class_services[j], trace.values.size
@@ -62,12 +61,14 @@ class _Replay(State):
     # One element: the next row. For each customer of the block: its row, or −1.
     row: np.ndarray
     rows: np.ndarray
+    # One element: the time of the last arrival
+    clock: np.ndarray
 
 
 def replay_source(traffic: Traffic, shard: Shard) -> Source:
     log = _log_of(traffic)
     customers, arrivals = superposed_source(log.arrivals, [PASSES], shard, Start.AT_ANY_TIME, False)
-    positions = np.zeros(1, np.int64), np.zeros(BLOCK, np.int64)
+    positions = np.zeros(1, np.int64), np.zeros(BLOCK, np.int64), np.zeros(1)
     marks = Marks(customers, shard)
     customers = dataclasses.replace(customers, services=marks.times(traffic.services, "services"))
     state = _Replay(customers, arrivals, in_turn(marks.parts), *log[1:], *positions)
@@ -80,11 +81,13 @@ def _refill(replay: _Replay, _: int) -> None:
     for i in range(BLOCK):
         stream = stream_of(customers, i)
         customers.tags[i], rows[i] = replay.streams[stream], -1
+        replay.clock[0] += customers.gaps[i]
         if stream == 0:
             customers.tags[i], rows[i] = replay.row_streams[row], row
             if row == 0:
-                customers.gaps[i] = _FOR_EVER
+                customers.gaps[i], replay.clock[0] = FOR_EVER, 0.0
             row = row + 1 if row + 1 < len(replay.row_streams) else 0
+        customers.times[i] = replay.clock[0]
     replay.row[0] = row
     call(replay.draw_services, 0)
     for i in range(BLOCK):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernels.jit.random import STATE_SIZE, random_streams
-from kernels.model import Shard
+from kernels.model.shard import Shard
 
 SERVICE, COIN, PALM_CHOICE, PALM_CLASS, _FIRST_STREAM_ROLE = range(5)
 # Each arrival stream has three of its own.

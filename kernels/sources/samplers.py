@@ -4,7 +4,7 @@ import functools
 
 from kernels.laws.base import Law
 from kernels.laws.sampler import Sampler
-from kernels.model import Traffic
+from kernels.model.traffic import Traffic
 from kernels.streams.base import one_gap
 
 

@@ -23,7 +23,8 @@ from kernels.jit.simd import (
 from kernels.laws.base import Law
 from kernels.laws.mixture import Mixture
 from kernels.laws.sampler import Sampler, draw
-from kernels.model import Shard, Traffic
+from kernels.model.shard import Shard
+from kernels.model.traffic import Traffic
 from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, stream_of
 
@@ -45,6 +46,16 @@ class _Choice(State):
     times: np.ndarray
 
 
+@dataclass(eq=False)
+class _Insertions(State):
+    customers: Customers
+    every: int
+    length: float
+    stream: int
+    # One element: the customers until the next is due
+    due: np.ndarray
+
+
 class Marks:
     """What several traffics add to the same arrivals. Whatever they have in common is drawn once.
 
@@ -60,7 +71,11 @@ class Marks:
         marks = {} if has_services else {"services": self.times(traffic.services, "services")}
         if traffic.patience:
             marks["patience"] = self.times(traffic.patience, "patience")
-        return dataclasses.replace(self._arrivals, **marks)
+        customers = dataclasses.replace(self._arrivals, **marks)
+        if traffic.inserted:
+            state = _Insertions(customers, *traffic.inserted, np.zeros(1, np.int64))
+            self.parts.append(Part.of(_insert, state))
+        return customers
 
     def times(self, laws: tuple[Law, ...], role: str) -> np.ndarray:
         if (laws, role) not in self._drawn:
@@ -122,3 +137,13 @@ def _choose(choice: _Choice, _: int) -> None:
             is_later = load(choice.candidates, i) > before
             store(choice.times, i, where(is_later, load(candidates, i), load(chosen, i)))
         chosen = pointer(choice.times, 0)
+
+
+def _insert(state: _Insertions, _: int) -> None:
+    for i in range(BLOCK):
+        if state.due[0] <= 0 and (
+            state.stream < 0 or state.stream == stream_of(state.customers, i)
+        ):
+            state.customers.services[i] = state.length
+            state.due[0] += state.every
+        state.due[0] -= 1

@@ -24,15 +24,18 @@ from kernels.jit.simd import (
     words,
 )
 from kernels.laws.sampler import Sampler, draw, draw_with_log_density
-from kernels.model import Shard, Traffic
+from kernels.model.shard import Shard
+from kernels.model.traffic import Traffic
 from kernels.sources import roles, samplers
 from kernels.sources.base import Customers, Source, Split, Start
 from kernels.sources.merge import DONE, NEXT_GAPS, TAGS, Tree, refilled, work_on
 from kernels.sources.phases import Phases, mark_phases, mark_regenerations, plain_tag
-from kernels.streams.base import Block, FirstGap, uniform
+from kernels.streams.base import Block, FirstGap, Stream, uniform
 
 # In place of a stream's `FirstGap`, once that has been drawn
 _BEGUN = 0
+# Enough to reach every offset between periods, and few enough that the time keeps its digits
+_CYCLES_TO_START_IN = 2**30
 _RESIDUAL, _NONE = int(FirstGap.RESIDUAL), int(FirstGap.NONE)
 
 
@@ -79,6 +82,10 @@ def superposed_source(
     if start is Start.AT_AN_ARRIVAL:
         choice = uniform(roles.named_generator(shard, "stream"))
         first_gap[np.cumsum(traffic.shares[:-1]).searchsorted(choice)] = _NONE
+    streams = traffic.streams
+    if start is Start.AT_ANY_CYCLE:
+        cycles = int(uniform(roles.named_generator(shard, "cycle")) * _CYCLES_TO_START_IN)
+        streams = {j: law.starting_at(cycles * traffic.clock.cycle) for j, law in streams.items()}
     gap_laws = samplers.of_gaps(traffic, tuple(phases.splits.nonzero()[0].tolist()))
     random = roles.stream_generators(shard, size)
     state = _Superposed(
@@ -91,17 +98,15 @@ def superposed_source(
         random,
         first_gap,
         aligned_zeros(size * looks_ahead, NEXT_GAPS),
-        _own_parts(traffic, random[:, roles.GAPS], first_gap) if traffic.streams else None,
+        _own_parts(streams, random[:, roles.GAPS], first_gap) if streams else None,
     )
     return Source(customers, Part.of(_refill, state))
 
 
-def _own_parts(traffic: Traffic, random: np.ndarray, first_gap: np.ndarray) -> _OwnParts:
+def _own_parts(streams: dict[int, Stream], random: np.ndarray, first_gap: np.ndarray) -> _OwnParts:
     block, numbers = Block(), np.full(len(random), -1)
-    numbers[list(traffic.streams)] = range(len(traffic.streams))
-    parts = (
-        law.part(block, random[j], FirstGap(first_gap[j])) for j, law in traffic.streams.items()
-    )
+    numbers[list(streams)] = range(len(streams))
+    parts = (law.part(block, random[j], FirstGap(first_gap[j])) for j, law in streams.items())
     return _OwnParts(block, tuple(parts), numbers)
 
 

@@ -2,10 +2,10 @@
 
 import hashlib
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kernels.batch_statistics.controls import CONTROLS_SCOPE
 from kernels.errors import Infeasible, Unstable
 from kernels.laws.base import Law
 from kernels.measures import measure_kinds
@@ -13,24 +13,25 @@ from kernels.measures.base import Asked, Measure
 from kernels.measures.queue import Queue
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
-from kernels.model import FIFO, FULL_LOAD, PS, Model, Traffic
-from kernels.occupancy import longest_line
+from kernels.model.features import ENDLESS_TRAFFIC, PS, SIMPLE_STATION
+from kernels.model.station import Station
+from kernels.model.system import FULL_LOAD, Model
+from kernels.model.traffic import Traffic
+from kernels.spec.axes import SPLIT_AXIS
 from kernels.spec.study import Study
+from kernels.stations import engine_for
 from kernels.streams.base import Stream, one_gap
+from kernels.streams.trace import ROW_ORDER, Trace
 from kernels.text.parse import parse_law
 
 Point = Mapping[str, Any]
 
-SPLIT_AXIS = re.compile(r"(delta|eta)([1-9][0-9]*)?")
 # Beyond this ratio between two means, a product of times could overflow.
 _WIDEST_RANGE = 1e100
 _REMEMBERED_TRAFFIC = 30_000
 _LONGEST_LINE = 1e8
-
-
-def is_method_axis(name: str) -> bool:
-    """Whether it bears on the method alone, unless a law names it."""
-    return name in ("estimator", "i0") or bool(SPLIT_AXIS.fullmatch(name))
+# A run that ends needs no steady state.
+_STABLE_BELOW_FULL_LOAD = ENDLESS_TRAFFIC | SIMPLE_STATION
 
 
 def measures_of(study: Study, also: type[Measure] | None = None) -> tuple[Measure, ...]:
@@ -58,8 +59,10 @@ class JobBuilder:
         self._measured = study.measured
         self._scales_gaps = study.rho_scales == "arrivals"
         self._draw_limit, self._reduces_variance = study.draw_limit, study.reduces_variance
-        self._longest_shard = study.shard
+        self._longest_shard, self._runs_on = study.shard, study.runs_on
+        self._only_auto_is_reduced = study.variance_reduction == "auto"
         self._sets_split = any(SPLIT_AXIS.fullmatch(axis) for axis in study.axes)
+        self._stations: dict[tuple[Any, ...], Station] = {}
         self._traffic: dict[tuple[Any, ...], Traffic] = {}
 
     def traffic(self, point: Point) -> Traffic:
@@ -81,27 +84,34 @@ class JobBuilder:
             if len(self._traffic) >= _REMEMBERED_TRAFFIC:
                 self._traffic.clear()
             is_merged = palm and len(arrivals) > 1
-            traffic = Traffic(tuple(arrivals), tuple(services), is_merged, tuple(patience))
+            order = None if palm else self._measured.get(ROW_ORDER)
+            assert order is None or isinstance(order, Trace)
+            traffic = Traffic(tuple(arrivals), tuple(services), is_merged, tuple(patience), order)
             self._traffic[key] = traffic
         return traffic
 
+    def station(self, point: Point) -> Station:
+        labels = tuple(point[name] for name in self._station_axes)
+        if labels not in self._stations:
+            self._stations[labels] = Station(**dict(zip(self._station_axes, labels, strict=True)))
+        return self._stations[labels]
+
     def model(self, point: Point) -> Model:
         """Raises `Infeasible`, or its special case `Unstable`."""
-        traffic, servers = self.traffic(point), int(point.get("servers", 1))
-        load = written = traffic.mean_service / traffic.mean_gap / servers
+        traffic, station = self.traffic(point), self.station(point)
+        load = written = traffic.mean_service / traffic.mean_gap / station.servers
         scales = 1.0, 1.0
         if "rho" in point:
             load = float(point["rho"])
             if load <= 0:
                 raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
             scales = (written / load, 1.0) if self._scales_gaps else (1.0, load / written)
-        model = Model(
-            traffic, servers, *scales, **{name: point[name] for name in self._station_axes}
-        )
-        # A log is finite, so it needs no steady state.
+        model = Model(traffic, (station,), *scales)
         if model.is_lossy:
             _check_losses(model)
-        elif load >= FULL_LOAD and not (model.never_waits or traffic.pass_length):
+        elif (
+            load >= FULL_LOAD and model.is_within(_STABLE_BELOW_FULL_LOAD) and not model.never_waits
+        ):
             raise Unstable(f"the load is {load:.6g}; a steady state needs it below 1")
         return model
 
@@ -122,11 +132,13 @@ class JobBuilder:
         model, replicate = self.model(point), int(point.get("replicate", 0))
         request = self.request(point)
         estimator = point.get("estimator", "auto")
-        if model.traffic.pass_length and estimator != "auto":
-            raise Infeasible(f"{estimator} cannot replay a log; use estimator auto, or input palm")
+        engine_for(model)
         method = METHODS[estimator](model, request)
-        controlled = request.controlled and method.takes_controls
+        controlled = (
+            request.controlled and method.takes_controls and model.is_within(CONTROLS_SCOPE)
+        )
         measures = self.drawn_measures if method.draws else self.measures
+        runs_on = self._runs_on and estimator == "auto"
         # Only what the user wrote goes into the key, so it is the same on every machine.
         parts = (
             model.traffic.identity,
@@ -135,11 +147,12 @@ class JobBuilder:
             method.identity,
             replicate,
             *["controlled"] * controlled,
-            *[f"capacity {model.capacity:.0f}"] * (model.capacity < math.inf),
-            *[model.discipline] * (model.discipline != FIFO),
+            *model.station.job_key,
+            # A named estimator may have the same method, and must keep its length.
+            *["runs on"] * (runs_on and not self._only_auto_is_reduced),
         )
         key = hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=16).digest()
-        return Job(key, model, method, measures, replicate, controlled)
+        return Job(key, model, method, measures, replicate, controlled, runs_on)
 
 
 def _check_losses(model: Model) -> None:
@@ -153,7 +166,7 @@ def _check_losses(model: Model) -> None:
             "under ps every service begins at once, so nobody can abandon; remove `patience`, or "
             "use another discipline"
         )
-    if model.load > 1 and longest_line(model) > _LONGEST_LINE and not model.traffic.pass_length:
+    if model.load > 1 and model.longest_line > _LONGEST_LINE and not model.clock.is_terminating:
         raise Infeasible(
             f"at the load {model.load:.6g} the line can grow beyond 1e8 customers; "
             "give a smaller capacity or less patience"

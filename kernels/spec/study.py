@@ -1,10 +1,20 @@
-"""A checked study: every key of the study file, spelt one way."""
+"""A checked study: every key of the study file, declared once and spelt one way."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from kernels import limits
+from kernels.keys import Key, declarations, declare, one_of, share, switch, whole
 from kernels.measures import LOSSES, SWITCHES
+from kernels.model.station import STATION_AXES
+from kernels.spec.settings import (
+    read_precision_of,
+    read_quantiles,
+    read_tails,
+    read_variance_reduction,
+)
 
 if TYPE_CHECKING:
     from kernels.streams.trace import Measured
@@ -12,7 +22,8 @@ if TYPE_CHECKING:
 # A number, or for `input`, `estimator` and `discipline` a word
 Label = Any
 
-STATION_AXES = ("capacity", "discipline")
+DEFAULT_CUSTOMERS = 10**6
+LONGEST_RUN_ON = 100 * DEFAULT_CUSTOMERS
 
 
 class DataFile(NamedTuple):
@@ -20,37 +31,120 @@ class DataFile(NamedTuple):
     warning: str
 
 
-@dataclasses.dataclass(frozen=True)
+def union(old: list[Any], new: list[Any]) -> list[Any]:
+    """In the new order if that covers everything, as a fresh run would have it."""
+    return new if set(old) <= set(new) else list(dict.fromkeys(old + new))
+
+
+def _laws(meaning: str, flag: str | None = None, **field: Any) -> Any:
+    return declare(Key(meaning, metavar="LAW", flag=flag, repeats=True), **field)
+
+
+def _count(meaning: str, default: int, least: int, most: int, join: Any = None) -> Any:
+    return declare(Key(meaning, lambda value: whole(value, least, most), default, "N", join=join))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Study:
-    arrivals: list[str]
-    service: list[str]
+    """A field's own default is what a store of an earlier release means by lacking the key."""
+
+    arrivals: list[str] = _laws("One stream. Repeats.", flag="arrival")
+    service: list[str] = _laws("One law, or one for each stream.")
+    patience: list[str] = _laws(
+        "Until a waiting customer leaves. One law, or one for each stream.", default_factory=list
+    )
     # One value for a scalar axis, and a list for a dimension
     grid: dict[str, Label | list[Label]]
     cases: list[dict[str, Label]]
-    customers: int
-    samples: int
-    precision: float | None
-    confidence: float
-    seed: int
-    tails: list[dict[str, float]]
-    rho_scales: str
-    shard: int
-    draw_limit: int
+    customers: int = _count(
+        "For each point; default: 1e6, and up to 1e8 where that is too short to be trusted.",
+        DEFAULT_CUSTOMERS,
+        1,
+        limits.CUSTOMERS,
+        join=max,
+    )
+    samples: int = _count(
+        "Perfect draws for each point; default: 1e4.", 10**4, 1, limits.CUSTOMERS, join=max
+    )
+    precision: float | None = declare(
+        Key(
+            "Stop a point when half-width / estimate ≤ X.",
+            share,
+            metavar="X",
+            join=lambda old, new: min(old, new) if old and new else None,
+        )
+    )
+    # None stands for the wait.
+    precision_of: str | None = declare(
+        Key(
+            "The estimate: wait (default), response, loss, abandon, tail, wait_quantile or "
+            "another.",
+            read_precision_of,
+            metavar="NAME",
+            join=lambda old, new: new,
+        ),
+        default=None,
+    )
+    # "auto" is on for points whose estimator is `auto`.
+    variance_reduction: bool | str = declare(
+        Key(
+            "Sharpen means with controls; default: on where the estimator is auto.",
+            read_variance_reduction,
+            "auto",
+            join=lambda old, new: old,
+        ),
+        default=False,
+    )
+    confidence: float = declare(Key("Level of the intervals; default: 0.95.", share, 0.95, "X"))
+    seed: int = _count("Default: 0.", 0, 0, 2**64 - 1)
     # The keys of measures that are switched on
     switches: frozenset[str]
+    tails: list[dict[str, float]] = declare(
+        Key(
+            "The chance that wait, queue, response or late all exceed their levels. Repeats.",
+            read_tails,
+            [],
+            "wait=U,queue=Q",
+            flag="tail",
+            repeats=True,
+        )
+    )
+    # They come from sums that are always kept, so a store can take more.
+    quantiles: list[float] = declare(
+        Key(
+            "Of the wait and the response, like 0.95,0.99.",
+            read_quantiles,
+            [],
+            "LEVELS",
+            join=union,
+        ),
+        default_factory=list,
+    )
+    rho_scales: str = declare(
+        Key(
+            "What rho rescales: service (default) or arrivals.",
+            lambda value: one_of(("service", "arrivals"), value),
+            "service",
+            "WHAT",
+        )
+    )
+    shard: int = _count("Customers in the longest shard; default: 5e7.", 5 * 10**7, 1, 10**12)
+    draw_limit: int = _count(
+        "Arrivals that one perfect draw may use; default: 1e7.",
+        10**7,
+        10,
+        limits.DRAW_LIMIT,
+        join=max,
+    )
+    # With neither `customers` nor `precision`, a run that is only too short goes on.
+    runs_on: bool = False
     # This and `measured` go by the text of each law that reads a file.
     data: dict[str, DataFile]
-    # "auto" is on for points whose estimator is `auto`. Stores of format 1 lack the key.
-    variance_reduction: bool | str = False
-    quantiles: list[float] = dataclasses.field(default_factory=list)
-    # None stands for the wait.
-    precision_of: str | None = None
-    patience: list[str] = dataclasses.field(default_factory=list)
+    measured: Mapping[str, "Measured"] = dataclasses.field(default_factory=dict, compare=False)
     # Only in the store of a search, whose cases are the points that it has tried: what was asked,
     # and for each case the number of the look at which its run ends
     question: dict[str, Any] = dataclasses.field(default_factory=dict)
     looks: list[int] = dataclasses.field(default_factory=list)
-    measured: Mapping[str, "Measured"] = dataclasses.field(default_factory=dict, compare=False)
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Study":
@@ -63,7 +157,7 @@ class Study:
 
     def as_json(self) -> dict[str, Any]:
         """With the study file's keys, and `data`."""
-        unused = () if self.question else ("question", "looks")
+        unused = ["question", "looks"] * (not self.question) + ["runs_on"] * (not self.runs_on)
         return {
             **{key: getattr(self, key) for key in _PLAIN_KEYS if key not in unused},
             **{key: key in self.switches for key in SWITCHES},
@@ -95,16 +189,19 @@ class Study:
     def axes(self) -> list[str]:
         return [*self.grid, *self.case_axes]
 
-    @property
+    @functools.cached_property
     def station_axes(self) -> list[str]:
-        """An axis that a law names keeps that meaning only, as in release 1.0.0."""
+        """Those that it sets. A law that names one may have taken it for itself."""
         from kernels.text.parse import parse_law
 
-        laws = [*self.arrivals, *self.service, *self.patience]
+        def is_taken(name: str) -> bool:
+            laws = (text for key in LAW_KEYS for text in getattr(self, key))
+            return any(name in parse_law(text).axes for text in laws)
+
         return [
             name
-            for name in STATION_AXES
-            if name in self.axes and not any(name in parse_law(text).axes for text in laws)
+            for name, axis in STATION_AXES.items()
+            if name in self.axes and not (axis.named_by_a_law == "law" and is_taken(name))
         ]
 
     @property
@@ -124,6 +221,10 @@ class Study:
         ]
 
 
+KEYS: dict[str, Key] = declarations(Study) | {
+    name: Key(meaning, switch, False) for name, meaning in SWITCHES.items()
+}
+LAW_KEYS = [name for name, key in KEYS.items() if not key.read]
 _PLAIN_KEYS = [
     field.name
     for field in dataclasses.fields(Study)

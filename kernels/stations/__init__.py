@@ -1,27 +1,45 @@
 """Stations say what happened to each customer. `base.py` has the contract."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from kernels.model import FIFO, Model
+from kernels.model.features import ANY_TRAFFIC, LOSING, PLAIN_FIFO, SIMPLE_STATION, Scope
+from kernels.model.system import Model
 from kernels.sources.base import Customers
-from kernels.stations.base import Setup, Station
+from kernels.stations.base import Engine, Setup
 from kernels.stations.kiefer_wolfowitz import MOST_SORTED, several_servers
 from kernels.stations.lindley import one_server
 from kernels.stations.losses import lossy_fifo
 from kernels.stations.many_servers import many_servers
 from kernels.stations.scheduled import scheduled
 
+Builder = Callable[[Sequence[Model], Customers, Setup], Engine]
 
-def build_station(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
-    """For models that differ only in their load."""
-    model = models[0]
-    several = several_servers if model.servers <= MOST_SORTED else many_servers
-    fifo = one_server if model.servers == 1 else several
-    if model.discipline == FIFO:
-        return (lossy_fifo if model.is_lossy else fifo)(models, customers, setup)
-    station = scheduled(models, setup)
-    if setup.needs_workloads and not model.is_lossy:
+
+def _fifo(models: Sequence[Model], customers: Customers, setup: Setup) -> Engine:
+    servers = models[0].servers
+    several = several_servers if servers <= MOST_SORTED else many_servers
+    return (one_server if servers == 1 else several)(models, customers, setup)
+
+
+def _by_events(models: Sequence[Model], customers: Customers, setup: Setup) -> Engine:
+    engine = scheduled(models, setup)
+    if setup.needs_workloads and not models[0].is_lossy:
         # Any function of the past may weight a control, and FIFO's workload tells much.
-        beside = fifo(models, customers, setup._replace(needs_found=False))
-        return station._replace(workloads=beside.workloads, then=(*station.then, beside.serve))
-    return station
+        beside = _fifo(models, customers, setup._replace(needs_found=False))
+        return engine._replace(workloads=beside.workloads, then=(*engine.then, beside.serve))
+    return engine
+
+
+# By their scopes, the fastest first
+ENGINES: dict[Scope, Builder] = {
+    PLAIN_FIFO: _fifo,
+    PLAIN_FIFO | LOSING: lossy_fifo,
+    ANY_TRAFFIC | SIMPLE_STATION: _by_events,
+}
+
+
+def engine_for(model: Model) -> Builder:
+    """It builds one engine for models that differ only in their load. Raises if there is none."""
+    nearest = min(ENGINES, key=lambda scope: len(model.features - scope))
+    model.require_within(nearest, "no simulator can serve", "leave that out")
+    return ENGINES[nearest]

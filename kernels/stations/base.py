@@ -16,7 +16,8 @@ import numpy as np
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import LANES, WORDS
-from kernels.model import Model, Shard
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.sources.base import Source
 from kernels.sums.columns import EVERYONE, Column, block_of_packs, padded
 from kernels.sums.distribution import Distribution
@@ -79,6 +80,8 @@ class Fates(State):
     found: np.ndarray = field(default_factory=block_of_packs)
     # 0 in the first row of a busy period, and else positive
     occupied: np.ndarray = field(default_factory=block_of_packs)
+    # The time of the arrival, where the customers have times and the rows are in another order
+    arrivals: np.ndarray | None = None
 
 
 class Setup(NamedTuple):
@@ -91,7 +94,7 @@ class Setup(NamedTuple):
     needs_found: bool = False
 
 
-class Station(NamedTuple):
+class Engine(NamedTuple):
     outcome: Outcome
     serve: Part
     # If they are needed, as [customer, lane]: the work that it finds, for each server

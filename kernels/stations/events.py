@@ -11,7 +11,7 @@ from kernels.jit.compiler import inline
 from kernels.jit.parts import call, local_copy, write_back
 from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.jit.slot_heap import add, key_at, place_of, remove, slot_at
-from kernels.model import DISCIPLINES, LIFO, PS, SRPT
+from kernels.model.features import DISCIPLINES, LIFO, PS, SRPT
 from kernels.sources.base import stream_of
 from kernels.stations.base import LATEST_CLOCK
 from kernels.stations.present import EventQueue
@@ -71,6 +71,7 @@ def _arrive(queue: EventQueue, now: Record) -> None:
     )
     new["stream"], new["found"] = stream_of(queue.customers, i), found
     new["waited"], new["delay"] = 0.0, np.inf
+    _note_arrival(queue, queue.fates.arrivals, new, i)
     if found >= queue.capacity:
         _leave(queue, now, slot, False, True)
         return
@@ -197,8 +198,21 @@ def _leave(queue: EventQueue, now: Record, slot: int, is_served: bool, is_lost: 
     pointer(fates.services, 0)[row] = service if is_served else 0.0
     pointer(fates.delays, 0)[row], pointer(fates.streams, 0)[row] = delay, stream
     pointer(fates.found, 0)[row], pointer(fates.occupied, 0)[row] = found, now["left_behind"]
+    _list_arrival(fates.arrivals, row, customer)
     now["row"], now["left_behind"] = now["row"] + 1, now["present"]
     pointer(queue.free, 0)[now["present"]] = slot
+
+
+@inline
+def _note_arrival(queue: EventQueue, arrivals: np.ndarray | None, new: Record, i: int) -> None:
+    if arrivals is not None:
+        new["arrival"] = queue.customers.times[i] * queue.gap_scale
+
+
+@inline
+def _list_arrival(arrivals: np.ndarray | None, row: int, customer: Record) -> None:
+    if arrivals is not None:
+        pointer(arrivals, 0)[row] = customer["arrival"]
 
 
 @inline

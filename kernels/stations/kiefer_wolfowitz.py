@@ -23,10 +23,11 @@ from kernels.jit.simd import (
 )
 from kernels.laws.sampler import sample
 from kernels.laws.uniform import Uniform
-from kernels.model import Model, Shard
+from kernels.model.shard import Shard
+from kernels.model.system import Model
 from kernels.sources import roles
 from kernels.sources.base import Customers
-from kernels.stations.base import Outcome, Setup, Station
+from kernels.stations.base import Engine, Outcome, Setup
 from kernels.stations.recording import record_waits, work_left
 from kernels.stations.waiting_line import count_found
 from kernels.sums.columns import block_of_packs
@@ -50,7 +51,7 @@ class _Servers(State):
     last_services: np.ndarray
 
 
-def several_servers(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
+def several_servers(models: Sequence[Model], customers: Customers, setup: Setup) -> Engine:
     outcome, size = Outcome.of(models), models[0].servers
     loads, busy, work = outcome.gap_scales.size, block_of_packs(), block_of_packs()
     workloads = aligned_zeros(loads // LANES, size + 1, LANES)
@@ -62,7 +63,7 @@ def several_servers(models: Sequence[Model], customers: Customers, setup: Setup)
         customers, outcome, outcome.ties, size, busy, found_work, workloads, np.zeros(loads)
     )
     found = functools.partial(count_found, customers, outcome, busy)
-    return Station(
+    return Engine(
         outcome, Part.of(_serve, servers), work, found, then=(record_waits(outcome, busy),)
     )
 

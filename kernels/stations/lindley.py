@@ -8,9 +8,9 @@ import numpy as np
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import WORDS, fma, load, pointer, splat, store
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.sources.base import Customers
-from kernels.stations.base import Outcome, Setup, Station
+from kernels.stations.base import Engine, Outcome, Setup
 from kernels.stations.recording import Recorder, begin_block, end_block, end_word, note, work_left
 from kernels.stations.waiting_line import count_found
 
@@ -26,12 +26,12 @@ class _Server(State):
     last_services: np.ndarray
 
 
-def one_server(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
+def one_server(models: Sequence[Model], customers: Customers, setup: Setup) -> Engine:
     outcome = Outcome.of(models)
     lasts = np.zeros((2, outcome.gap_scales.size))
     server = _Server(customers, outcome, Recorder.of(outcome), outcome.ties, *lasts)
     found = functools.partial(count_found, customers, outcome, None)
-    return Station(outcome, Part.of(_serve, server), outcome.waits.column.values, found)
+    return Engine(outcome, Part.of(_serve, server), outcome.waits.column.values, found)
 
 
 def _serve(server: _Server, first: int) -> None:

@@ -23,9 +23,9 @@ from kernels.jit.simd import (
     store,
     where,
 )
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.sources.base import Customers, stream_of
-from kernels.stations.base import LATEST_CLOCK, Fates, Outcome, Setup, Station
+from kernels.stations.base import LATEST_CLOCK, Engine, Fates, Outcome, Setup
 from kernels.stations.kiefer_wolfowitz import MOST_SORTED, move_least, steady_work
 from kernels.stations.recording import record_fates
 from kernels.sums.columns import Column, block_of_packs, padded
@@ -73,7 +73,7 @@ class _Heaps(State):
             self.publish()
 
 
-def lossy_fifo(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
+def lossy_fifo(models: Sequence[Model], customers: Customers, setup: Setup) -> Engine:
     model, fates, loads = models[0], Fates(), padded(len(models))
     outcome, (scales, steps) = Outcome.of(models, fates.served), np.ones((2, loads))
     scales[: len(models)] = [1 / each.unit for each in models]
@@ -103,7 +103,7 @@ def lossy_fifo(models: Sequence[Model], customers: Customers, setup: Setup) -> S
         heaps = _Heaps(queue, float(model.capacity), counts, work, gone_at, sizes, *clocks)
         serve = Part.of(_serve_from_heaps, heaps)
     then = (record_fates(outcome, fates),)
-    return Station(outcome, serve, offered, lambda _: Column.of(fates.found), fates, then)
+    return Engine(outcome, serve, offered, lambda _: Column.of(fates.found), fates, then)
 
 
 def _serve_sorted(station: _Sorted, first: int) -> None:

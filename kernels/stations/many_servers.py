@@ -11,9 +11,9 @@ from kernels.jit.heap import push, replace_least
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, lane, maximum, pointer, splat
 from kernels.jit.tournament import replace_winner, tournament_of
-from kernels.model import Model
+from kernels.model.system import Model
 from kernels.sources.base import Customers
-from kernels.stations.base import Outcome, Setup, Station
+from kernels.stations.base import Engine, Outcome, Setup
 from kernels.stations.kiefer_wolfowitz import steady_work
 from kernels.stations.recording import record_waits
 from kernels.stations.waiting_line import count_found
@@ -41,7 +41,7 @@ class _ManyServers(State):
     heaps: np.ndarray | None
 
 
-def many_servers(models: Sequence[Model], customers: Customers, setup: Setup) -> Station:
+def many_servers(models: Sequence[Model], customers: Customers, setup: Setup) -> Engine:
     outcome, size = Outcome.of(models), models[0].servers
     loads, work = np.zeros(len(models), _LOAD), np.zeros((len(models), size + 1))
     for k in setup.busy_loads:
@@ -57,7 +57,7 @@ def many_servers(models: Sequence[Model], customers: Customers, setup: Setup) ->
         customers, outcome, size, busy, found_work, loads, free_at, winners, heaps
     )
     found = functools.partial(count_found, customers, outcome, busy)
-    return Station(
+    return Engine(
         outcome, Part.of(_serve, servers), found_work, found, then=(record_waits(outcome, busy),)
     )
 

@@ -7,7 +7,8 @@ import numpy as np
 from kernels.jit.parts import Fixed, Part, State
 from kernels.jit.simd import LANES
 from kernels.jit.slot_heap import Heap, doubled
-from kernels.model import DISCIPLINES, PREEMPTIVE, PS, SRPT, Model
+from kernels.model.features import DISCIPLINES, PREEMPTIVE, PS, SRPT
+from kernels.model.system import Model
 from kernels.sources.base import Customers, Source
 from kernels.stations.base import Fates, Outcome
 
@@ -15,6 +16,7 @@ _FIRST_SLOTS = 256
 # Until a customer leaves, `waited` lacks the present `clock` if it waits, and else the `lag`.
 _CUSTOMER = np.dtype(
     [(name, float) for name in ("service", "remaining", "waited", "delay", "stream", "found")]
+    + [("arrival", float)]
 )
 _NOW = np.dtype(
     # Under `ps` the clock runs as fast as each customer is served, and so lags behind the time.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import LANES
-from kernels.model import Model
-from kernels.stations.base import Fates, Outcome, Setup, Station
+from kernels.model.system import Model
+from kernels.stations.base import Engine, Fates, Outcome, Setup
 from kernels.stations.events import fill_rows
 from kernels.stations.present import EventQueue
 from kernels.stations.recording import record_fates
@@ -26,15 +26,15 @@ class _Queues(State):
             queue.make_room()
 
 
-def scheduled(models: Sequence[Model], setup: Setup) -> Station:
-    fates = Fates()
+def scheduled(models: Sequence[Model], setup: Setup) -> Engine:
+    fates = Fates(arrivals=block_of_packs() if models[0].clock.is_terminating else None)
     outcome = Outcome.of(models, fates.served)
     queues = (
         EventQueue.of(model, k, setup.another_source(), outcome, fates)
         for k, model in enumerate(models)
     )
     serve, then = Part.of(_serve, _Queues(outcome, tuple(queues))), (record_fates(outcome, fates),)
-    return Station(outcome, serve, block_of_packs(), lambda _: Column.of(fates.found), fates, then)
+    return Engine(outcome, serve, block_of_packs(), lambda _: Column.of(fates.found), fates, then)
 
 
 def _serve(queues: _Queues, first: int) -> None:

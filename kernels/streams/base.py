@@ -51,6 +51,10 @@ class Stream(Law):
         """The arrivals that a run needs to have seen enough of its swings."""
         return 0.0
 
+    def starting_at(self, time: float) -> "Stream":
+        """The same stream, when the clock begins at this time."""
+        return self
+
     def renewal(self) -> Law:
         """The stream with the same gaps, drawn independently."""
         return self.gap_law

@@ -86,6 +86,10 @@ class Groups(Stream):
         return self.size * self.law.variability
 
     @property
+    def is_random(self) -> bool:
+        return self.law.is_random
+
+    @property
     def marked_share(self) -> float:
         return 1 / self.size
 

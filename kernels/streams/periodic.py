@@ -61,6 +61,8 @@ class Periodic(Stream):
     name = "periodic"
     step: float
     rates: tuple[float, ...]
+    # Where in its period it begins
+    phase: float = 0.0
 
     @property
     def period(self) -> float:
@@ -79,11 +81,15 @@ class Periodic(Stream):
     def least_run(self) -> float:
         return _FEWEST_PERIODS * self.period / self.mean
 
+    def starting_at(self, time: float) -> Stream:
+        return Periodic(self.step, self.rates, time % self.period)
+
     def renewal(self) -> Law:
         raise Infeasible("periodic has no Palm approximation; use input superposed")
 
     def part(self, block: Block, random: np.ndarray, first: FirstGap) -> Part:
-        position = np.array([(0, self.step, 1)], _POSITION)
+        piece, passed = divmod(self.phase, self.step)
+        position = np.array([(piece % len(self.rates), self.step - passed, 1)], _POSITION)
         rates, arrivals = np.array(self.rates), self.period / self.mean
         return Part.of(_refill, _Clock(block, random, float(self.step), rates, arrivals, position))
 

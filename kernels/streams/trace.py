@@ -43,6 +43,7 @@ class Trace(Stream):
     """
 
     name = "trace"
+    is_random = False
     digest: str
     values: Floats = field(compare=False, repr=False)
 
@@ -70,8 +71,11 @@ class Trace(Stream):
         return f"trace({self.values.size - 1} times)"
 
 
-def merged(traces: Sequence[Trace]) -> tuple[Trace, np.ndarray]:
-    """The logs as one, and for each of its rows the place in all their rows, end to end."""
+def merged(traces: Sequence[Trace], ranks: Floats | None = None) -> tuple[Trace, np.ndarray]:
+    """The logs as one, and for each of its rows the place in all their rows, end to end.
+
+    `ranks` order the rows that were logged at the same time.
+    """
     if len(traces) == 1:
         return traces[0], np.arange(traces[0].values.size)
     times = np.concatenate([trace.values.cumsum() for trace in traces])
@@ -79,12 +83,14 @@ def merged(traces: Sequence[Trace]) -> tuple[Trace, np.ndarray]:
     exact = floats(np.concatenate([trace.values for trace in traces]))
     step = step_of((Empirical.of(exact),)) or None
     ticks = np.rint(times / step) if step else times
-    order = np.argsort(ticks, kind="stable")
+    order = np.argsort(ticks, kind="stable") if ranks is None else np.lexsort((ranks, ticks))
     return Trace.of(np.diff(ticks[order], prepend=ticks[order[0]]) * (step or 1)), order
 
 
 # What a study holds for each law that reads a file
 Measured = Empirical | Trace
+# In place of such a law's text, for `Traffic.row_order`
+ROW_ORDER = "trace(the order of rows)"
 
 
 def measured_law(text: str, values: ArrayLike) -> Measured:

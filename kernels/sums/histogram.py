@@ -39,6 +39,9 @@ def lattice(first_octave: int, last_octave: int) -> NDArray[np.float64]:
     return (steps << _SHIFT).view(np.float64)
 
 
+TIME_EDGES = lattice(-OCTAVES_BELOW_UNIT, OCTAVES_BELOW_UNIT)
+
+
 @inline
 def time_bins(times: Pack, first: int) -> Pack:
     """The bins of the times, numbered from `first` on."""
@@ -82,7 +85,7 @@ class Histogram(NamedTuple):
     @classmethod
     def of_values(cls, values: NDArray[np.float64], is_time: bool) -> "Histogram":
         """Times count only if they are positive, and are in the model's unit."""
-        edges = lattice(-OCTAVES_BELOW_UNIT, OCTAVES_BELOW_UNIT) if is_time else size_edges()
+        edges = TIME_EDGES if is_time else size_edges()
         bins = edges.searchsorted(values[values > 0] if is_time else values)
         return cls.of(np.bincount(np.minimum(bins, edges.size - 1)))
 

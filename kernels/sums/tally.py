@@ -10,6 +10,8 @@ from kernels.sums.histogram import Histogram
 # Every tally has the cycles of the wait, whose lengths count the served customers. Where some
 # leave unserved, those of the throughput count them all.
 WAIT, THROUGHPUT = "wait", "throughput"
+# Runs that begin and end have their durations, and those cycles count all customers too.
+DURATION = "duration"
 # Shards that met their work limit inside a cycle, and perfect draws that met theirs
 CUT_SHORT = "cut_short"
 INPUT_REGENERATIONS = "input_regenerations"
@@ -39,7 +41,7 @@ class Tally(NamedTuple):
 
     @property
     def customers(self) -> int:
-        return self.members(THROUGHPUT if THROUGHPUT in self.series else WAIT)
+        return self.members(next(key for key in (DURATION, THROUGHPUT, WAIT) if key in self.series))
 
     def members(self, key: str) -> int:
         """The customers over whom a series averages."""

@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.laws import ALIASES, LAWS
 from kernels.laws.base import Law
+from kernels.spelling import number_text, parse_number, plain_name, plain_text
 from kernels.streams import STREAMS
-from kernels.text.spelling import number_text, parse_number, plain_name, plain_text
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 16

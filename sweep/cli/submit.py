@@ -6,110 +6,45 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kernels.errors import SweepError
-from kernels.measures import SWITCHES
+from kernels.keys import Axis, Key
+from kernels.spec.axes import AXES, LAW_AXES
+from kernels.spec.study import KEYS, LAW_KEYS
+from kernels.spelling import plain_name
 from sweep.cli.lists import WithListAdvice
 from sweep.cli.shared import Command, assignments, run_and_summarise, say, where_options
 
 if TYPE_CHECKING:
     from sweep.run.connect import Where
 
-# Each axis that has a flag of its own: its other spellings, and its meaning
-_AXES = {
-    "rho": (["--ρ"], "Load for each server."),
-    "alpha1": (["--α1"], "Tail index of Pareto stream 1."),
-    "alpha2": (["--α2"], "Tail index of Pareto stream 2."),
-    "delta": (["--δ"], "δ of the split; default: the best."),
-    "eta": (["--η"], "η of the split; default: the best."),
-    "p": ([], "For laws that name p."),
-    "i0": ([], "The stream that is not split; default: the best."),
-    "servers": ([], "Number of servers; default: 1."),
-    "capacity": ([], "Most customers in the system, in service too; default: inf."),
-    "discipline": ([], "fifo (default), lifo, priority, preemptive, ps or srpt."),
-    "estimator": (
-        [],
-        "auto (default), classical, splitting, randomized, randomized_published, batch_means, "
-        "perfect or perfect_sigman.",
-    ),
-    "input": ([], "superposed (default) or palm."),
-}
+_FLAGGED_AXES = {name: axis for name, axis in (AXES | LAW_AXES).items() if axis.help}
 
 
-def _axis_options(command: Command) -> Command:
-    for name, (spellings, meaning) in reversed(_AXES.items()):
-        option = click.option(
-            f"--{name}", *spellings, name, multiple=True, metavar="VALUES", help=meaning
-        )
-        command = option(command)
-    return command
+def _key_option(name: str, key: Key, meaning: str) -> Callable[[Command], Command]:
+    flag = (key.flag or name).replace("_", "-")
+    if key.metavar is None:
+        return click.option(f"--{flag}/--no-{flag}", name, default=None, help=meaning)
+    return click.option(f"--{flag}", name, multiple=key.repeats, metavar=key.metavar, help=meaning)
 
 
-def _switch_options(command: Command) -> Command:
-    for name, meaning in reversed(SWITCHES.items()):
-        command = click.option(f"--{name}/--no-{name}", default=None, help=meaning)(command)
-    return command
+def _axis_option(name: str, axis: Axis) -> Callable[[Command], Command]:
+    flags = (f"--{spelling}" for spelling in (name, *axis.spellings))
+    return click.option(*flags, name, multiple=True, metavar="VALUES", help=axis.help)
 
 
-def study_options(
-    customers: str, samples: str, precision: str, confidence: str
-) -> Callable[[Command], Command]:
-    """The study file, the store and every key's flag. The arguments are the help of theirs."""
+def study_options(**helps: str) -> Callable[[Command], Command]:
+    """The study file, the store and every key's flag. `helps` replace those that are declared."""
+    keys = {name: _key_option(name, key, helps.get(name, key.help)) for name, key in KEYS.items()}
     options: list[Callable[[Command], Command]] = [
         click.argument("study", type=click.Path(), required=False),
         click.option(
             "--store", type=click.Path(), help="A folder or an s3:// address for the results."
         ),
-        click.option(
-            "--arrival", "arrivals", multiple=True, metavar="LAW", help="One stream. Repeats."
-        ),
-        click.option(
-            "--service", multiple=True, metavar="LAW", help="One law, or one for each stream."
-        ),
-        click.option(
-            "--patience",
-            multiple=True,
-            metavar="LAW",
-            help="Until a waiting customer leaves. One law, or one for each stream.",
-        ),
+        *map(keys.pop, LAW_KEYS),
         click.option(
             "-g", "--grid", multiple=True, metavar="NAME=VALUES", help="Any axis. Repeats."
         ),
-        _axis_options,
-        click.option("--customers", metavar="N", help=customers),
-        click.option("--samples", metavar="N", help=samples),
-        click.option("--precision", metavar="X", help=precision),
-        click.option(
-            "--precision-of",
-            metavar="NAME",
-            help="The estimate: wait (default), response, loss, abandon, tail, wait_quantile or "
-            "another.",
-        ),
-        click.option(
-            "--variance-reduction/--no-variance-reduction",
-            default=None,
-            help="Sharpen means with controls; default: on where the estimator is auto.",
-        ),
-        click.option("--confidence", metavar="X", help=confidence),
-        click.option("--seed", metavar="N", help="Default: 0."),
-        _switch_options,
-        click.option(
-            "--tail",
-            "tails",
-            multiple=True,
-            metavar="wait=U,queue=Q",
-            help="The chance that wait, queue, response or late all exceed their levels. Repeats.",
-        ),
-        click.option(
-            "--quantiles", metavar="LEVELS", help="Of the wait and the response, like 0.95,0.99."
-        ),
-        click.option(
-            "--rho-scales", metavar="WHAT", help="What rho rescales: service (default) or arrivals."
-        ),
-        click.option("--shard", metavar="N", help="Customers in the longest shard; default: 5e7."),
-        click.option(
-            "--draw-limit",
-            metavar="N",
-            help="Arrivals that one perfect draw may use; default: 1e7.",
-        ),
+        *(_axis_option(name, axis) for name, axis in _FLAGGED_AXES.items()),
+        *keys.values(),
     ]
 
     def decorate(command: Command) -> Command:
@@ -121,12 +56,7 @@ def study_options(
 
 
 @click.command(short_help="Run a study, or resume or grow it.", cls=WithListAdvice)
-@study_options(
-    customers="For each point; default: 1e6.",
-    samples="Perfect draws for each point; default: 1e4.",
-    precision="Stop a point when half-width / estimate ≤ X.",
-    confidence="Level of the intervals; default: 0.95.",
-)
+@study_options()
 @where_options
 @click.option("--dry-run", is_flag=True, help="Print the grid and its cost. Write nothing.")
 def submit(
@@ -173,12 +103,10 @@ def submit(
 
 def as_study(given: dict[str, Any]) -> dict[str, Any]:
     """The flags under the study file's keys. Click lists them in the order typed."""
-    from kernels.text.spelling import plain_name
-
     flags: dict[str, Any] = {}
     axes: list[tuple[str, str]] = []
     for name, value in given.items():
-        if name in _AXES:
+        if name in _FLAGGED_AXES:
             axes += [(name, values) for values in value]
         elif name == "grid":
             axes += [(plain_name(axis), values) for axis, values in assignments("-g", value)]

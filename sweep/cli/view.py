@@ -19,10 +19,10 @@ select_option = click.option(
 
 def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
-    from kernels.text.spelling import plain_name
+    from kernels.keys import field
+    from kernels.spelling import plain_name
     from sweep.output.wording import label, printable
     from sweep.store.location import open_storage
-    from sweep.study.settings import field
     from sweep.study.values import labels_as_typed, parse_values
 
     storage = open_storage(store)
@@ -119,8 +119,8 @@ def plot(
     """
     from analysis import plot as draw
     from analysis.figures.style import check_format, save
-    from kernels.text.spelling import parse_number, plain_name
-    from sweep.study.settings import field
+    from kernels.keys import field
+    from kernels.spelling import parse_number, plain_name
 
     check_format(output)
     point = {}

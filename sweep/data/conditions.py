@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kernels.errors import SweepError, quoted
-from kernels.text.spelling import plain_text
+from kernels.spelling import plain_text
 from sweep.data.cells import dates, read_durations, read_moments
 from sweep.data.formats.typed import InMemory
 from sweep.data.options import ReadOptions

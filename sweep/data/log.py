@@ -35,6 +35,8 @@ class Log:
     start: Fraction
     order: slice | np.ndarray
     left_out: bool
+    # Where the rows stand in the file, before they were sorted
+    lines: range | np.ndarray
 
 
 def read_log(
@@ -97,6 +99,7 @@ def read_log(
         start,
         order,
         bool(left_out),
+        rows.lines,
     )
 
 

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from kernels import limits
 from kernels.errors import SweepError
-from sweep import limits
 from sweep.data.text import checked_file
 
 _PACKERS: dict[bytes, Callable[[Path], Any]] = {

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.text.spelling import plain_text
+from kernels.spelling import plain_text
 from sweep.data.options import ReadOptions
 from sweep.data.text import has_legacy_bytes, legacy_readings
 

@@ -4,8 +4,8 @@ import codecs
 from collections.abc import Iterator
 from pathlib import Path
 
+from kernels import limits
 from kernels.errors import SweepError, quoted
-from sweep import limits
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,14 +10,16 @@ import numpy as np
 
 from analysis.order import dependence_of, pattern_in
 from kernels.errors import SweepError
-from kernels.streams.trace import Trace
+from kernels.streams.trace import Trace, merged
 from kernels.text.parse import FILE_OPTIONS, Recipe
 from sweep.data.log import Log, read_log
 from sweep.data.measurements import Measurements
 from sweep.data.options import ReadOptions
+from sweep.data.table import line_array
 
 # Which rows are read, and how. A service from the same file takes these from its arrivals.
 _OF_THE_FILE = ("where", "skip_missing", "sheet", "separator", "encoding", "decimal", "date_format")
+_BEYOND_ANY_LINE = 2.0**40
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Replayed:
     start: Fraction
     gaps: np.ndarray
     services: np.ndarray | None
+    # Equal for the parts of one log
+    origin: Hashable
 
 
 def with_rows_of(stream: Recipe, service: Recipe) -> Recipe:
@@ -69,8 +73,9 @@ def read_replay(
         start, gaps = Fraction(str(log.durations[0][0])), log.durations[0][1:]
     if not gaps.any():
         raise SweepError(f"{source.name} has no two arrivals at different times; check its column")
+    origin = id(source.content), options.field.column
     if service is None or is_joint:
-        return Replayed([log], start, gaps, log.durations[-1] if service else None)
+        return Replayed([log], start, gaps, log.durations[-1] if service else None, origin)
 
     apart = read_log(other, own, None, [own.field])
     if log.left_out or apart.left_out or apart.durations[0].size != gaps.size + 1:
@@ -78,7 +83,7 @@ def read_replay(
             f"the rows of {source.name} and {other.name} cannot be paired, since they differ in "
             "number or some are left out; put both columns into one file"
         )
-    return Replayed([log, apart], start, gaps, apart.durations[0][log.order])
+    return Replayed([log, apart], start, gaps, apart.durations[0][log.order], origin)
 
 
 def unreplayed_warning(stream: Recipe, replay: Replayed) -> str:
@@ -94,8 +99,8 @@ def unreplayed_warning(stream: Recipe, replay: Replayed) -> str:
 
 
 def as_traces(replays: Sequence[Replayed]) -> Iterator[tuple[Trace, Trace | None]]:
-    """The arrivals and the services of each log, on one clock if their spans all overlap."""
-    earliest, is_one_clock = min(replay.start for replay in replays), overlap(replays)
+    """The arrivals and the services of each log, on one clock if they share one."""
+    earliest, is_one_clock = min(replay.start for replay in replays), share_a_clock(replays)
     for replay in replays:
         start = float(replay.start - earliest) if is_one_clock else 0.0
         services = None if replay.services is None else Trace.of(np.append(0, replay.services))
@@ -104,8 +109,26 @@ def as_traces(replays: Sequence[Replayed]) -> Iterator[tuple[Trace, Trace | None
         yield Trace.of(np.append(start, replay.gaps)), services
 
 
-def overlap(replays: Sequence[Replayed]) -> bool:
-    """Whether the logs cover one stretch of time, without a hole."""
+def row_order(replays: Sequence[Replayed], arrivals: Sequence[Trace]) -> Trace | None:
+    """Ranks that keep tied rows of a split log in the file's order. None if none are needed."""
+    origins = list(dict.fromkeys(replay.origin for replay in replays))
+    if len(origins) == len(replays):
+        return None
+    parts = [(one.origin, line_array(one.logs[0].lines)[one.logs[0].order]) for one in replays]
+    ranks = []
+    for origin, lines in parts:
+        longest = max((own for other, own in parts if other == origin), key=len)
+        way = 1 if longest[0] < longest[-1] else -1
+        ranks.append(origins.index(origin) * _BEYOND_ANY_LINE + way * lines)
+    found = Trace.of(np.concatenate(ranks))
+    is_needed = (merged(arrivals, found.values)[1] != merged(arrivals)[1]).any()
+    return found if is_needed else None
+
+
+def share_a_clock(replays: Sequence[Replayed]) -> bool:
+    """Whether they are parts of one log, or cover one stretch of time without a hole."""
+    if len({replay.origin for replay in replays}) == 1:
+        return True
     spans = sorted((replay.start, replay.start + Fraction(replay.gaps.sum())) for replay in replays)
     ends = itertools.accumulate((end for _, end in spans), max)
     return all(start <= end for (start, _), end in zip(spans[1:], ends, strict=False))

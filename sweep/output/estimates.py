@@ -10,6 +10,7 @@ from analysis.datasets import study_of
 from kernels.measures import LOSSES, measure_kinds, quantities
 from kernels.measures.queue import Queue
 from kernels.spec.builder import measures_of
+from sweep.output.elements import elements
 
 
 class EstimateColumn(NamedTuple):
@@ -36,12 +37,10 @@ def _means(ds: xr.Dataset) -> list[EstimateColumn]:
         names = measure.estimate_name(), f"{measure.name}_halfwidth", f"{measure.name}_trusted"
         if not set(names[:2]) <= set(ds.data_vars):
             continue
-        suffixes = {"": measure.headings[0]}
-        if measure.dimension:
-            numbers = ds[measure.dimension].values
-            suffixes = {f"_{n}": measure.headings[n - measure.first_label] for n in numbers}
+        headings = dict(zip(measure.labels, measure.headings, strict=True))
         may_be_moot = LOSSES in measure_kinds()[type(measure)]
-        for suffix, heading in suffixes.items():
+        for suffix, labels in elements(ds, measure.dimensions):
+            heading = headings[tuple(labels.values())]
             value, halfwidth, trust = (name + suffix for name in names)
             found.append(EstimateColumn(heading, value, (halfwidth,), trust, may_be_moot))
     return found

@@ -10,11 +10,12 @@ import xarray as xr
 
 from analysis.datasets import study_of
 from analysis.variables import STATUSES, VARIABLES
-from kernels.measures import LOSSES, quantities
+from kernels.measures import LOSSES
 from kernels.methods import REGENERATIVE
-from kernels.spec.builder import is_method_axis
+from kernels.spec.axes import is_method_axis
 from kernels.spec.study import Study
 from sweep.output.blocks import Table, blocks_text
+from sweep.output.elements import elements
 from sweep.output.estimates import EstimateColumn, estimate_text, estimates_of, quantile_text
 from sweep.output.wording import counts_text, label, plural, wrapped
 
@@ -31,11 +32,9 @@ def columns_of(ds: xr.Dataset, rows: int | None = None) -> dict[str, list[Any]]:
 
     columns = {name: listed(ds[name]) for name in study_of(ds).axes}
     for name, variable in VARIABLES.items():
-        if name in ds.data_vars and variable.dimension is None:
-            columns[name] = listed(ds[name])
-        elif name in ds.data_vars and variable.dimension not in quantities():
-            for number in ds[variable.dimension].values.tolist():
-                columns[f"{name}_{number}"] = listed(ds[name].sel({variable.dimension: number}))
+        if name in ds.data_vars and not variable.distribution_of:
+            for suffix, labels in elements(ds, variable.dimensions):
+                columns[name + suffix] = listed(ds[name].sel(labels) if labels else ds[name])
     for name in ("customers", "cycles", "cut_short", "split_i0"):
         columns[name] = [value if math.isnan(value) else int(value) for value in columns[name]]
     return columns

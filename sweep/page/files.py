@@ -10,7 +10,6 @@ import xarray as xr
 from analysis.datasets import Grid, open_sweep, require
 from analysis.variables import GENERAL_VARIABLES, VARIABLES
 from kernels.errors import SweepError, quoted
-from kernels.measures import quantities
 from sweep.store.location import open_storage
 from sweep.store.storage import cause_of
 
@@ -36,13 +35,12 @@ def checked_dataset(given: object) -> xr.Dataset:
 
 def _with_own_dimensions(ds: xr.Dataset) -> xr.Dataset:
     """A selection such as `stream=1` has dropped a dimension after which columns are named."""
-    restored = {}
+    restored, dropped = {}, set()
     for name, variable in VARIABLES.items():
-        dimension = variable.dimension
-        if name in ds.data_vars and dimension and dimension not in (*ds.dims, *quantities()):
-            require(ds, dimension)
-            restored[name] = ds[name].expand_dims(dimension, axis=-1)
-    dropped = {VARIABLES[name].dimension for name in restored}
+        lost = [dimension for dimension in variable.dimensions if dimension not in ds.dims]
+        if name in ds.data_vars and lost and not variable.distribution_of:
+            dropped |= {str(require(ds, dimension).name) for dimension in lost}
+            restored[name] = ds[name].expand_dims(lost).transpose(..., *variable.dimensions)
     return ds.drop_vars([*restored, *dropped]).assign(restored)
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from analysis.figures.layout import warned
 from analysis.intervals import ESTIMATES
 from analysis.variables import MEASURES, VARIABLES
-from kernels.measures import quantities
+from sweep.output.elements import elements
 from sweep.output.estimates import estimates_of, percentile
 from sweep.page.grid import by_row, rounded
 
@@ -49,7 +49,7 @@ def measures_of(ds: xr.Dataset, exact: xr.Dataset) -> list[MeasureView]:
         for name in dict.fromkeys([*ESTIMATES, *VARIABLES])
         if name in ds.data_vars
         and VARIABLES[name].kind is float
-        and VARIABLES[name].dimension not in quantities()
+        and not VARIABLES[name].distribution_of
     ]
     limits = {limit for name in numeric for limit in _interval(ds, name)}
     headings = {estimate.value: estimate.heading for estimate in estimates_of(ds)}
@@ -69,18 +69,17 @@ def _interval(ds: xr.Dataset, name: str) -> list[str]:
 
 
 def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, str]) -> MeasureView:
-    dimension, doubts = VARIABLES[name].dimension, warned(ds, name) & ds[name].notnull()
+    dimensions, doubts = VARIABLES[name].dimensions, warned(ds, name) & ds[name].notnull()
     known = exact[name] if name in exact.data_vars else xr.DataArray(np.nan)
 
-    def series(number: Any = None) -> SeriesView:
+    def series(suffix: str, labels: dict[str, Any]) -> SeriesView:
         def own(array: xr.DataArray) -> np.ndarray:
-            return by_row(ds, array.sel({dimension: number}) if dimension in array.dims else array)
+            return by_row(ds, array.sel({dim: labels[dim] for dim in labels if dim in array.dims}))
 
-        suffix = f"_{number}" if dimension else ""
         heading, exact_values = headings.get(name + suffix), own(known)
-        label = percentile(number) if dimension == "quantile" else str(number)
+        label = ", ".join(percentile(x) if d == "quantile" else str(x) for d, x in labels.items())
         return SeriesView(
-            label=heading if heading and dimension == "threshold" else label,
+            label=heading if heading and "threshold" in labels else label,
             heading=heading,
             value=name + suffix,
             interval=[limit + suffix for limit in _interval(ds, name)],
@@ -93,6 +92,6 @@ def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, s
         title=VARIABLES[name].long_name,
         is_estimate=name in ESTIMATES,
         is_share=name in _SHARES,
-        dimension=dimension and _NOUNS.get(dimension, dimension),
-        series=list(map(series, ds[dimension].values.tolist())) if dimension else [series()],
+        dimension=" and ".join(_NOUNS.get(one, one) for one in dimensions) or None,
+        series=[series(*element) for element in elements(ds, dimensions)],
     )

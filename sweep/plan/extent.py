@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from kernels.errors import Infeasible
 from kernels.methods import DRAWING
-from kernels.model import Model
-from kernels.spec.builder import JobBuilder, Point, is_method_axis
+from kernels.model.system import Model
+from kernels.spec.axes import is_method_axis
+from kernels.spec.builder import JobBuilder, Point
 from kernels.spec.study import Study
 
 

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from kernels.methods.base import Job
-from kernels.spec.builder import JobBuilder, Point, is_method_axis
+from kernels.spec.axes import is_method_axis
+from kernels.spec.builder import JobBuilder, Point
 from kernels.spec.study import Study
 from sweep.plan.blocks import Blocks
 from sweep.plan.extent import Extent, survey

@@ -5,6 +5,7 @@ They lie at 1, 2, 5, 10, 20, 30, … 100, 200, 300, … times the first, and nev
 the study's `shard`. Results depend on them: they are part of the store format.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -34,6 +35,11 @@ class ShardSchedule(NamedTuple):
 
     def end_at(self, look: int) -> int:
         return min(self.first * multiple_at(look), self.total)
+
+    def look_from(self, position: int) -> int:
+        """The first place from this one on at which a look ends."""
+        ends = map(self.end_at, itertools.count())
+        return next(end for end in ends if end >= min(position, self.total))
 
     def next_cut(self, position: int) -> int:
         rung = position // self.first

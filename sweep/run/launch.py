@@ -114,7 +114,7 @@ def _announce(plan: Plan, submitted: Study | None, reporter: Reporter) -> None:
     ):
         reporter.note("the store was begun without variance reduction, and goes on without it")
     if submitted and study != dataclasses.replace(
-        submitted, variance_reduction=study.variance_reduction
+        submitted, variance_reduction=study.variance_reduction, runs_on=study.runs_on
     ):
         reporter.note("the store holds more than this study asks for, and all of it is kept")
     for note in plan.notes():

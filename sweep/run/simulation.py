@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from kernels.methods.base import Job
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from sweep.errors import RunError
 from sweep.store.packing import pack
 from sweep.store.records import Piece

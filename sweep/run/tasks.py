@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from sweep.plan.tiles import Tile
 from sweep.run.simulation import Checkpoint, ShardWork, simulate
 from sweep.run.stopwatch import seconds_compiling
@@ -134,10 +134,10 @@ def _take_steps(
     outcome.seconds_compiling += seconds_compiling() - compiled_before
     state.add(pieces)
     for key, start, end, _, _ in pieces:
-        traffic = tile.jobs[tile.job_numbers[key]].model.traffic
+        model = tile.jobs[tile.job_numbers[key]].model
         # A log that leaves nothing to chance is replayed once, however long the run.
-        once = round(traffic.pass_length) * (start == 0)
-        outcome.customers += once if traffic.is_fixed else end - start
+        once = round(model.traffic.cycle_customers) * (start == 0)
+        outcome.customers += once if model.is_fixed else end - start
         outcome.seconds += (end - start) * state.costs[tile.job_numbers[key]]
     for key, reason in failures.items():
         number = tile.job_numbers[key]

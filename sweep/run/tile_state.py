@@ -8,9 +8,11 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from analysis.estimation.conclusion import stop_decision
+from analysis.estimation.conclusion import is_only_too_short, stop_decision
 from kernels.measures.base import Quantity
 from kernels.methods.base import Job
+from kernels.spec.study import LONGEST_RUN_ON
+from kernels.sums.tally import Tally
 from sweep.plan.tiles import Tile
 from sweep.store.packing import pack, unpack
 from sweep.store.records import Piece
@@ -53,6 +55,9 @@ class TileState:
         self._ahead: list[dict[tuple[int, int], Piece]] = [{} for _ in tile.jobs]
         # How far it is expected to run. Without `precision` that is known.
         self._schedules = list(map(tile.plan.schedule, tile.jobs))
+        for number, job in enumerate(tile.jobs if self._study.runs_on else ()):
+            if not job.method.draws:
+                self._schedules[number] = self._schedules[number]._replace(total=LONGEST_RUN_ON)
         self._targets = [
             min(schedule.first, length) if self._study.precision else length
             for schedule, length in zip(self._schedules, tile.lengths, strict=True)
@@ -88,16 +93,10 @@ class TileState:
         job, schedule, ahead = self.tile.jobs[number], self._schedules[number], self._ahead[number]
         position = cut = self._position(number)
         tally = at_cut = unpack(self._merged[number].tally) if position else None
-        length = self.tile.lengths[number]
         while True:
-            if tally and (self._study.precision or position >= length):
-                is_precise = False
-                if self._study.precision:
-                    is_precise, factor = stop_decision(job, tally, self._study)
-                    self._targets[number] = int(min(position * factor + 1, length))
-                if is_precise or position >= length:
-                    self.finished[number] = Finished(tally, is_precise)
-                    break
+            if tally and (finished := self._decide(number, tally, position)):
+                self.finished[number] = finished
+                break
             following = ahead.get((position, min(schedule.next_cut(position), schedule.total)))
             if following is None:
                 break
@@ -108,6 +107,21 @@ class TileState:
         if at_cut and cut > self._position(number):
             self._merged[number] = Piece(job.key, 0, cut, True, pack(at_cut))
         self._ahead[number] = {span: piece for span, piece in ahead.items() if span[0] >= cut}
+
+    def _decide(self, number: int, tally: Tally, position: int) -> Finished | None:
+        """None if the run goes on. Its target is then brought up to date."""
+        job, length, is_precise = self.tile.jobs[number], self.tile.lengths[number], False
+        if self._study.precision:
+            is_precise, factor = stop_decision(job, tally, self._study)
+            self._targets[number] = int(min(position * factor + 1, length))
+        elif job.runs_on and length <= position < LONGEST_RUN_ON:
+            # It is judged only at the looks, whether or not it was interrupted between them.
+            schedule = self._schedules[number]
+            is_between = position < schedule.look_from(position)
+            if is_between or is_only_too_short(job, tally, self._study, LONGEST_RUN_ON):
+                self._targets[number] = schedule.look_from(position + 1)
+                return None
+        return Finished(tally, is_precise) if is_precise or position >= length else None
 
     def everything(self) -> Iterator[Piece]:
         """All that the ledger must keep, in an order that does not depend on the run."""

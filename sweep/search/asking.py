@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
+from kernels.keys import field, first_repeat, table, to_number
+from kernels.spec.axes import AXES
 from kernels.spec.builder import JobBuilder
 from kernels.spec.study import Study
-from kernels.text.spelling import plain_name
+from kernels.spelling import plain_name
 from sweep.arguments import wrong_type
 from sweep.search.question import Question, without_axis
 from sweep.search.runnable import opening, runnable_stretch
@@ -17,11 +19,10 @@ from sweep.search.span import Span
 from sweep.search.targets import Target, parse_target
 from sweep.study.listener import Listener
 from sweep.study.reader import StudySource, read_study
-from sweep.study.settings import field, read_settings, table
+from sweep.study.settings import read_settings
 from sweep.study.toml_file import read_study_file
-from sweep.study.values import first_repeat, to_number
 
-_NOT_QUANTITIES = ("input", "estimator", "discipline", "replicate", "i0")
+_SOLVABLE = [name for name, axis in AXES.items() if axis.is_solvable]
 
 
 def first_round(
@@ -42,7 +43,7 @@ def first_round(
     study = read_study(source, flags, listener)
     _check_measured(study, wanted)
     builder = JobBuilder(study)
-    if axis not in (choices := ["servers", "capacity", "rho", *builder.law_axes]):
+    if axis not in (choices := [*_SOLVABLE, *builder.law_axes]):
         raise SweepError(f"vary: {axis} does not change the queue. {suggestion(axis, choices)}")
     if axis == "servers" and "rho" in study.axes:
         listener.warn(
@@ -81,7 +82,7 @@ def _read_vary(vary: object) -> tuple[str, list[Fraction]]:
         )
     ((name, given),) = vary.items()
     axis = plain_name(str(name))
-    if axis in _NOT_QUANTITIES:
+    if axis in AXES and (AXES[axis].words or AXES[axis].named_by_a_law == "refused"):
         raise SweepError(
             f"vary: {axis} has no more or less; vary servers, capacity, rho or an axis that a law "
             f"names, and list the values of {axis} in the study"
@@ -141,7 +142,7 @@ def _check_measured(study: Study, targets: list[Target]) -> None:
 
 def _is_whole(axis: str, numbers: list[Fraction], study: Study, builder: JobBuilder) -> bool:
     """Also where a law refuses a fraction, as `erlang` does for its phases."""
-    if axis == "servers" or axis in study.station_axes:
+    if axis in study.station_axes:
         return True
     firsts = {name: v[0] if isinstance(v, list) else v for name, v in study.grid.items()}
 

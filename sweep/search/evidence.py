@@ -18,6 +18,7 @@ from analysis.estimation.summary import estimates, summarise
 from analysis.variables import MEASURES
 from kernels.measures import quantities
 from kernels.methods.base import Job
+from kernels.model.features import PLAIN_FIFO
 from kernels.sums.tally import Tally
 from sweep.plan.shards import ShardSchedule
 from sweep.search.question import Question
@@ -116,7 +117,7 @@ class Evidence:
         if target.quantity == "loss":
             # The lost are those who find as many as there is room for.
             name = "queue"
-        elif name == "late" and self._job.model.is_plain:
+        elif name == "late" and self._job.model.is_within(PLAIN_FIFO):
             name = "wait"
         if name not in self._tally.histograms:
             return math.nan

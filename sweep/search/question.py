@@ -12,12 +12,12 @@ from functools import cached_property
 from typing import Any
 
 from kernels.errors import SweepError
+from kernels.spec.axes import DEFAULTS
 from kernels.spec.builder import Point
 from kernels.spec.study import Study
 from sweep.plan.jobs import sizes_of
 from sweep.search.span import Span
 from sweep.search.targets import Target, parse_target
-from sweep.study.axes import DEFAULTS, STATION_DEFAULTS
 from sweep.study.growth import grow
 
 # Every round summarises every point again.
@@ -83,7 +83,7 @@ class Question:
 
     def looks_in(self, tried: Study) -> Looks:
         """An axis that had one value then, or none, may have several now."""
-        points = (DEFAULTS | STATION_DEFAULTS | tried.grid | case for case in tried.cases)
+        points = (DEFAULTS | tried.grid | case for case in tried.cases)
         return {
             (tuple(point[name] for name in self.others), point[self.axis]): look
             for point, look in zip(points, tried.looks, strict=True)

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from kernels.errors import SweepError, quoted
-from kernels.text.spelling import parse_number, plain_name
+from kernels.spelling import parse_number, plain_name
 
 _FORMS = (
     "write a measure, <= and a number, like 'P(wait > 20) <= 0.2'. The measures are wait, "

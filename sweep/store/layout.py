@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
-from kernels.measures import quantities
 from kernels.measures.base import Quantity, Variable
 from kernels.sums.histogram import EXACT_SIZE, PER_OCTAVE, lattice, size_edges
 from sweep._version import __version__
@@ -33,8 +32,8 @@ class Layout:
             and not variable.is_hidden_by(study.axes)
         ]
         # A tile's distributions are a chunk of their own: they are a hundred times the rest.
-        self.distributions = [v for v in self.variables if v.dimension in quantities()]
-        self.columns = [v for v in self.variables if v.dimension not in quantities()]
+        self.distributions = [v for v in self.variables if v.distribution_of]
+        self.columns = [v for v in self.variables if not v.distribution_of]
         lowest, highest = plan.extent.octaves or (0, 0)
         self.time_edges = np.append(0, lattice(lowest - _OCTAVES_BELOW, highest + _OCTAVES_ABOVE))
         self.size_bins = _size_bins(plan.extent.servers)
@@ -55,7 +54,7 @@ class Layout:
 
     def own_shape(self, variable: Variable) -> tuple[int, ...]:
         """Of its value at one point."""
-        return (self.coordinates.sizes[variable.dimension],) if variable.dimension else ()
+        return tuple(self.coordinates.sizes[dimension] for dimension in variable.dimensions)
 
     def blank(self, variable: Variable, points: tuple[int, ...]) -> np.ndarray:
         """Its values at points that are pending."""
@@ -85,7 +84,7 @@ class Layout:
                 edges = self.time_edges if measure.is_time else size_edges()[self.size_bins]
                 add(measure.name, measure.name, edges, measure.noun)
             for name, (values, meaning) in measure.coordinates().items():
-                add(name, measure.dimension, values, meaning)
+                add(name, measure.dimensions[-1], values, meaning)
         return coords
 
 

@@ -34,7 +34,7 @@ def describe(layout: Layout, blocks: Blocks) -> Metadata:
     for variable in layout.variables:
         own, dtype = layout.own_shape(variable), layout.blank(variable, ()).dtype
         points = layout.plan.tiles if variable in layout.distributions else blocks
-        dimensions = [*layout.plan.sizes, *filter(None, [variable.dimension])]
+        dimensions = [*layout.plan.sizes, *variable.dimensions]
         name, meaning = variable.name, variable.long_name
         metadata[f"{name}/.zarray"] = description(points.grid + own, points.shape + own, dtype)
         metadata[f"{name}/.zattrs"] = {"long_name": meaning, "_ARRAY_DIMENSIONS": dimensions}

@@ -79,7 +79,7 @@ def _distributions(
     tile: Tile, layout: Layout, variable: Variable, finished: Mapping[int, Finished]
 ) -> np.ndarray:
     rows = layout.blank(variable, (len(tile.jobs) + len(tile.refusals),))
-    name = str(variable.dimension)
+    name = str(variable.distribution_of)
     for number, (tally, _) in finished.items():
         if name in tally.histograms:
             rows[number] = (

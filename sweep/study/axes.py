@@ -1,34 +1,18 @@
 """The grid and the cases of a study."""
 
 import math
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from kernels import limits
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.spec.study import STATION_AXES
-from sweep import limits
+from kernels.keys import Axis, field, first_repeat, table
+from kernels.spec.axes import AXES, axis_named
 from sweep.study.listener import Listener
-from sweep.study.settings import SETTINGS, field, table, whole
+from sweep.study.settings import SETTINGS
 from sweep.study.synonyms import discipline_advice, refuse_synonym
-from sweep.study.values import Values, first_repeat, parse_values, too_many
+from sweep.study.values import Values, parse_values, too_many
 
-BUILT_IN = (
-    "rho",
-    "servers",
-    "input",
-    "estimator",
-    "i0",
-    "delta",
-    "eta",
-    "replicate",
-    *STATION_AXES,
-)
-# What a point has when its study lacks the axis
-DEFAULTS = {"servers": 1, "input": "superposed", "estimator": "auto", "replicate": 0}
-STATION_DEFAULTS = {"capacity": math.inf, "discipline": "fifo"}
-_WORD_AXES = ("input", "estimator")
-_WHOLE_AXES = {"servers": (1, limits.SERVERS), "i0": (1, limits.STREAMS), "replicate": (0, 2**53)}
 # `sel` takes these as options, so it could not select along them.
 _XARRAY_OPTIONS = ("method", "tolerance", "drop", "indexers")
 
@@ -62,23 +46,22 @@ def read_axes(
 
 
 def values_of(name: str, given: object) -> Values:
-    """A law may name `discipline`, which then has numbers."""
-    is_word = name in _WORD_AXES
-    if name == "discipline":
+    axis = axis_named(name)
+    is_word = bool(axis.words)
+    if is_word and axis.named_by_a_law == "law":
+        # A law's axis has numbers.
         words = parse_values(given, words=True).listed()
         is_word = any(word[:1].isalpha() and ":" not in word for word in words)
-    return parse_values(given, words=is_word, unlimited=name == "capacity")
+    return parse_values(given, words=is_word, unlimited=axis.may_be_infinite)
 
 
 def _labels(name: str, values: Values) -> list[Any]:
     labels = values.listed()
     if (repeat := first_repeat(labels)) is not None:
         raise SweepError(f"the value {repeat} is repeated; give each value once")
-    if name in _WHOLE_AXES:
-        return [whole(label, *_WHOLE_AXES[name]) for label in labels]
-    if re.fullmatch(r"rho|(delta|eta)\d*", name) and min(labels) < 0:
-        raise SweepError(f"{min(labels):g} is negative; give values above 0")
-    return labels
+    axis = axis_named(name)
+    # The others are checked once it is known whether a law has taken them.
+    return labels if axis.named_by_a_law == "law" else list(map(axis.check, labels))
 
 
 def _read_cases(cases: Collection[object], grid: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -117,12 +100,9 @@ def all_labels(grid: Mapping[str, Any], cases: list[dict[str, Any]]) -> dict[str
 def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], streams: int) -> None:
     """Every axis must mean something, and every axis that a law names must exist."""
     from analysis.variables import RESERVED_NAMES
-    from kernels.methods import METHODS
-    from kernels.model import DISCIPLINES
 
-    known = {"input": ("superposed", "palm"), "estimator": METHODS, "discipline": DISCIPLINES}
     per_stream = [f"{name}{j}" for name in ("delta", "eta") for j in range(1, streams + 1)]
-    meaningful = [*law_axes, *BUILT_IN, *per_stream]
+    meaningful = [*law_axes, *AXES, *per_stream]
     for name, values in labels.items():
         with field(name):
             if name in SETTINGS and name not in law_axes:
@@ -133,7 +113,7 @@ def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], strea
                 raise SweepError(f"no law uses this axis. {suggestion(name, meaningful)}")
             if name in RESERVED_NAMES or name in _XARRAY_OPTIONS or name.startswith("_"):
                 raise SweepError("the dataset or xarray uses this name; call the axis otherwise")
-            if name in law_axes and (name in _WORD_AXES or name in ("i0", "replicate")):
+            if name in law_axes and axis_named(name).named_by_a_law == "refused":
                 raise SweepError("a law cannot use this built-in axis; call its axis otherwise")
             if name == "i0" and max(values) > streams:
                 raise SweepError(f"there is no stream {max(values)}; choose from 1 to {streams}")
@@ -141,13 +121,8 @@ def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], strea
                 raise SweepError(
                     "a law names this axis, so it needs finite numbers; call the law's otherwise"
                 )
-            if name == "capacity" and name not in law_axes:
-                _check_capacities(values)
-            choices = known.get(name, ()) if name not in law_axes else ()
-            for value in values if choices else ():
-                if value not in choices:
-                    advice = discipline_advice(value) or suggestion(str(value), choices)
-                    raise SweepError(f"{quoted(value)} is not known. {advice}")
+            if name not in law_axes:
+                _check_labels(axis_named(name), values)
     for name in law_axes:
         if name not in labels:
             raise SweepError(
@@ -156,10 +131,10 @@ def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], strea
             )
 
 
-def _check_capacities(values: list[float]) -> None:
-    for value in values:
-        if value != math.inf and not (value.is_integer() and 1 <= value <= limits.CUSTOMERS):
-            raise SweepError(
-                f"{value:g} is not allowed; give the most customers in the system, those in "
-                "service included, as a whole number from 1, or inf"
-            )
+def _check_labels(axis: Axis, labels: list[Any]) -> None:
+    choices = axis.words and axis.words()
+    for label in labels:
+        if choices and label not in choices:
+            advice = discipline_advice(label) or suggestion(str(label), choices)
+            raise SweepError(f"{quoted(label)} is not known. {advice}")
+        axis.check(label)

@@ -5,15 +5,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from kernels import limits
 from kernels.errors import SweepError
-from kernels.measures import SWITCHES
-from kernels.spec.study import Study
-from sweep import limits
-from sweep.study.axes import DEFAULTS, STATION_DEFAULTS, all_labels
+from kernels.model.station import STATION_AXES
+from kernels.spec.axes import DEFAULTS
+from kernels.spec.study import DEFAULT_CUSTOMERS, KEYS, LAW_KEYS, Study, union
+from sweep.study.axes import all_labels
 from sweep.study.values import labels_as_typed, too_many
-
-# A change in any of these would mix results that do not belong together.
-_FIXED = ("seed", "confidence", *SWITCHES, "tails", "rho_scales", "shard")
 
 
 def grow(old: Study, new: Study) -> Study:
@@ -30,25 +28,26 @@ def grow(old: Study, new: Study) -> Study:
         )
     new = _with_labels_of(old, new)
     rows = [[tuple(sorted(row.items())) for row in study.cases] for study in (old, new)]
-    cases = [{name: dict(row)[name] for name in old.case_axes} for row in _union(*rows)]
-    names = _union(list(old.grid), list(new.grid))
+    cases = [{name: dict(row)[name] for name in old.case_axes} for row in union(*rows)]
+    names = union(list(old.grid), list(new.grid))
     grid = {name: _joined_axis(name, old.grid, new.grid) for name in names}
     sizes = map(len, all_labels(grid, []).values())
     if (points := math.prod(sizes) * max(len(cases), 1)) > limits.POINTS:
         raise SweepError(f"together with the store's grid, {too_many(points)}")
+    # Without variance reduction, running on changes the jobs' keys, and would redo their work.
+    runs_on = old.runs_on or (new.runs_on and old.variance_reduction == "auto")
     return dataclasses.replace(
         old,
+        runs_on=runs_on and max(old.customers, new.customers) == DEFAULT_CUSTOMERS,
         grid=grid,
         cases=cases,
         # The values are the same, but a later release may warn of more.
         data={text: new.data.get(text, data) for text, data in old.data.items()},
-        customers=max(old.customers, new.customers),
-        samples=max(old.samples, new.samples),
-        draw_limit=max(old.draw_limit, new.draw_limit),
-        precision=min(old.precision, new.precision) if old.precision and new.precision else None,
-        precision_of=new.precision_of,
-        # They come from sums that are always kept.
-        quantiles=_union(old.quantiles, new.quantiles),
+        **{
+            name: key.join(getattr(old, name), getattr(new, name))
+            for name, key in KEYS.items()
+            if key.join
+        },
     )
 
 
@@ -73,13 +72,13 @@ def _with_labels_of(old: Study, new: Study) -> Study:
 
 def _differences(old: Study, new: Study) -> Iterator[str]:
     old_keys, new_keys = old.as_json(), new.as_json()
-    for key in _FIXED:
-        if old_keys[key] != new_keys[key]:
+    for key, declared in KEYS.items():
+        if declared.read and not declared.join and old_keys[key] != new_keys[key]:
             yield _difference(key, old_keys[key], new_keys[key])
     for text, data in old.data.items():
         if new.data.get(text, data).digest != data.digest:
             yield f"{text}: the file has changed since the store was made"
-    for key in ("arrivals", "service", "patience"):
+    for key in LAW_KEYS:
         laws = old_keys[key], new_keys[key]
         if laws[0] != laws[1] and _by_content(laws[0], old) != _by_content(laws[1], new):
             yield _difference(key, *laws)
@@ -100,7 +99,8 @@ def _differences(old: Study, new: Study) -> Iterator[str]:
     if sorted(old.case_axes) != sorted(new.case_axes):
         yield _difference("axes of the cases", sorted(old.case_axes), sorted(new.case_axes))
     for name in sorted(old.grid.keys() ^ new.grid.keys()):
-        if name not in [*DEFAULTS, *old.station_axes, *new.station_axes]:
+        is_taken = name in STATION_AXES and name not in old.station_axes + new.station_axes
+        if name not in DEFAULTS or is_taken:
             yield _difference(name, old.grid.get(name), new.grid.get(name))
 
 
@@ -116,18 +116,11 @@ def _by_content(laws: list[str], study: Study) -> list[str]:
     return laws
 
 
-def _union(old: list[Any], new: list[Any]) -> list[Any]:
-    """In the new order if that covers everything, as a fresh run would have it."""
-    return new if set(old) <= set(new) else list(dict.fromkeys(old + new))
-
-
 def _joined_axis(name: str, old_grid: Mapping[str, Any], new_grid: Mapping[str, Any]) -> Any:
-    given = [
-        grid.get(name, (DEFAULTS | STATION_DEFAULTS).get(name)) for grid in (old_grid, new_grid)
-    ]
+    given = [grid.get(name, DEFAULTS.get(name)) for grid in (old_grid, new_grid)]
     if given[0] == given[1]:
         return given[0]
     old, new = (values if isinstance(values, list) else [values] for values in given)
-    joined = _union(old, new)
+    joined = union(old, new)
     ascending = old == sorted(old) and new == sorted(new) and not isinstance(old[0], str)
     return sorted(joined) if ascending else joined

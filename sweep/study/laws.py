@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kernels import limits
 from kernels.errors import Infeasible, SweepError
+from kernels.keys import field
 from kernels.spec.study import DataFile
-from kernels.streams.trace import Measured
+from kernels.streams.trace import ROW_ORDER, Measured
 from kernels.text.likely_mistakes import OFTEN_MISTAKEN, likely_mistake
 from kernels.text.parse import FILE_LAWS, STREAM_NAMES, Recipe, file_law_text, parse_law
-from sweep import limits
 from sweep.data.sources import holds_dates
 from sweep.study.listener import Listener
-from sweep.study.settings import field
 
 if TYPE_CHECKING:
     from sweep.data.measurements import Measurements
@@ -125,7 +125,13 @@ def paired_services(arrivals: list[Recipe], services: list[Recipe]) -> list[Reci
 def _read_traces(
     files: "Measurements", sides: Sides, folders: Mapping[str, Path], listener: Listener
 ) -> tuple[dict[str, Measured], dict[str, list[str]]]:
-    from sweep.data.traces import as_traces, overlap, read_replay, unreplayed_warning
+    from sweep.data.traces import (
+        as_traces,
+        read_replay,
+        row_order,
+        share_a_clock,
+        unreplayed_warning,
+    )
 
     streams = list(zip(sides["arrivals"], itertools.cycle(sides["service"])))
     pairs = [(a, s if s.name == "trace" else None) for a, s in streams if a.name == "trace"]
@@ -140,14 +146,17 @@ def _read_traces(
         listener.note(log.account)
         for doubt in log.warnings:
             listener.warn(doubt)
-    if not overlap(replays):
+    if not share_a_clock(replays):
         listener.warn("the logs cover different times, so each is replayed from its own first row")
-    is_fixed = all(a.name == "trace" and s.name in ("trace", "deterministic") for a, s in streams)
+    laws = {recipe.name for key in ("service", "patience") for recipe in sides[key]}
+    is_fixed = len(pairs) == len(streams) and laws <= {"trace", "deterministic"}
     listener.note(_EXACT if is_fixed else _RANDOM)
     measured: dict[str, Measured] = {}
     for recipe, trace in zip(itertools.chain(*pairs), itertools.chain(*traces), strict=True):
         if trace and measured.setdefault(str(recipe), trace) != trace:
             raise SweepError(f"{recipe} stands for two different lists of times; name its column")
+    if order := row_order(replays, [stream for stream, _ in traces]):
+        measured[ROW_ORDER] = order
     warnings: dict[str, list[str]] = {text: [] for text in measured}
     for (stream, _), replay in zip(pairs, replays, strict=True):
         warnings[str(stream)] = [unreplayed_warning(stream, replay)]

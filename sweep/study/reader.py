@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from kernels.errors import SweepError, quoted
-from kernels.spec.study import Study
-from sweep.study.axes import BUILT_IN, all_labels, check_axes, read_axes
+from kernels.keys import field, table
+from kernels.spec.axes import AXES
+from kernels.spec.study import KEYS, LAW_KEYS, Study
+from sweep.study.axes import all_labels, check_axes, read_axes
 from sweep.study.listener import Listener, Remarks
-from sweep.study.settings import SETTINGS, check_watched, field, read_settings, table
+from sweep.study.settings import check_watched, read_settings
 from sweep.study.synonyms import refuse_synonym
 from sweep.study.toml_file import read_study_file
 
-_KEYS = ("arrivals", "service", "patience", "grid", "cases", "data", *SETTINGS)
+_KEYS = ("grid", "cases", "data", "runs_on", *KEYS)
 StudySource = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
@@ -49,7 +51,7 @@ def read_study(
         given["arrivals"] = _pareto_streams(labels)
     given.setdefault("service", "exponential")
     recipes, arrays = {}, _named_arrays(given.get("data", {}))
-    for key in ("arrivals", "service", "patience"):
+    for key in LAW_KEYS:
         with field(key):
             read = read_patience if key == "patience" else read_laws
             recipes[key] = read(given.get(key), key, arrays)
@@ -77,7 +79,7 @@ def read_study(
 
 def _top_level(given: object) -> dict[str, Any]:
     for name in table(given):
-        if name in BUILT_IN or re.fullmatch(r"alpha\d+", name):
+        if name in AXES or re.fullmatch(r"alpha\d+", name):
             raise SweepError(f"{quoted(name)} is an axis; move it under [grid]")
         if name not in _KEYS:
             refuse_synonym(name)

@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from kernels import limits
 from kernels.errors import SweepError, quoted
-from sweep import limits
 from sweep.data.text import checked_file, detect_encoding, has_legacy_bytes
 
 # A string, or else a comment

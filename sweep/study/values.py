@@ -1,15 +1,15 @@
 """The values of an axis: one value, a list, or ranges."""
 
 import math
-import numbers
 import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from kernels import limits
 from kernels.errors import SweepError, quoted
-from kernels.text.spelling import parse_number, plain_text
-from sweep import limits
+from kernels.keys import to_number
+from kernels.spelling import parse_number, plain_text
 
 
 class Values(NamedTuple):
@@ -20,19 +20,6 @@ class Values(NamedTuple):
     is_scalar: bool = False
     # What was probably meant, where that differs from what was written
     doubt: str = ""
-
-
-def to_number(value: object) -> Fraction:
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
-        raise SweepError(f"{_described(value)} is not a number; write it like 0.25, 1/3 or 1e8")
-    if isinstance(value, numbers.Integral) and abs(int(value)) > 10**100:
-        raise SweepError("the number has over 100 digits; use another unit")
-    # Through its text, so that the float 0.1 means one tenth.
-    return parse_number(str(value))
-
-
-def _described(value: object) -> str:
-    return quoted(value) if isinstance(value, bool | None) else f"a {type(value).__name__}"
 
 
 def parse_values(given: object, words: bool = False, unlimited: bool = False) -> Values:
@@ -79,15 +66,6 @@ def too_many(points: int) -> SweepError:
         f"that makes {count} points, and the limit is {limits.POINTS:,}; "
         "use larger steps, or split the study among several stores"
     )
-
-
-def first_repeat(values: Iterable[Any]) -> Any | None:
-    seen = set()
-    for value in values:
-        if value in seen:
-            return value
-        seen.add(value)
-    return None
 
 
 def _word(piece: object) -> Values:

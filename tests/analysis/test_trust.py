@@ -81,6 +81,7 @@ def test_littles_law_holds_with_short_shards(run):
 
 def test_each_measure_has_its_own_trust(run, cli):
     study = {"arrivals": POISSON, "grid": {"rho": 0.7, "servers": 100}, "queue": True}
+    study["customers"] = 1e6
     ds = run(**study, tails=[{"queue": 80}, {"wait": 500}])
     assert (ds.wait_trusted, ds.queue_trusted) == (False, True)
     assert ds.tail_trusted.values.tolist() == [True, False]
@@ -234,7 +235,7 @@ def test_a_run_too_short_for_controls_is_told_a_length_that_works(run, model):
     ],
 )
 def test_gaps_and_services_that_are_only_rare_together(run, arrivals, service, grid):
-    ds = run(arrivals=arrivals, service=service, grid=grid | {"replicate": range(4)})
+    ds = run(arrivals=arrivals, service=service, grid=grid | {"replicate": range(4)}, customers=1e6)
     assert not ds.wait_trusted.any()
 
 

@@ -11,7 +11,7 @@ from kernels.jit.heap import push, replace_least
 from kernels.jit.random import fill_exponential, fill_uniform, random_streams
 from kernels.jit.simd import BLOCK, LANES, ROW, load, pointer, store
 from kernels.laws.sampler import Sampler, draw, draw_with_log_density
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.sources import build_source
 from kernels.sources.base import STREAM_MASK, Split, Start
 from kernels.sums.cycles import SUMS, CycleSums, add_cycles

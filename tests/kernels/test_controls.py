@@ -11,7 +11,7 @@ from kernels.cuts.regeneration import AtRegeneration
 from kernels.laws.limited import limited_moments
 from kernels.measures.wait import Wait
 from kernels.memory import SILENCE
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.path.simulate import simulate_path
 from kernels.stations.kiefer_wolfowitz import MOST_SORTED
 from kernels.sums.bands import marks_of

@@ -13,7 +13,9 @@ from kernels.measures.tails import Tails
 from kernels.measures.wait import Wait
 from kernels.methods.base import Request
 from kernels.methods.splitting import Splitting
-from kernels.model import Model, Shard
+from kernels.model.shard import Shard
+from kernels.model.station import Station
+from kernels.model.system import Model
 from kernels.path import points as counting
 from kernels.path.simulate import simulate_path
 from kernels.sums.histogram import OCTAVES_BELOW_UNIT, lattice, size_edges
@@ -141,7 +143,7 @@ def test_a_checkpoint_stops_a_long_shard():
 def test_a_departure_precedes_an_arrival_at_the_same_instant(servers):
     streams = [f"mixture(0.5, deterministic({k}), deterministic({2 * k}))" for k in (2, 4, 4)]
     service = f"mixture(0.4375, deterministic({2 * servers}), deterministic({servers}))"
-    queue, rule = Model(traffic(streams, [service]), servers), AtBatchEnd(batch=1000)
+    queue, rule = Model(traffic(streams, [service]), (Station(servers),)), AtBatchEnd(batch=1000)
     (tally,) = simulate_path([(queue, rule)], OUTPUTS, SHARD, carry_on)
     assert_same(tally, queue, naive_path(queue), np.arange(0, 6001, 1000))
     assert tally.totals["wait.squares"] > 0

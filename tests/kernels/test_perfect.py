@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from kernels.model import Model, Shard
+from kernels.model.shard import Shard
+from kernels.model.station import Station
+from kernels.model.system import Model
 from kernels.perfect.sandwich import bounds, draw_sandwiched
 from kernels.perfect.sigman import draw_sigman
 from kernels.perfect.simulate import perfect_draws
@@ -59,7 +61,7 @@ def markov_chain(servers, arrival_rate, p, rates, longest=70):
 )
 def test_goodness_of_fit(sigman, servers, arrival_rate, rates):
     written = traffic([f"exponential({arrival_rate})"], [f"hyperexp(0.3, {rates[0]}, {rates[1]})"])
-    waits, sizes = draws(Model(written, servers), 100_000, sigman)
+    waits, sizes = draws(Model(written, (Station(servers),)), 100_000, sigman)
     chances, wait_tail = markov_chain(servers, arrival_rate, 0.3, rates)
     assert np.all(sizes != UNFINISHED)
     assert fit_of_counts(sizes, chances) > LEVEL
@@ -152,7 +154,9 @@ def test_the_multiserver_papers_first_experiment(run):
 
 
 def queue_cdf(arrival_rate, service, servers, count=30_000):
-    _, sizes = draws(Model(traffic([f"exponential({arrival_rate})"], [service]), servers), count)
+    _, sizes = draws(
+        Model(traffic([f"exponential({arrival_rate})"], [service]), (Station(servers),)), count
+    )
     return np.mean(sizes[sizes != UNFINISHED, None] <= np.arange(40), axis=0)
 
 

@@ -8,7 +8,7 @@ from kernels.cuts.base import Cutting, Placed
 from kernels.cuts.coins import EMPTY, ONE, table_nodes
 from kernels.jit.simd import BLOCK
 from kernels.methods.randomized import Randomized, RandomizedPublished, coin_table
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.sources.base import Customers
 from kernels.stations.base import Outcome
 from tests.kernels.tools import LEVEL, assert_covers, model

@@ -9,7 +9,7 @@ import analysis
 from kernels.cuts.batches import AtBatchEnd
 from kernels.measures.response import Response
 from kernels.measures.wait import Wait
-from kernels.model import Shard
+from kernels.model.shard import Shard
 from kernels.path.simulate import simulate_path
 from tests.kernels import naive, probes
 from tests.kernels.tools import assert_covers, carry_on, model

@@ -14,11 +14,13 @@ from kernels.cuts.regeneration import AtRegeneration
 from kernels.jit.simd import BLOCK
 from kernels.measures import measure_kinds
 from kernels.measures.base import Asked
-from kernels.model import DISCIPLINES, Shard
+from kernels.model.features import DISCIPLINES
+from kernels.model.shard import Shard
+from kernels.model.station import Station
 from kernels.path.simulate import simulate_path
 from kernels.sources import build_source
 from kernels.sources.base import STREAM_MASK, Split, Start
-from kernels.stations import build_station
+from kernels.stations import engine_for
 from kernels.stations.base import Setup
 from tests.kernels import naive
 from tests.kernels.tools import carry_on, law, model
@@ -38,8 +40,7 @@ def queue(laws, rho, servers, capacity=math.inf, discipline="fifo", patience=())
         plain,
         traffic=dataclasses.replace(plain.traffic, patience=tuple(map(law, patience))),
         service_scale=plain.service_scale if rho else 1.0,
-        capacity=capacity,
-        discipline=discipline,
+        stations=(Station(servers, capacity, discipline),),
     )
 
 
@@ -81,7 +82,9 @@ def rows_of(customers):
 def fates_of(queues, blocks):
     """For each load: its rows, and those that begin a busy period."""
     block, refill = source(queues[0])
-    station = build_station(queues, block, Setup(SHARD, lambda: source(queues[0]), (), False, True))
+    station = engine_for(queues[0])(
+        queues, block, Setup(SHARD, lambda: source(queues[0]), (), False, True)
+    )
     fates, outcome, rows = station.fates, station.outcome, []
     for _ in range(blocks):
         refill()

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import stats
 
 from analysis.variables import MEASURES
-from kernels.model import Model, Traffic
+from kernels.model.station import Station
+from kernels.model.system import Model
+from kernels.model.traffic import Traffic
 from kernels.text.parse import parse_law
 
 # A goodness-of-fit test fails below this p-value.
@@ -21,7 +23,9 @@ def traffic(arrivals, services=("exponential",), palm=False):
 
 def model(arrivals, services=("exponential",), rho=0.5, servers=1, palm=False):
     written = traffic(arrivals, services, palm)
-    return Model(written, servers, 1.0, rho * servers * written.mean_gap / written.mean_service)
+    return Model(
+        written, (Station(servers),), 1.0, rho * servers * written.mean_gap / written.mean_service
+    )
 
 
 def carry_on():

@@ -21,8 +21,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweep
+from kernels import limits
 from kernels.errors import SweepError
-from sweep import limits
 from sweep.cli import main
 from sweep.data.formats.delimited import Delimited
 from sweep.data.formats.layout import LooseTable

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import analysis
 import sweep
+from kernels import limits
 from kernels.errors import SweepError
-from sweep import limits
 from tests.sweep.reading import read_times
 
 TIMES = [0.25, 1.5, 12.125, 1234.5, 3.0, 0.004, 7.75]

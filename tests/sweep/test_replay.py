@@ -83,9 +83,9 @@ def test_parts_of_one_log_are_classes_on_one_clock(run, calls):
     streams = [f"trace(log, column=t, where='kind={kind}')" for kind in "bac"]
     study = BOTH | {"arrivals": streams, "data": {"log": calls.assign(t=(calls.t * 10).round())}}
     ds = run(**study, classes=True, grid={"rho": 0.8})
-    # Rows at the same time come in the order of their streams.
+    # Rows at the same time come in the file's order, as in the whole log.
     log = calls.assign(t=(calls.t * 10).round(), stream=calls.kind.map({"b": 1, "a": 2, "c": 3}))
-    log = log.sort_values(["t", "stream"], kind="stable")
+    log = log.sort_values("t", kind="stable")
     scale = ds.mean_service.item() / run(**study, grid={"servers": 9}).mean_service.item()
     expected = log.assign(wait=naive_waits(log, 1, scale)).groupby("stream").wait.mean()
     np.testing.assert_allclose(ds.class_wait_mean, expected, rtol=1e-7)

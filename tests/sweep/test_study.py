@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kernels import limits
 from kernels.errors import SweepError
 from kernels.text.parse import parse_law
-from sweep import limits
 from sweep.study.reader import read_study
 from sweep.study.toml_file import parse_study_text
 from sweep.study.values import parse_values

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from kernels.text.spelling import LARGEST
+from kernels.spelling import LARGEST
 from sweep.data.cells import dates, durations, numbers
 from sweep.data.table import Cells
 from sweep.data.units import duration_parts, seconds_in

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pyarrow.compute as pc
 
-from kernels.text.spelling import plain_text
+from kernels.spelling import plain_text
 from sweep.data.cells.numbers import find_decimal, with_point
 from sweep.data.table import Cells
 from sweep.data.units import duration_parts, seconds_in

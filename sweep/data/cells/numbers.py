@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kernels.text.spelling import plain_text
+from kernels.spelling import plain_text
 from sweep.data.table import Cells
 
 _GROUPED = {

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from kernels.errors import SweepError, quoted
-from kernels.text.spelling import plain_text
+from kernels.spelling import plain_text
 from sweep.data.table import MISSING, SAMPLE_ROWS, ColumnBlock, Table, gather, places_called
 from sweep.data.units import duration_parts
 

@@ -1,0 +1,76 @@
+"""Whether runs on common random numbers differ often enough for an interval of their difference.
+
+Two models that differ in a capacity, say, follow the same path until the smaller one is full. Their
+difference then rests on those few spells, however well each side knows its own mean.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from analysis.datasets import Grid, study_of
+from analysis.variables import MEASURES
+from kernels.errors import SweepError
+from kernels.laws.mixture import parts_of
+from kernels.model.system import Model
+
+# The total of this many spells of exponential size has the skewness 0.25. A spell moves about as
+# many customers across a level as the wait's correlation time has.
+_FEWEST_SPELLS = 70
+_SHARES = ("wait_zero", "loss_prob", "abandon_prob")
+
+
+def rests_on_enough(a: xr.Dataset, b: xr.Dataset, of: str, each: xr.DataArray) -> xr.DataArray:
+    """`each` is the difference in each replicate."""
+    same, smooth = _likeness(a, b)
+    kind = MEASURES.get(of)
+    if kind and kind.is_share and not kind.is_rate:
+        # However smooth the change, a share moves by one customer at a time.
+        moved = abs(each) * a["customers"]
+        is_enough = moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a).where(
+            ~smooth, 1
+        )
+    else:
+        moved = _largest_change(a, b) * a["customers"]
+        is_enough = smooth | (moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a))
+    return same | (is_enough & (each != 0).all("replicate"))
+
+
+def _largest_change(a: xr.Dataset, b: xr.Dataset) -> xr.DataArray:
+    """In the share of the customers that any one event holds for."""
+    changes = [abs(a[name] - b[name]) for name in _SHARES if name in a and name in b]
+    if all("wait_cdf" in side and side.sizes.get("wait") for side in (a, b)):
+        changes.append(abs(a["wait_cdf"] - b["wait_cdf"]).max("wait"))
+    return functools.reduce(functools.partial(xr.apply_ufunc, np.fmax, join="inner"), changes)
+
+
+def _correlation_time(ds: xr.Dataset) -> xr.DataArray:
+    """Of the wait, in customers. Only the half-widths of plain estimates show it."""
+    halfwidth = ds.get("plain_wait_halfwidth", ds["wait_halfwidth"])
+    error = halfwidth / special.stdtrit(ds["wait_dof"], (1 + study_of(ds).confidence) / 2)
+    times = ds["customers"] * error**2 / ds["wait_var"].where(ds["wait_var"] > 0)
+    return times.mean("replicate").fillna(1).clip(min=1)
+
+
+def _likeness(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """Whether the models are the same, and whether they differ only in the sizes of their times."""
+    try:
+        grids = [Grid(side.isel(replicate=0)) for side in (a, b)]
+    except SweepError:
+        return xr.DataArray(False), xr.DataArray(False)  # a selection has dropped an axis
+    models = [grid.array(np.array(grid.each(grid.builder.model), object)) for grid in grids]
+    first, second = (own.reset_coords(drop=True) for own in models)
+    alike = np.vectorize(lambda one, other: _outline(one) == _outline(other), otypes=[bool])
+    return first == second, xr.apply_ufunc(alike, first, second, join="inner")
+
+
+def _outline(model: Model | None) -> Any:
+    """All that can change the fate of a few customers, and leave the others' as it was."""
+    if model is None:
+        return None
+    laws = (*model.traffic.arrivals, *model.traffic.services)
+    weights = [[weight for weight, _ in parts_of(law)] for law in laws]
+    return model.stations, model.traffic.patience, weights

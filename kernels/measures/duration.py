@@ -1,0 +1,56 @@
+"""How long a run that begins empty lasts: from its first arrival to its last departure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.jit.compiler import inline
+from kernels.jit.parts import Part, State
+from kernels.jit.simd import BLOCK, LANES, Pack, load, maximum, splat, store
+from kernels.sources.base import FOR_EVER, Customers
+from kernels.stations.base import Fates, Outcome
+from kernels.sums.columns import add_to_totals
+
+
+@dataclass(eq=False)
+class _Durations(State):
+    customers: Customers
+    gap_scales: np.ndarray
+    # [customer, lane]
+    arrivals: np.ndarray | None
+    stays: np.ndarray
+    totals: np.ndarray
+    # For each load: the latest departure of the present run
+    latest: np.ndarray
+
+
+def add_up_durations(
+    customers: Customers,
+    outcome: Outcome,
+    fates: Fates | None,
+    stays: np.ndarray,
+    totals: np.ndarray,
+) -> Part:
+    """Each customer adds the time by which it leaves later than all before it."""
+    scales, arrivals = outcome.gap_scales, fates.arrivals if fates else None
+    state = _Durations(customers, scales, arrivals, stays, totals, np.zeros(scales.size))
+    return Part.of(_add_up, state)
+
+
+def _add_up(state: _Durations, first: int) -> None:
+    latest, total = load(state.latest, first), splat(0.0)
+    for i in range(BLOCK):
+        # A run has the same rows in the order of arrival and in that of departure.
+        if state.customers.gaps[i] == FOR_EVER:
+            latest = splat(0.0)
+        leaves = _arrival(state, state.arrivals, i, first) + load(state.stays, i * LANES)
+        total = add_to_totals(state.totals, i, total, maximum(leaves - latest, 0.0))
+        latest = maximum(leaves, latest)
+    store(state.latest, first, latest)
+
+
+@inline
+def _arrival(state: _Durations, arrivals: np.ndarray | None, i: int, first: int) -> Pack:
+    if arrivals is None:
+        return state.customers.times[i] * load(state.gap_scales, first)
+    return load(arrivals, i * LANES)

@@ -1,0 +1,1 @@
+"""What is simulated: the traffic, the stations and the clock, and the features that they have."""

@@ -1,0 +1,228 @@
+"""A model: traffic, the stations that serve it, and what follows from their features."""
+
+import itertools
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+from kernels.errors import Infeasible
+from kernels.laws.atoms import common_step, is_atomic, step_of
+from kernels.model.clock import Clock
+from kernels.model.features import (
+    ANY_TRAFFIC,
+    LOSING,
+    NETWORK,
+    PLAIN_FIFO,
+    PS,
+    REPLAY,
+    SIMPLE_STATION,
+    SRPT,
+    TRAFFIC_FEATURES,
+    Scope,
+)
+from kernels.model.station import Station
+from kernels.model.traffic import Traffic
+
+# A load that is 1 on paper can come out a rounding error below it.
+FULL_LOAD = 1 - 1e-14
+# A station that adds no chance of its own, and whose free servers take any arrival at once
+_NOTHING_HIDDEN = ANY_TRAFFIC | SIMPLE_STATION
+
+
+@dataclass(frozen=True)
+class Model:
+    """The scales multiply every gap and every service time."""
+
+    traffic: Traffic
+    stations: tuple[Station, ...] = (Station(),)
+    gap_scale: float = 1.0
+    service_scale: float = 1.0
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        own = (name for station in self.stations for name in station.features)
+        return self.traffic.features.union(own, [NETWORK] * (len(self.stations) > 1))
+
+    def is_within(self, *scopes: Scope) -> bool:
+        """Whether one of the scopes has all of its features."""
+        return any(map(self.features.issubset, scopes))
+
+    def require_within(self, scope: Scope, problem: str, cure: str) -> None:
+        if beyond := sorted(self.features - scope):
+            titles = {name: feature.title for name, feature in TRAFFIC_FEATURES.items()}
+            for station in self.stations:
+                titles |= station.features
+            found = " and ".join(titles.get(name, f"a {name}") for name in beyond)
+            raise Infeasible(f"{problem} a model with {found}; {cure}")
+
+    @property
+    def clock(self) -> Clock:
+        return self.traffic.clock
+
+    @cached_property
+    def station(self) -> Station:
+        """For whatever describes a single station. It raises in a network."""
+        (only,) = self.stations
+        return only
+
+    @property
+    def servers(self) -> int:
+        return self.station.servers
+
+    @property
+    def capacity(self) -> float:
+        return self.station.capacity
+
+    @property
+    def discipline(self) -> str:
+        return self.station.discipline
+
+    @cached_property
+    def is_lossy(self) -> bool:
+        """Whether customers can leave unserved. It is then stable under any load."""
+        return not self.features.isdisjoint(LOSING)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it replays logs, and leaves nothing to chance."""
+        is_replay = REPLAY in self.features and self.is_within(_NOTHING_HIDDEN)
+        return is_replay and not self.traffic.random_inputs
+
+    @property
+    def is_damped(self) -> bool:
+        """Whether a long service adds to the waits in proportion to its length, not its square."""
+        return self.is_lossy or self.discipline in (PS, SRPT)
+
+    @property
+    def is_saturated(self) -> bool:
+        """Such a model is only simulated if nobody ever waits, or as a replay."""
+        return self.load >= FULL_LOAD and not self.is_lossy
+
+    @property
+    def without_load(self) -> Hashable:
+        """Models for which this is equal can share an engine, in its lanes."""
+        return self.traffic, self.stations
+
+    @property
+    def room(self) -> float:
+        """The places in the waiting line."""
+        return self.capacity - self.servers
+
+    @property
+    def mean_gap(self) -> float:
+        return self.traffic.mean_gap * self.gap_scale
+
+    @property
+    def mean_service(self) -> float:
+        return self.traffic.mean_service * self.service_scale
+
+    @property
+    def load(self) -> float:
+        """ρ: the load that is offered to each server."""
+        return self.mean_service / self.mean_gap / self.servers
+
+    @property
+    def offered(self) -> float:
+        """The mean number of busy servers, if nobody is lost."""
+        return self.mean_service / self.mean_gap
+
+    @cached_property
+    def service_step(self) -> float:
+        """The largest time of which all atoms of the service time are multiples, or 0."""
+        return step_of(self.traffic.atomic_laws[1]) * self.service_scale
+
+    @cached_property
+    def wait_step(self) -> float:
+        """The same for those and the gaps' together. Arrivals can then tie with departures."""
+        gaps = self.service_step and step_of(self.traffic.atomic_laws[0]) * self.gap_scale
+        return gaps and common_step([gaps, self.service_step])
+
+    @property
+    def is_on_lattice(self) -> bool:
+        """Whether every wait is a multiple of `wait_step`."""
+        laws = itertools.chain(*self.traffic.atomic_laws)
+        is_simple = len(self.traffic.arrivals) == 1 and self.discipline != PS
+        return is_simple and all(map(is_atomic, laws)) and self.wait_step > 0
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether two events can fall on one instant, and rounding must not decide their order."""
+        if self.is_within(PLAIN_FIFO):
+            return self.wait_step > 0
+        return self.service_step > 0 or step_of(self.traffic.patience) > 0
+
+    @property
+    def rounding(self) -> float:
+        """In the model's unit: far above what rounding does to a time, and far below any step."""
+        return 2.0**-32 * self.servers
+
+    @property
+    def relaxation(self) -> float:
+        """Roughly how many customers a queue without losses needs to forget its state.
+
+        From the heavy-traffic limit, so it is infinite when a law has no variance.
+        """
+        if self.load >= FULL_LOAD:
+            return self.servers
+        spread = self.traffic.service_variability
+        random_walk = (self.traffic.gap_variability + spread) / 2 / (1 - self.load) ** 2
+        return random_walk + self.servers * self.load * (1 + spread) / 2
+
+    @property
+    def wait_tail_index(self) -> float:
+        """Moments of the wait exist below this order.
+
+        A long wait needs a long service at every server beyond the offered load
+        (Scheller-Wolf and Vesilo, Queueing Systems 54, 2006).
+        """
+        if self.is_damped:
+            return self.traffic.service.tail_index
+        spare = self.servers - math.floor(self.load * self.servers * (1 + 1e-12))
+        return max(spare, 1) * (self.traffic.service.tail_index - 1)
+
+    @property
+    def longest_line(self) -> float:
+        """The mean number waiting while no service ends."""
+        traffic = self.traffic
+        patient = traffic.any_patience.mean / self.mean_gap if traffic.patience else math.inf
+        return min(self.room, patient)
+
+    @property
+    def longest_build_up(self) -> float:
+        """For how many arrivals a line can keep growing while one service lasts."""
+        if not self.is_within(_NOTHING_HIDDEN):
+            return math.inf
+        if self.discipline in (PS, SRPT) or self.servers - self.offered > 1:
+            return 0.0
+        in_a_run = self.traffic.cycle_customers if self.clock.is_terminating else math.inf
+        return min(self.longest_line, in_a_run)
+
+    @cached_property
+    def never_waits(self) -> bool:
+        """Whether even the longest service ends before its server can be needed again."""
+        if not self.is_within(_NOTHING_HIDDEN):
+            return False
+        shortest_gap = self.traffic.gap.support[0] * self.gap_scale
+        longest_service = self.traffic.service.support[1] * self.service_scale
+        return longest_service <= self.servers * shortest_gap * (1 + 1e-14)
+
+    @property
+    def certain_zeros(self) -> set[str]:
+        """What is 0 for every customer, in any run."""
+        if not self.is_within(_NOTHING_HIDDEN):
+            return set()
+        if self.never_waits:
+            return {"wait", "late", "loss", *["queue"] * (self.servers == 1)}
+        if self.room == 0:
+            return {"wait"}
+        return {"late"} if self.discipline == PS and not self.is_lossy else set()
+
+    @property
+    def octave(self) -> int:
+        """Kernels count time in units of 2^octave, which is exact and keeps powers in range."""
+        return math.frexp(self.mean_service / self.stations[0].servers)[1]
+
+    @property
+    def unit(self) -> float:
+        return math.ldexp(1.0, self.octave)

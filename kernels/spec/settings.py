@@ -1,0 +1,69 @@
+"""The checks of those settings of a study that name measures or list levels."""
+
+from kernels import limits
+from kernels.errors import SweepError, quoted, suggestion
+from kernels.keys import first_repeat, share, switch, table, to_number, whole
+from kernels.measures import measure_kinds, quantities, tail_quantities
+from kernels.spelling import plain_name
+
+
+def read_tails(given: object) -> list[dict[str, float]]:
+    entries = given if isinstance(given, list | tuple) else [given]
+    if len(entries) > limits.TAILS:
+        raise SweepError(f"there are {len(entries)}, and the limit is {limits.TAILS}; use wait_cdf")
+    tails = []
+    for entry in entries:
+        written, tail = table(entry, tail_quantities()), {}
+        if not written:
+            raise SweepError("an entry is empty; write it like { wait = 5, queue = 10 }")
+        for name, quantity in tail_quantities().items():
+            if name in written and quantity.is_time:
+                tail[name] = float(to_number(written[name]))
+                if tail[name] < 0:
+                    raise SweepError(f"{name} is a negative time ({tail[name]:g}); use 0 or more")
+            elif name in written:
+                tail[name] = whole(written[name], 0, limits.CUSTOMERS)
+        if tail in tails:
+            raise SweepError(f"{tail} is repeated; remove one")
+        tails.append(tail)
+    return tails
+
+
+def read_variance_reduction(value: object) -> bool | str:
+    return "auto" if str(value).strip().lower() == "auto" else switch(value)
+
+
+def read_quantiles(given: object) -> list[float]:
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(given, str):
+        given = given.strip("[] ").removesuffix(",").split(",")
+    entries = given if isinstance(given, list | tuple) else [given]
+    if len(entries) > limits.QUANTILES:
+        raise SweepError(
+            f"there are {len(entries)}, and the limit is {limits.QUANTILES}; use wait_cdf"
+        )
+    levels = list(map(share, entries))
+    if (repeat := first_repeat(levels)) is not None:
+        raise SweepError(f"{repeat:g} is repeated; give each level once")
+    return levels
+
+
+def watchable() -> dict[str, list[str]]:
+    """What `precision` can watch, with the study keys that each needs."""
+    found = {kind.name: [*settings] for kind, settings in measure_kinds().items()}
+    times = [name for name, quantity in quantities().items() if quantity.is_time]
+    return found | {f"{name}_quantile": [*found[name], "quantiles"] for name in times}
+
+
+def read_precision_of(value: object) -> str | None:
+    name = plain_name(str(value)).replace("-", "_").removesuffix("_mean").removesuffix("_prob")
+    aliases = {
+        "quantile": "wait_quantile",
+        "quantiles": "wait_quantile",
+        "tails": "tail",
+        "abandonment": "abandon",
+    }
+    name = aliases.get(name, name)
+    if name not in watchable():
+        raise SweepError(f"{quoted(name)} is not a measure. {suggestion(name, watchable())}")
+    return None if name == "wait" else name

@@ -1,0 +1,96 @@
+"""What must hold of any study. This uses the public surface alone, so any release can run it."""
+
+import json
+import math
+import sys
+import tempfile
+
+import numpy as np
+import pandas as pd
+
+import analysis
+import sweep
+from tests.combinations import reference
+
+MEASURES = {"queue": True, "response": True, "classes": True, "quantiles": [0.99]}
+ESTIMATES = {
+    **{name: f"{name}_mean" for name in ("wait", "response", "queue", "system", "line")},
+    **{"class_wait": "class_wait_mean", "loss": "loss_prob", "abandon": "abandon_prob"},
+    "throughput": "throughput",
+}
+ROUNDING = 1e-9
+
+
+def submit(study):
+    study = study | MEASURES | {"data": {"log": pd.DataFrame(reference.LOG)}, "customers": 4e5}
+    study["grid"] = study["grid"] | {"replicate": [0, 1, 2]}
+    with tempfile.TemporaryDirectory() as folder:
+        return sweep.submit(study, f"{folder}/store", workers=1, progress=False)
+
+
+def faults(study):
+    ds = submit(study)
+    if (ds.status == "infeasible").all():
+        is_senseless = study["grid"].get("discipline") == "ps" and "patience" in study
+        is_senseless |= study["grid"].get("input") == "palm" and "periodic" in str(study)
+        return [] if is_senseless else [f"refused: {ds.reason.values[0]}"]
+    assert (ds.status == "done").all(), ds.reason.values
+    checks = _against_the_naive_simulator, _within_bounds, _across_seeds, _split_log
+    return [fault for check in checks for fault in check(study, ds)]
+
+
+def _against_the_naive_simulator(study, ds):
+    for name, (value, error) in reference.figures(study).items():
+        if name in ds:
+            halfwidth = ds.get(f"{name.split('_')[0]}_halfwidth", 0 * ds[name]).fillna(0)
+            # Its short paths may miss what is rare.
+            rare = 0.01 * (ds.mean_service.values[0] if "wait" in name or "resp" in name else 1)
+            is_exact = error < ROUNDING and value > 0 and not halfwidth.any()
+            allowed = ROUNDING * (1 + value) if is_exact else 6 * error + 2 * halfwidth + rare
+            if (abs(ds[name] - value) > allowed).any():
+                yield f"naive: {name} is {ds[name].values}, not {value:.6g} ± {error:.2g}"
+
+
+def _within_bounds(study, ds):
+    grid = study["grid"]
+    capacity, servers = grid.get("capacity", math.inf), grid.get("servers", 1)
+    most = {"queue": capacity, "system": capacity, "line": capacity - servers}
+    most |= {"loss": 1, "abandon": 1}
+    is_whole = grid.get("discipline") not in ("preemptive", "srpt")
+    if study.get("patience") == ["deterministic(1.5)"] and is_whole:
+        most |= dict.fromkeys(["wait", "class_wait", "wait_quantile"], 1.5)
+    if len(set(study["service"])) == 1 and is_whole and "trace" not in str(study):
+        most["throughput"] = servers / ds.mean_service.values[0]
+    for of in [*(of for of, name in ESTIMATES.items() if name in ds), "wait_quantile"]:
+        limits = analysis.confidence_interval(ds, of, 0.9999)
+        is_out = (limits.low < 0) | (limits.high > most.get(of, math.inf) * (1 + ROUNDING))
+        if (is_out | (limits.low > limits.estimate) | (limits.estimate > limits.high)).any():
+            yield f"bounds: {of} lies in {limits.low.values} to {limits.high.values}"
+
+
+def _across_seeds(study, ds):
+    for of, name in ESTIMATES.items():
+        if name in ds:
+            trusted = ds[f"{of}_trusted"]
+            value, halfwidth = ds[name].where(trusted), ds[f"{of}_halfwidth"].where(trusted)
+            spread = value.max("replicate") - value.min("replicate")
+            # Twice the sum of two half-widths is 5.5 standard errors of a difference.
+            if (spread > 4 * halfwidth.max("replicate") + ROUNDING * value.max("replicate")).any():
+                yield f"seeds: {name} is {value.values} ± {halfwidth.values}"
+
+
+def _split_log(study, ds):
+    """Unless its class gives a customer its rank, or its own random numbers."""
+    if study["arrivals"] != ["trace(log, column=time)"] or "trace" not in study["service"][0]:
+        return
+    if study["grid"].get("discipline") in ("priority", "preemptive") or "input" in study["grid"]:
+        return
+    parts = [f"trace(log, column=time, where='kind={kind}')" for kind in "ab"]
+    split = submit(study | {"arrivals": parts})
+    for name in [*ESTIMATES.values(), "utilization"]:
+        if name in ds and "class" not in name and not np.allclose(ds[name], split[name], 1e-9):
+            yield f"split: {name} is {split[name].values}, not {ds[name].values}"
+
+
+if __name__ == "__main__":
+    print(json.dumps({name: faults(study) for name, study in json.load(sys.stdin).items()}))

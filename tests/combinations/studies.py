@@ -1,0 +1,44 @@
+"""Whole studies, put together from the examples that the features declare."""
+
+import itertools
+
+from kernels.model.features import TRAFFIC_FEATURES
+from kernels.model.station import STATION_AXES
+
+
+def examples():
+    """By feature. Each word of an axis is a feature of its own."""
+    found = {name: feature.examples for name, feature in TRAFFIC_FEATURES.items()}
+    for name, axis in STATION_AXES.items():
+        for label in axis.examples:
+            found.setdefault(label if axis.words else name, []).append({"grid": {name: label}})
+    return found
+
+
+def combined(parts, overloaded=False):
+    """Streams add up. Of other keys, the last one counts."""
+    study, grid = {}, {}
+    for part in parts:
+        arrivals = study.get("arrivals", []) + part.get("arrivals", [])
+        study, grid = study | part | {"arrivals": arrivals}, grid | part.get("grid", {})
+    arrivals = study["arrivals"] = list(dict.fromkeys(study["arrivals"])) or ["exponential"]
+    arrivals *= 2 if len(arrivals) == 1 and len(study.get("service", [])) > 1 else 1
+    laws = itertools.cycle(study.get("service", ["exponential"]))
+    # Only a log has service times of its own.
+    study["service"] = [
+        "exponential" if "trace" in law and "trace" not in stream else law
+        for stream, law in zip(arrivals, laws, strict=False)
+    ]
+    if "capacity" in grid:
+        grid["capacity"] = max(grid["capacity"], grid.get("servers", 1))
+    can_lose = "capacity" in grid or "patience" in study
+    return study | {"grid": grid | {"rho": 1.3 if overloaded and can_lose else 0.7}}
+
+
+def pairs():
+    """Every example of a feature with every example of each other one."""
+    for number, ((first, ours), (second, theirs)) in enumerate(
+        itertools.combinations(examples().items(), 2)
+    ):
+        for k, parts in enumerate(itertools.product(ours, theirs)):
+            yield f"{first}+{second}-{k}", combined(parts, overloaded=(number + k) % 2)
