@@ -103,7 +103,9 @@ def test_no_engine_or_method_takes_it_and_nothing_is_certain():
     assert (plain.never_waits, haunted.never_waits, haunted.certain_zeros) == (True, False, set())
     for prepare in METHODS.values():
         with pytest.raises(Infeasible, match="ghosts"):
-            prepare(haunted, Request())
+            prepare(
+                dataclasses.replace(model(["exponential"]), stations=haunted.stations), Request()
+            )
 
 
 def test_a_law_must_state_its_tail_index():
