@@ -14,14 +14,18 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+
+try:
+    from numba.core import serialize
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
+except ImportError:
+    NullCache = object
 
 # One record for each function that has to be compiled, so that a front end can say so.
 compilation_log = logging.getLogger("kernels.compilation")
 # Saving and loading use private names of Numba. Should they change, compile instead.
-_WITHOUT_CACHE = (OSError, AttributeError, TypeError)
+_WITHOUT_CACHE = (OSError, AttributeError, TypeError, ValueError)
 _KEPT_VERSIONS = 20
 
 
@@ -85,6 +89,12 @@ def _forget_old_versions(private: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def attach_cache(compiled: Any, function: Callable[..., Any], needs_runtime: bool) -> None:
+    """In the place where Numba keeps its own, if it still keeps it there."""
+    if NullCache is not object and isinstance(getattr(compiled, "_cache", None), NullCache):
+        compiled._cache = Cache(function, needs_runtime)
+
+
 class Cache(NullCache):
     """One checksummed file for each signature, written by an atomic rename.
 
@@ -92,7 +102,9 @@ class Cache(NullCache):
     index file between racing processes.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], needs_runtime: bool) -> None:
+        """Code that counts references calls Numba's runtime, which takes a while to start."""
+        self._needs_runtime = needs_runtime
         self._name = f"{function.__module__}.{function.__qualname__}"
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
@@ -100,19 +112,21 @@ class Cache(NullCache):
         key = hashlib.sha256(f"{signature} {codegen.magic_tuple()}".encode()).hexdigest()[:16]
         return folder / f"{self._name}-{key}" if folder else None
 
-    def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
-        if path := self._path(sig, target_context.codegen()):
-            with contextlib.suppress(*_WITHOUT_CACHE):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(*_WITHOUT_CACHE):
+            if path := self._path(sig, target_context.codegen()):
                 saved = path.read_bytes()
                 if hashlib.sha256(saved[32:]).digest() == saved[:32]:
+                    if self._needs_runtime:
+                        target_context.refresh()
                     return CompileResult._rebuild(target_context, *pickle.loads(saved[32:]))
         compilation_log.info("compiling %s", self._name)
         return None
 
-    def save_overload(self, sig: Any, cres: CompileResult) -> None:
-        if path := self._path(sig, cres.codegen):
-            draft = path.with_name(f"{path.name}.{os.getpid()}.{threading.get_ident()}")
-            with contextlib.suppress(*_WITHOUT_CACHE):
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with contextlib.suppress(*_WITHOUT_CACHE):
+            if path := self._path(sig, cres.codegen):
+                draft = path.with_name(f"{path.name}.{os.getpid()}.{threading.get_ident()}")
                 payload = serialize.dumps(cres._reduce())
                 draft.write_bytes(hashlib.sha256(payload).digest() + payload)
                 draft.replace(path)
