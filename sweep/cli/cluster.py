@@ -94,7 +94,7 @@ def slurm(**options: Any) -> None:
     """Run a Dask scheduler here, and SLURM jobs as its workers while there is work.
 
     Each job is one worker, with a thread for each core. It retires before its wall time, and a
-    new job takes its place. Ctrl-C or SIGTERM cancels the jobs and stops the scheduler.
+    new job takes its place. Ctrl-C, SIGTERM or SIGHUP cancels the jobs and stops the scheduler.
 
     \b
     Example:

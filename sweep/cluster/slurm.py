@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -12,7 +13,8 @@ from pathlib import Path
 
 import dask.utils
 import distributed
-from dask_jobqueue import SLURMCluster
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+from distributed.deploy import ProcessInterface
 
 from kernels.errors import SweepError
 from sweep.errors import RunError
@@ -24,6 +26,8 @@ _LOOPBACK_HTTP = "127.0.0.1:0"
 _TARGET_DURATION = "1s"
 _POLL_SECONDS = 10
 _JOB_NAME = "queue-sweep"
+# How sbatch words a mistake in the options, as against a partition that is closed for now
+_MISTAKE = re.compile(r"\b(invalid|unrecognized)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -78,12 +82,40 @@ def check(options: SlurmOptions) -> None:
         raise SweepError("sbatch was not found; run this on a login node of the SLURM cluster")
 
 
+def _say(text: str) -> None:
+    # After a hangup there is no terminal, and the jobs must still be cancelled.
+    with contextlib.suppress(OSError):
+        print(text, flush=True)
+
+
+def _one_line(complaint: str) -> str:
+    return "; ".join(re.sub(r"sbatch: (error: )?", "", complaint).strip().splitlines())
+
+
+class _Job(SLURMJob):
+    """One that sbatch refuses is left without an id. An error would escape into Dask's scaling."""
+
+    async def start(self) -> None:
+        try:
+            await super().start()
+        except (RuntimeError, OSError, ValueError) as error:
+            complaint = _one_line(str(error).rpartition("stderr:")[2])
+            _say(f"sbatch refused a job ({complaint}); trying again")
+            await ProcessInterface.start(self)
+
+    async def close(self) -> None:
+        await super().close()
+        # Dask asserts this of every job when the cluster closes.
+        await ProcessInterface.close(self)
+
+
 def make_cluster(options: SlurmOptions) -> SLURMCluster:
     tls = options.tls.absolute()
     lifetime = 60 * (options.minutes - options.margin)
     find_address = f"from distributed.utils import get_ip; print(get_ip({options.host!r}))"
     return SLURMCluster(
         asynchronous=True,
+        job_cls=_Job,  # type: ignore[arg-type]
         protocol="tls",
         security=distributed.Security(
             require_encryption=True,
@@ -130,11 +162,28 @@ def make_cluster(options: SlurmOptions) -> SLURMCluster:
     )
 
 
+async def try_job_script(cluster: SLURMCluster) -> None:
+    """Nothing is submitted. Otherwise a mistake would only show once there is work."""
+    pipe = asyncio.subprocess.PIPE
+    sbatch = await asyncio.create_subprocess_exec(
+        "sbatch", "--test-only", stdin=pipe, stdout=pipe, stderr=pipe
+    )
+    _, errors = await sbatch.communicate(cluster.job_script().encode())
+    if sbatch.returncode == 0:
+        return
+    complaint = _one_line(errors.decode(errors="replace"))
+    if _MISTAKE.search(complaint):
+        raise SweepError(
+            f"sbatch refuses the jobs ({complaint}); check --partition, --account and --directive"
+        )
+    _say(f"sbatch would refuse a job now ({complaint}); it is tried again when there is work")
+
+
 async def forget_ended_jobs(cluster: SLURMCluster) -> None:
-    """Adaptive scaling counts a job that has ended as one still to come, and would wait for it."""
+    """Adaptive scaling counts an ended or refused job as one still to come, and waits for it."""
     # Listed before asking, so that a job submitted meanwhile is not taken for ended.
     jobs = {name: job.job_id for name, job in cluster.workers.items() if job.job_id}
-    lost = cluster.worker_spec.keys() - cluster.workers.keys()
+    lost = cluster.worker_spec.keys() - jobs.keys()
     if jobs:
         squeue = await asyncio.create_subprocess_exec(
             *("squeue", "--noheader", "--format=%i", f"--user={os.getuid()}"),
@@ -142,11 +191,9 @@ async def forget_ended_jobs(cluster: SLURMCluster) -> None:
             stdout=asyncio.subprocess.PIPE,
         )
         listed = (await squeue.communicate())[0].decode().split()
-        if squeue.returncode != 0:
-            return
         for name, job_id in jobs.items():
-            if job_id not in listed:
-                print(f"Job {job_id} has ended", flush=True)
+            if squeue.returncode == 0 and job_id not in listed:
+                _say(f"Job {job_id} has ended")
                 lost.add(name)
     if lost:
         await cluster.scale_down(lost)
@@ -154,10 +201,13 @@ async def forget_ended_jobs(cluster: SLURMCluster) -> None:
 
 async def serve(options: SlurmOptions) -> None:
     stopping = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    # Under nohup, a hangup is meant to be ignored.
+    hangup = [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
+    for number in (signal.SIGINT, signal.SIGTERM, *hangup):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     try:
         async with make_cluster(options) as cluster:
+            await try_job_script(cluster)
             cluster.adapt(
                 minimum_jobs=options.min_jobs,
                 maximum_jobs=options.max_jobs,
@@ -167,7 +217,7 @@ async def serve(options: SlurmOptions) -> None:
                 wait_count=15,
             )
             flags = f"--scheduler-file {options.scheduler_file} --tls {options.tls}"
-            print(f"Listening on {cluster.scheduler_address}; submit with {flags}", flush=True)
+            _say(f"Listening on {cluster.scheduler_address}; submit with {flags}")
             while not stopping.is_set():
                 await forget_ended_jobs(cluster)
                 with contextlib.suppress(TimeoutError):

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import sys
 
 import pytest
@@ -111,6 +112,30 @@ def test_jobs_come_for_a_detached_sweep_and_leave_after_it(host, node):
     host.call(*SWEEP, "submit", "--store", "local.zarr", *flags, "--workers", 1)
     assert_same_bits(host.folder / "remote.zarr", host.folder / "local.zarr")
     wait_for(lambda: not jobs(node), "the jobs to leave")
+
+
+@pytest.mark.privileged
+@pytest.mark.parametrize("flag", ["--partition=missing", "--directive=--no-such-option"])
+def test_what_sbatch_will_never_take_is_refused_at_once(node, flag):
+    words = "cluster", "slurm", "--tls=certificates", f"--host={ADDRESS}", "--cores=1", flag
+    refused = node.call(*SWEEP, *words, "--memory=2GiB", check=False)
+    assert refused.returncode == 2 and "sbatch refuses the jobs" in refused.stderr
+    assert "Traceback" not in refused.stderr
+    assert not (node.folder / "scheduler.json").exists()
+
+
+@pytest.mark.privileged
+def test_a_refused_job_is_submitted_again_and_a_hangup_cancels_it(node):
+    node.call("scontrol", "update", "PartitionName=main", "State=DRAIN")
+    cluster = start_cluster(node, "--min-jobs=1", "--max-jobs=1")
+    wait_for(lambda: "sbatch refused a job" in node.log("cluster"), "a refusal")
+    node.call("scontrol", "update", "PartitionName=main", "State=UP")
+    wait_for(lambda: jobs(node), "a job")
+
+    family(cluster)[1].send_signal(signal.SIGHUP)
+    assert cluster.wait(PATIENCE) == 0 and "Traceback" not in node.log("cluster")
+    wait_for(lambda: not jobs(node), "the job to be cancelled")
+    assert not (node.folder / "scheduler.json").exists()
 
 
 @pytest.mark.privileged
