@@ -6,14 +6,15 @@ not done then, and start again if `.zmetadata` has changed meanwhile.
 """
 
 import contextlib
+import errno
 import io
 import os
 import re
 import tempfile
 import time
 import zipfile
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import fsspec
 import numpy as np
@@ -32,6 +33,11 @@ _PLANNED |= {"split_delta", "split_eta", "split_i0"}
 _EAGER_BYTES = 2**27
 # A live run gives a sign more often than this.
 _SILENT_SECONDS = 5.0
+# On NFS, a file that a run replaces goes stale under its reader. Opening it again cures that.
+_STALE_ATTEMPTS = 5
+_ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+
+_Read = TypeVar("_Read")
 
 
 class Unreadable(Exception):
@@ -68,24 +74,54 @@ class _Place:
 
 def read_snapshot(location: str, check: Callable[[xr.Dataset], None]) -> xr.Dataset:
     """`check` sees the dataset before any value is read. Raises `Unreadable` if there is none."""
+    with _naming_failures(location):
+        try:
+            place = _Place(location)
+            return _afresh(lambda: _snapshot(place, check))
+        except SweepError:
+            raise
+        except (*_ABSENT, ValueError, KeyError, RuntimeError, zipfile.BadZipFile) as error:
+            raise Unreadable from error
+
+
+@contextlib.contextmanager
+def _naming_failures(location: str) -> Iterator[None]:
+    """A store that does not answer may be perfectly sound."""
     try:
-        place = _Place(location)
-        while True:
-            metadata = _await_metadata(place)
-            if place.is_remote and (ds := _from_bundle(place, metadata, check)) is not None:
-                return ds
-            try:
-                ds = _read(place, metadata, check)
-            except Exception:
-                if place.read(".zmetadata") == metadata:
-                    raise
-                continue
+        yield
+    except Exception as error:
+        library = type(error).__module__.partition(".")[0]
+        if not (isinstance(error, OSError) or library in ("botocore", "aiobotocore", "aiohttp")):
+            raise
+        cause, cure = getattr(error, "strerror", None) or error, "try again when it answers"
+        if isinstance(error, PermissionError) or "Credentials" in type(error).__name__:
+            cure = "check its permissions, or for S3 the AWS_* variables"
+        raise SweepError(f"cannot read {location}: {cause}; {cure}") from None
+
+
+def _afresh(read: Callable[[], _Read]) -> _Read:
+    for _ in range(_STALE_ATTEMPTS - 1):
+        try:
+            return read()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+    return read()
+
+
+def _snapshot(place: _Place, check: Callable[[xr.Dataset], None]) -> xr.Dataset:
+    while True:
+        metadata = _await_metadata(place)
+        if place.is_remote and (ds := _from_bundle(place, metadata, check)) is not None:
+            return ds
+        try:
+            ds = _read(place, metadata, check)
+        except Exception:
             if place.read(".zmetadata") == metadata:
-                return ds
-    except SweepError:
-        raise
-    except (OSError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile) as error:
-        raise Unreadable from error
+                raise
+            continue
+        if place.read(".zmetadata") == metadata:
+            return ds
 
 
 def _await_metadata(place: _Place) -> bytes:
@@ -148,7 +184,10 @@ class _ReadLater(xr.backends.BackendArray):
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._values)
+        with _naming_failures(self._place.name):
+            return _afresh(
+                lambda: indexing.explicit_indexing_adapter(key, self.shape, support, self._values)
+            )
 
     def _values(self, key: tuple[Any, ...]) -> np.ndarray:
         try:

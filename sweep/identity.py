@@ -1,6 +1,7 @@
 """Which code this process runs. Installs from different commits share a version number."""
 
 import hashlib
+import sys
 from pathlib import Path
 
 from sweep._version import __version__
@@ -15,5 +16,7 @@ def _digest() -> str:
     return digest.hexdigest()[:12]
 
 
+# Pythons differ in how they round a sum, and a result must not depend on its worker.
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 # Taken at import, since the files may be edited later.
-CODE = f"queue-sweep {__version__} (code {_digest()})"
+CODE = f"queue-sweep {__version__} (code {_digest()}) on Python {PYTHON}"

@@ -1,5 +1,7 @@
 import itertools
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -25,6 +27,16 @@ def run(tmp_path_factory):
         )
 
     return submit
+
+
+@pytest.fixture(scope="session")
+def other_python():
+    """Another version of Python with the product's dependencies, as `.ci/versions` leaves one."""
+    version = f"python{sys.version_info.major}.{sys.version_info.minor}"
+    for libraries in sorted(Path(__file__).parents[1].glob("build/*/lib/python3*")):
+        if libraries.name != version and (libraries / "site-packages/distributed").exists():
+            return libraries.parents[1] / "bin/python"
+    pytest.skip("needs another Python: run `.ci/versions newest PYTHON --version` first")
 
 
 @pytest.fixture

@@ -58,11 +58,18 @@ def _headline(found: "Status", store: str) -> str:
     run, silence = found.run, duration(found.silence)
     resume = resume_command(store, run.options)
     lost = "its process is gone or silent"
-    if run.scheduler:
+    if found.is_held is False:
+        lost = f"it has stopped: {found.trouble or 'its scheduler no longer holds it'}"
+    elif run.scheduler:
         lost = f"its scheduler at {run.scheduler} does not answer"
+    waiting = found.trouble or "waiting for the cluster to give it a worker"
+    outlook = "it goes on by itself"
+    if found.trouble:
+        outlook = "it goes on by itself if that is mended soon"
+    elif not found.is_held:
+        outlook = f"its scheduler cannot be asked from here, so if this lasts, use {resume}"
     return {
-        "queued": f"queued: waiting for the cluster to give it a worker ({silence}); it goes on "
-        f"by itself, unless the scheduler has been restarted: then use {resume}",
+        "queued": f"queued: {waiting} ({silence}); {outlook}",
         "running": f"running: {progress_text(run.progress) if run.progress else 'starting'}",
         "stalled": f"stalled: {lost} ({silence}); go on with {resume}",
         "interrupted": f"interrupted: {run.error or 'by the user'}; go on with {resume}",
@@ -103,8 +110,9 @@ def cancel(store: str, **_: str | None) -> None:
     from sweep.run import control
     from sweep.store.location import open_storage
 
-    stopped, (state, run) = control.cancel(open_storage(store))
+    stopped, found = control.cancel(open_storage(store))
     if stopped:
-        say(f"Cancelled. Finished work is kept: go on with {resume_command(store, run.options)}.")
+        resume = resume_command(store, found.run.options)
+        say(f"Cancelled. Finished work is kept: go on with {resume}.")
     else:
-        say(f"Nothing to cancel: the sweep is {state}.")
+        say(f"Nothing to cancel: the sweep is {found.state}.")

@@ -16,8 +16,8 @@ import distributed
 from sweep.errors import RunError
 from sweep.identity import CODE
 from sweep.plan.jobs import Plan
+from sweep.run import remote
 from sweep.run.executor import TaskFailure
-from sweep.run.remote import task_runner
 from sweep.run.simulation import Checkpoint
 from sweep.run.tasks import Summarise, Task, TaskResult
 from sweep.run.worker import setup_of
@@ -56,7 +56,7 @@ class Cluster:
         self._client, self._checkpoint = client, checkpoint
         self._unfit, self._blind = dict(unfit), dict(blind or {})
         self.unfit_workers: dict[str, str] = {}
-        self._runner, self._setup = task_runner(CODE), setup_of(plan)
+        self._setup = setup_of(plan)
         self._shared_setup: Any = None
         self._futures: dict[Task, Any] = {}
         self._tasks: dict[Any, Task] = {}
@@ -106,8 +106,10 @@ class Cluster:
             self._allowed[task] = frozenset(self._fit)
         with self._connected(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            future = self._client.submit(
-                self._runner,
+            future = remote.submit(
+                self._client,
+                remote.sweep_task,
+                CODE,
                 self._setup_argument(),
                 pickle.dumps(task),
                 key=f"tiles-{uuid.uuid4().hex}",
@@ -188,3 +190,6 @@ class Cluster:
 
     def close(self) -> None:
         self.call_off(list(self._futures))
+        if self._shared_setup is not None:
+            # Otherwise the scheduler and every worker keep it until this object is collected.
+            self._shared_setup.release()

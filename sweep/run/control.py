@@ -4,6 +4,7 @@ import time
 from typing import Any, NamedTuple
 
 from kernels.errors import SweepError
+from sweep.run.inquiry import ask_scheduler
 from sweep.store import lease
 from sweep.store.lease import Run
 from sweep.store.storage import Storage, reaching
@@ -13,6 +14,10 @@ class Status(NamedTuple):
     # queued, running, stalled, interrupted, cancelled or finished
     state: str
     run: Run
+    # Of a detached sweep without a driver: whether its scheduler holds it, or None if unknown
+    is_held: bool | None = None
+    # What its driver told the scheduler, because the store would not take it
+    trouble: str = ""
 
     @property
     def silence(self) -> float:
@@ -28,7 +33,7 @@ class Status(NamedTuple):
             "customers_per_second": running and running.customers_per_second,
             "seconds_left": running and running.seconds_left,
             "seconds_since_update": self.silence,
-            "error": self.run.error or None,
+            "error": self.trouble or self.run.error or None,
             "failed": progress.failed if progress else [],
             "unfit_workers": progress.unfit_workers if progress else {},
         }
@@ -46,9 +51,21 @@ def status_of(storage: Storage) -> Status:
             return Status(run.state, run)
         if lease.is_cancelled(storage, run):
             return Status("cancelled", run)
-    # A detached sweep has no driver now. It gets another as long as its scheduler lives.
-    answers = lease.scheduler_answers(run)
-    return Status("queued" if (is_alive if answers is None else answers) else "stalled", run)
+        # A detached sweep has no driver now. It gets another as long as its scheduler holds it.
+        answers = lease.scheduler_answers(run)
+        if not (answers and (answer := ask_scheduler(run))):
+            return Status(
+                "queued" if (is_alive if answers is None else answers) else "stalled", run
+            )
+        if answer.holds_sweep:
+            return Status("queued", run, True, answer.trouble * (answer.when >= run.updated))
+        if lease.latest_run(storage) != run:
+            # It has ended meanwhile.
+            return status_of(storage)
+    # A submit marks its run as queued just before it hands it over.
+    if is_alive and not answer.trouble:
+        return Status("queued", run, True)
+    return Status("stalled", run, False, answer.trouble)
 
 
 def cancel(storage: Storage) -> tuple[bool, Status]:

@@ -4,8 +4,9 @@ Whenever its worker leaves or dies, Dask runs the task again, and it goes on fro
 """
 
 import contextlib
+import functools
 import logging
-import pickle
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,8 @@ import distributed
 from kernels.errors import SweepError
 from sweep.errors import Replaced, RunError, Stopped
 from sweep.plan.jobs import Plan
+from sweep.run import remote
+from sweep.run.caches import release_measurements
 from sweep.run.cluster import Cluster, Disconnected, needing_scheduler
 from sweep.run.lease_keeper import LeaseKeeper
 from sweep.run.rounds import RoundPlanner, Rounds
@@ -22,7 +25,7 @@ from sweep.store.layout import Layout
 from sweep.store.lease import ACTIVE, Lease, latest_run, read_run
 from sweep.store.location import open_storage
 from sweep.store.manifest import load_manifest
-from sweep.store.storage import cause_of
+from sweep.store.storage import Storage, cause_of
 
 _BLIND = "cannot use the store"
 # Tasks are this much shorter than a worker lives, so that even a slow one finishes some.
@@ -32,7 +35,12 @@ _log = logging.getLogger(__name__)
 
 
 def drive(
-    location: str, lineage: str, number: int, planner: bytes, crashed: bool, refused: dict[str, str]
+    location: str,
+    lineage: str,
+    number: int,
+    planner: RoundPlanner | None,
+    crashed: bool,
+    refused: dict[str, str],
 ) -> str:
     """Returns why this worker cannot, or else "" once the sweep has ended.
 
@@ -52,14 +60,24 @@ def drive(
     crashed = crashed and previous.state == "running"
     try:
         with _unless_leaving(), needing_scheduler(), distributed.worker_client() as client:
-            keeper = LeaseKeeper(storage, lease, _log.warning)
-            _take_over(client, keeper, pickle.loads(planner), crashed, refused)
+            _take_over(client, storage, lease, planner, crashed, refused)
     except (Disconnected, Replaced):
         # An error would end the task for good. If the store has a new owner, the rerun sees that.
         raise distributed.Reschedule from None
     except Stopped:
         pass
+    finally:
+        release_measurements()
     return ""
+
+
+def _warn(client: Any, key: str, text: str) -> None:
+    _log.warning(text)
+    # A scheduler that has gone is noticed elsewhere.
+    with contextlib.suppress(Exception):
+        client.run_on_scheduler(
+            remote.Portable(remote.report), key=key, text=text, when=time.time()
+        )
 
 
 @contextlib.contextmanager
@@ -75,26 +93,25 @@ def _unless_leaving() -> Iterator[None]:
 
 def _take_over(
     client: Any,
-    keeper: LeaseKeeper,
+    storage: Storage,
+    lease: Lease,
     planner: RoundPlanner | None,
     crashed: bool,
     refused: dict[str, str],
 ) -> None:
     worker = distributed.get_worker()
     key = worker.get_current_task()
+    keeper = LeaseKeeper(storage, lease, functools.partial(_warn, client, key), is_unattended=True)
 
     def checkpoint() -> None:
         keeper.checkpoint()
         if is_leaving(worker):
             raise Disconnected("this worker is retiring")
 
-    def stop_waiting(dask_scheduler: Any) -> None:
-        dask_scheduler.task_metadata.get(key, {}).pop("since", None)
-
     with keeper.holding(outlives=(Disconnected,)), _unless_leaving():
         keeper.persist(keeper.lease.check)
         with needing_scheduler():
-            client.run_on_scheduler(stop_waiting)
+            client.run_on_scheduler(remote.Portable(remote.stop_waiting), key=key)
         manifest = keeper.persist(lambda: load_manifest(keeper.storage))
         if manifest is None:
             raise RunError("the store has lost its study; submit it again")

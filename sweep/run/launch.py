@@ -13,6 +13,7 @@ from sweep.output.reporting import Reporter
 from sweep.output.wording import resume_command
 from sweep.plan.jobs import Plan
 from sweep.progress import Progress
+from sweep.run.caches import make_room_for
 from sweep.run.connect import Where, connect
 from sweep.run.executor import Executor
 from sweep.run.lease_keeper import LeaseKeeper
@@ -58,12 +59,18 @@ def launch(
     """Run the store's study, grown by `submitted` if there is one, and whatever `planner` adds."""
     plan = Plan(resulting_study(submitted, storage, planner)[0])
     _announce(plan, None if planner else submitted, reporter)
+    make_room_for(plan.study)
     with connect(where) as client:
         unfit = unfit_workers(client) if client and not where.local else {}
         with reaching(storage):
             blind = blind_workers(client, storage, unfit) if where.detach else []
             scheduler = client.scheduler.address if where.detach else ""
             lease = Lease.acquire(storage, options=where.options(client), scheduler=scheduler)
+        if not lease.is_exclusive:
+            reporter.warn(
+                f"{storage.name} is on a service that ignores conditional writes, so two runs "
+                "that start together may both write to it; start only one at a time"
+            )
         for address, reason in unfit.items():
             reporter.warn(f"worker {address} {reason}, so it is left out")
         for address in blind:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from sweep.errors import Replaced, RunError, Stopped, Vanished
 from sweep.store.lease import LONGEST_BEAT, Lease
 from sweep.store.outages import patiently
-from sweep.store.storage import Answer, Storage, cause_of
+from sweep.store.storage import Answer, Storage, cause_of, may_be_cured, may_pass
 
 # Each kind of background work may take about this share of a core.
 _DUTY = 0.001
@@ -17,8 +17,16 @@ _PARTING_SECONDS = 3.0
 
 
 class LeaseKeeper:
-    def __init__(self, storage: Storage, lease: Lease, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        storage: Storage,
+        lease: Lease,
+        warn: Callable[[str], None],
+        is_unattended: bool = False,
+    ) -> None:
+        """An unattended run also waits for space or access, since nobody is there to resume it."""
         self.storage, self.lease, self._warn = storage, lease, warn
+        self._is_awaited = may_be_cured if is_unattended else may_pass
         # The state in which it leaves the store if all goes well
         self.ending = "finished"
         # Brings the lease's report up to date
@@ -59,7 +67,7 @@ class LeaseKeeper:
     def persist(self, action: Callable[[], Answer]) -> Answer:
         """Repeat the action through an outage."""
         try:
-            return patiently(action, on_failure=self._on_failure)
+            return patiently(action, on_failure=self._on_failure, is_awaited=self._is_awaited)
         except OSError as error:
             raise RunError(
                 f"cannot write to {self.storage.name}: {cause_of(error)}; free some space or "
@@ -70,7 +78,8 @@ class LeaseKeeper:
         self.checkpoint()
         if time.monotonic() - self._warned > 60:
             self._warned = time.monotonic()
-            self._warn(f"{self.storage.name} does not answer ({cause_of(error)}); trying again")
+            trouble = "does not answer" if may_pass(error) else "cannot be written"
+            self._warn(f"{self.storage.name} {trouble} ({cause_of(error)}); trying again")
 
     def checkpoint(self) -> None:
         """Raises if the run must stop. Any thread may call it."""
@@ -86,10 +95,15 @@ class LeaseKeeper:
         self.persist(beat)
 
     def _end(self, state: str, error: str) -> None:
-        with contextlib.suppress(Replaced):
-            self.lease.check(heeds_cancel=False)
+        def check() -> None:
+            with contextlib.suppress(Replaced):
+                self.lease.check(heeds_cancel=False)
+
+        check()
         self.report()
         self.lease.write(state, error)
+        # On S3, that write succeeds even if the store has just been deleted.
+        check()
 
     @contextlib.contextmanager
     def repeating(

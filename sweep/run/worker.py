@@ -7,6 +7,7 @@ import distributed
 
 from sweep.errors import Stopped
 from sweep.plan.jobs import Plan
+from sweep.run.caches import make_room_for
 from sweep.run.tasks import perform
 from sweep.store.layout import Layout
 
@@ -18,7 +19,9 @@ def setup_of(plan: Plan) -> bytes:
 
 @functools.lru_cache(maxsize=2)
 def _layout(setup: bytes) -> Layout:
-    return Layout(Plan(*pickle.loads(setup)))
+    study, extent = pickle.loads(setup)
+    make_room_for(study)
+    return Layout(Plan(study, extent))
 
 
 def is_leaving(worker: distributed.Worker) -> bool:

@@ -5,17 +5,21 @@ from collections.abc import Collection
 from typing import Any
 
 from kernels.errors import SweepError
-from sweep.identity import CODE
-from sweep.run.remote import fitness_check
+from sweep.identity import CODE, PYTHON
 from sweep.store.location import open_storage
 from sweep.store.storage import Storage
 
 
 def unfit_workers(client: Any) -> dict[str, str]:
     """Why each worker with other code is left out. Raises if that is all of them."""
+    from sweep.run import remote
+
     try:
+        _check_python(client)
         # A worker that is just leaving does not answer.
-        answers = client.run(fitness_check(CODE), on_error="ignore")
+        answers = client.run(remote.Portable(remote.unfitness), CODE, on_error="ignore")
+    except SweepError:
+        raise
     except Exception as error:
         raise SweepError(
             f"the cluster did not answer a first call ({type(error).__name__}: {error}); check "
@@ -23,8 +27,20 @@ def unfit_workers(client: Any) -> dict[str, str]:
         ) from None
     if answers and all(answers.values()):
         worker, reason = next(iter(answers.items()))
-        raise SweepError(f"worker {worker} {reason}; install the same code on the workers as here")
+        raise SweepError(
+            f"worker {worker} {reason}; install the same code and Python on the workers as here"
+        )
     return {worker: reason for worker, reason in answers.items() if reason}
+
+
+def _check_python(client: Any) -> None:
+    """By Dask's own call. Workers that are still to come will be like their scheduler."""
+    version = client.sync(client.scheduler.versions)["host"]["python"]
+    if (theirs := ".".join(version.split(".")[:2])) != PYTHON:
+        raise SweepError(
+            f"the cluster runs Python {theirs}, and this is Python {PYTHON}; submit from Python "
+            f"{theirs}, or start the cluster with Python {PYTHON}"
+        )
 
 
 def blind_workers(client: Any, storage: Storage, unfit: Collection[str]) -> list[str]:

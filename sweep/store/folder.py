@@ -1,13 +1,22 @@
-"""A store in a folder, on a local or a shared disk."""
+"""A store in a folder, on a local or a shared disk.
+
+NFS repeats a request whose reply was lost, and may then report the first one's success as an
+error. So after such an error, what is there decides.
+"""
 
 import contextlib
+import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from sweep.store.storage import Storage
+from sweep.store.outages import patiently
+from sweep.store.storage import Answer, Storage
+
+# Opening the file again is enough, unless the whole mount has gone stale.
+_STALE_SECONDS = 2.0
 
 
 class Folder(Storage):
@@ -25,7 +34,7 @@ class Folder(Storage):
 
     def read(self, name: str) -> bytes | None:
         try:
-            return (self._root / name).read_bytes()
+            return _afresh((self._root / name).read_bytes)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -45,7 +54,7 @@ class Folder(Storage):
 
     def write(self, name: str, data: bytes, durable: bool = False) -> None:
         with self._draft(name, data, durable) as draft:
-            draft.replace(self._root / name)
+            _rename(draft, self._root / name, lambda: self.read(name) == data)
         if durable:
             # The new name must last too. Some systems cannot sync a folder.
             with contextlib.suppress(OSError):
@@ -60,7 +69,7 @@ class Folder(Storage):
             try:
                 os.link(draft, self._root / name)
             except FileExistsError:
-                return False
+                return self.read(name) == data
             except OSError:
                 # No hard links here, so for a moment the file exists without its content.
                 try:
@@ -72,13 +81,28 @@ class Folder(Storage):
 
     def names(self, folder: str) -> list[str]:
         try:
-            return sorted(n for n in os.listdir(self._root / folder) if not n.endswith(".partial"))
+            names = _afresh(lambda: os.listdir(self._root / folder))
         except FileNotFoundError:
             return []
+        # NFS renames a file that is deleted while it is open.
+        return sorted(n for n in names if not (n.endswith(".partial") or n.startswith(".nfs")))
 
     def remove(self, name: str) -> None:
         path = self._root / name
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
     def move(self, source: str, target: str) -> None:
-        (self._root / source).replace(self._root / target)
+        _rename(self._root / source, self._root / target, (self._root / target).exists)
+
+
+def _afresh(read: Callable[[], Answer]) -> Answer:
+    """On NFS, a file that another host replaces goes stale under its reader."""
+    return patiently(read, _STALE_SECONDS, is_awaited=lambda error: error.errno == errno.ESTALE)
+
+
+def _rename(source: Path, target: Path, has_arrived: Callable[[], bool]) -> None:
+    try:
+        source.replace(target)
+    except FileNotFoundError:
+        if not has_arrived():
+            raise

@@ -4,6 +4,9 @@ Each run creates the next numbered file in `_sweep/runs/`, which only one can do
 rewriting it with its progress. The highest number owns the store: a run that sees a higher one
 stops. `sweep status` reads nothing else, so this module imports nothing heavy.
 
+On S3 that rewriting would bring the file back after the store's deletion. So a run also leaves a
+mark, which it writes only once, and stops when that has gone.
+
 Clocks differ, so only a file that stays unchanged proves that a run on another host is gone.
 """
 
@@ -32,6 +35,7 @@ PATIENCE = 30.0
 # A live run writes at least this often.
 LONGEST_BEAT = 2.5
 _KNOCK_SECONDS = 2
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 ACTIVE = ("queued", "running")
 
 Built = TypeVar("Built")
@@ -144,6 +148,11 @@ class Lease:
         file, content = _file(self.run.number), self._encoded()
         if not patiently(lambda: storage.create(file, content), PATIENCE):
             raise _busy(storage)
+        self._mark = f"mark-{self.run.token}"
+        mark = f"{_RUNS}/{self._mark}"
+        patiently(lambda: storage.write(mark, b""), PATIENCE)
+        # Some services take a conditional write for a plain one, and then lock nobody out.
+        self.is_exclusive = not patiently(lambda: storage.create(mark, b"again"), PATIENCE)
 
     @classmethod
     def acquire(cls, storage: Storage, **place: Any) -> "Lease":
@@ -164,7 +173,11 @@ class Lease:
     def check(self, heeds_cancel: bool = True) -> None:
         """Raises `Stopped` if the run has been cancelled or replaced, or its store is gone."""
         names, own = self._storage.names(_RUNS), read_run(self._storage, self.run.number)
-        if own is None or own.token != self.run.token:
+        is_own = own is not None and own.token == self.run.token
+        if not (is_own and self._mark in names):
+            if is_own and names == [_file(self.run.number).rpartition("/")[2]]:
+                # Our last sign of life brought it back.
+                self._storage.remove_files([_file(self.run.number)])
             raise Vanished(f"{self._storage.name} was deleted or moved while the sweep ran")
         if _highest_number(names) > self.run.number:
             raise Replaced("another run has taken over the store")
@@ -206,7 +219,9 @@ def _host() -> str:
     """Equal for two processes only if they see the same process ids."""
     namespace = Path("/proc/self/ns/pid")
     inode = namespace.stat().st_ino if namespace.exists() else 0
-    return uuid.uuid5(uuid.NAMESPACE_DNS, f"{socket.gethostname()}/{inode}").hex
+    # Two machines can have one name, and Linux numbers its first namespace alike on all.
+    boot = _BOOT_ID.read_text() if _BOOT_ID.exists() else psutil.boot_time()
+    return uuid.uuid5(uuid.NAMESPACE_DNS, f"{socket.gethostname()}/{boot}/{inode}").hex
 
 
 def _has_died(run: Run) -> bool:

@@ -1,6 +1,7 @@
 """Whole-file operations on a folder or an S3 prefix. A reader never sees half a write."""
 
 import contextlib
+import errno
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
@@ -9,6 +10,11 @@ from kernels.errors import SweepError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+
+# Waiting cures none of these.
+_MISTAKES = (FileNotFoundError, FileExistsError, NotADirectoryError, IsADirectoryError)
+# Somebody has to cure these, as by freeing space or renewing a token.
+_REFUSALS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 
 
 class Storage(ABC):
@@ -32,7 +38,10 @@ class Storage(ABC):
 
     @abstractmethod
     def create(self, name: str, data: bytes) -> bool:
-        """Write unless the file exists. Of several racing callers, exactly one gets True."""
+        """Write unless the file exists. Of several racing callers, exactly one gets True.
+
+        A file with the same data counts as the caller's own, from an attempt whose reply was lost.
+        """
 
     @abstractmethod
     def names(self, folder: str) -> list[str]: ...
@@ -62,10 +71,20 @@ def reaching(storage: Storage) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise SweepError(
-            f"cannot use {storage.name}: {cause_of(error)}; check the path, its "
-            "permissions and the free space"
-        ) from None
+        cure = "check the path, its permissions and the free space"
+        if may_pass(error):
+            cure = "try again when it answers"
+        raise SweepError(f"cannot use {storage.name}: {cause_of(error)}; {cure}") from None
+
+
+def may_be_cured(error: OSError) -> bool:
+    return not (isinstance(error, _MISTAKES) or error.errno == errno.ENAMETOOLONG)
+
+
+def may_pass(error: OSError) -> bool:
+    """By itself, as an outage does."""
+    is_refusal = isinstance(error, PermissionError) or error.errno in _REFUSALS
+    return may_be_cured(error) and not is_refusal
 
 
 def cause_of(error: Exception) -> str:

@@ -7,6 +7,8 @@ import sys
 import pytest
 
 from sweep.cluster.certificates import make_certificates
+from sweep.run.inquiry import ask_scheduler
+from sweep.store.lease import Run
 from tests.deploy.support import (
     PATIENCE,
     SCHEDULER,
@@ -55,6 +57,15 @@ def test_a_sweep_over_tls_equals_a_local_one(cluster, cli, tmp_path, flags):
     written = [*(tmp_path / "remote.zarr").rglob("*"), *cluster.folder.glob("*.log")]
     for path in filter(lambda path: path.is_file(), written):
         assert not any(secret in path.read_bytes() for secret in secrets), path
+
+
+def test_status_asks_the_scheduler_if_it_has_the_clients_certificate(cluster):
+    def ask(folder):
+        options = ["--tls", str(cluster.folder / folder)]
+        return ask_scheduler(Run(1, "lost", "queued", options=options, scheduler=cluster.address))
+
+    assert ask("client").holds_sweep is False
+    assert ask("missing") is None
 
 
 def test_only_loopback_is_listened_on(cluster):

@@ -6,6 +6,7 @@ import threading
 import urllib.parse
 
 _UNAVAILABLE = b"<Error><Code>ServiceUnavailable</Code><Message>Try later</Message></Error>"
+_EXPIRED = b"<Error><Code>ExpiredToken</Code><Message>The token has expired</Message></Error>"
 
 
 class FlakyS3(http.server.ThreadingHTTPServer):
@@ -16,6 +17,12 @@ class FlakyS3(http.server.ThreadingHTTPServer):
         self.requests = []
         # While this is set, every request is answered with 503.
         self.is_down = False
+        # Likewise with ExpiredToken
+        self.is_expired = False
+        # While this is set, a conditional write is passed on as a plain one.
+        self.drops_conditions = False
+        # Called with each request and its body, before it is passed on
+        self.before = lambda request, body: None
         # So many conditional writes take effect, and then lose their reply.
         self.replies_to_lose = 0
 
@@ -41,10 +48,13 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         if len(body) < length:
             raise ConnectionError
         proxy.requests.append(f"{self.command} {self.path}")
-        status, headers, content = 503, [("Content-Length", len(_UNAVAILABLE))], _UNAVAILABLE
-        if not proxy.is_down:
+        proxy.before(f"{self.command} {self.path}", body)
+        status, content = (400, _EXPIRED) if proxy.is_expired else (503, _UNAVAILABLE)
+        headers = [("Content-Length", len(content))]
+        if not (proxy.is_down or proxy.is_expired):
+            dropped = ["Expect", *["If-None-Match"] * proxy.drops_conditions]
             upstream = http.client.HTTPConnection(proxy.upstream)
-            sent = {name: value for name, value in self.headers.items() if name != "Expect"}
+            sent = {name: value for name, value in self.headers.items() if name not in dropped}
             upstream.request(self.command, self.path, body, sent)
             reply = upstream.getresponse()
             status, headers, content = reply.status, reply.getheaders(), reply.read()

@@ -124,7 +124,7 @@ class Site:
         for process in self._processes:
             process.end()
 
-    def start(self, *words, cwd=None, **variables):
+    def start(self, *words, cwd=None, python=sys.executable, **variables):
         environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(map(str, [_HERE / "faults", _HERE.parents[1]])),
             "FAULT_SWITCHES": str(self.folder),
@@ -132,16 +132,18 @@ class Site:
             **variables,
         }
         log = self.folder / f"{len(self._processes)}-{words[0]}.log"
-        command = [sys.executable, "-m", *map(str, words)]
+        command = [python, "-m", *map(str, words)]
         self._processes.append(Process(command, log, cwd=cwd or self.folder, env=environment))
         return self._processes[-1]
 
     def submit(self, *words, **variables):
         return self.start("sweep", "submit", "--store", self.store, *STUDY, *words, **variables)
 
-    def scheduler(self):
+    def scheduler(self, **options):
         self._scheduler_file.unlink(missing_ok=True)
-        process = self.start("dask", "scheduler", *LOOPBACK, "--port", "0", *self.by_file)
+        process = self.start(
+            "dask", "scheduler", *LOOPBACK, "--port", "0", *self.by_file, **options
+        )
         wait_until(lambda: self._scheduler_file.exists() and "}" in self._read_scheduler_file())
         return process
 

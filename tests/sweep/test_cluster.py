@@ -1,15 +1,19 @@
 """Sweeps on real `dask scheduler` and `dask worker` processes."""
 
 import asyncio
+import re
 import socket
 import time
 
+import cloudpickle
 import distributed
 import numpy as np
 import pytest
 
 import analysis
 import sweep
+from sweep.store import lease
+from sweep.store.location import open_storage
 from tests.sweep.processes import (
     SHARDS,
     STUDY,
@@ -177,6 +181,32 @@ def test_a_worker_of_another_version_is_left_out_and_named(cluster, expected):
     assert "has queue-sweep 0.0.0" in sweep_here("status", cluster.store).stdout
 
 
+def test_a_cluster_of_another_python_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("sweep.run.worker_checks.PYTHON", "3.99")
+    refused = sweep_here("submit", "--store", cluster.store, *STUDY, *cluster.by_file)
+    assert refused.exit_code == 2 and "this is Python 3.99; submit from Python" in refused.stderr
+    assert not cluster.store.exists()
+
+
+@pytest.mark.parametrize("flags", [[], ["--detach"]])
+def test_no_bytecode_is_sent_since_it_would_crash_another_python(cluster, monkeypatch, flags):
+    by_value, dumps = [], cloudpickle.dumps
+    monkeypatch.setattr(cloudpickle, "dumps", lambda x, **o: by_value.append(x) or dumps(x, **o))
+    submit_here(cluster.store, *STUDY, "--customers", 2e5, *cluster.by_file, *flags)
+    wait_for_state(cluster.store, "finished")
+    assert not [sent for sent in by_value if b"CodeType" in dumps(sent)]
+
+
+def test_status_sees_that_a_scheduler_does_not_hold_a_queued_sweep(cluster, monkeypatch):
+    storage = open_storage(cluster.store)
+    lease.Lease.acquire(storage, scheduler=cluster.by_address[1]).write("queued")
+    # It may be about to be handed over.
+    assert status(cluster.store)["state"] == "queued"
+    monkeypatch.setattr(lease, "PATIENCE", 0.0)
+    said = sweep_here("status", cluster.store).stdout
+    assert said.startswith("stalled") and "no longer holds it" in said and "sweep resume" in said
+
+
 def test_python_takes_a_cluster_or_an_address_and_names_a_useless_client(cluster, run, tmp_path):
     study = {"grid": {"alpha1": 2, "alpha2": 3, "rho": 0.5}, "customers": 1e4}
     address, expected = cluster.by_address[1], run(**study)
@@ -272,19 +302,23 @@ def test_a_cluster_of_another_version_is_refused(site):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("detach", [False, True])
-def test_a_late_worker_of_another_version_computes_nothing(site, expected, detach):
+@pytest.mark.parametrize("other", ["version", "python"])
+def test_a_late_worker_of_another_kind_computes_nothing(site, expected, request, detach, other):
+    kind = {"FAULT_VERSION": "0.0.0"}
+    if other == "python":
+        kind = {"python": request.getfixturevalue("other_python")}
     site.scheduler()
     client = site.submit(*site.by_file, *["--detach"] * detach)
     wait_for_state(site.store, "queued" if detach else "running")
-    site.worker(FAULT_VERSION="0.0.0")
+    stranger = site.worker(**kind)
     time.sleep(5)
     assert not site.shards_begun()
     site.worker()
     wait_for_state(site.store, "finished")
-    assert client.outcome()[0] == 0
+    assert client.outcome()[0] == 0 and stranger.poll() is None
     assert_same(site.store, expected)
     (reason,) = status(site.store)["unfit_workers"].values()
-    assert "has queue-sweep 0.0.0" in reason
+    assert re.fullmatch(r"has (.* on Python .*), and the sweep (?!\1$).*", reason)
 
 
 @pytest.mark.slow

@@ -351,6 +351,24 @@ def test_status_tells_waiting_for_the_cluster_from_dead(site):
     assert resume in sweep_here("status", site.store).stdout
 
 
+@slow
+@pytest.mark.parametrize("is_freed_in_time", [True, False])
+def test_a_detached_sweep_whose_disk_fills(site, expected, monkeypatch, is_freed_in_time):
+    site.scheduler(), site.worker(FAULT_OUTAGE="300" if is_freed_in_time else "2")
+    site.start_and_hold(*site.by_file, "--detach")
+    site.switch("full")
+    monkeypatch.setattr(lease, "PATIENCE", 3.0)
+    wait_for_state(site.store, "queued" if is_freed_in_time else "stalled")
+    said = sweep_here("status", site.store).stdout
+    assert "No space left on device" in said and "No space left" in status(site.store)["error"]
+    site.switch("full", on=False), site.switch("hold", on=False)
+    if not is_freed_in_time:
+        assert "it has stopped" in said and f"sweep resume {site.store} --scheduler-file" in said
+        assert sweep_here("resume", site.store, *site.by_file, "--detach").exit_code == 0
+    wait_for_state(site.store, "finished")
+    assert_same(site.store, expected)
+
+
 def assert_only_the_crashing_point_failed(site, expected):
     (failure,) = status(site.store)["failed"]
     assert failure["point"] == {"rho": 0.7, "replicate": 1} and "SIGKILL" in failure["reason"]

@@ -168,6 +168,48 @@ def test_only_one_run_gets_the_store(site):
         Lease(open_storage(site.store), None, "second")
 
 
+def test_a_service_that_drops_conditional_writes_is_named(site, proxy):
+    assert Lease.acquire(open_storage(f"{site.store}-other")).is_exclusive
+    proxy.drops_conditions = True
+    result = sweep_here("submit", "--store", site.store, *TINY)
+    assert result.exit_code == 0 and "ignores conditional writes" in result.stderr
+
+
+@pytest.mark.parametrize("state", [pytest.param("running", marks=pytest.mark.slow), "finished"])
+def test_a_store_that_is_deleted_just_before_a_sign_of_life_stops_its_run(site, proxy, state):
+    files = s3fs.S3FileSystem(
+        endpoint_url=f"http://{proxy.upstream}", skip_instance_cache=True, use_listings_cache=False
+    )
+
+    def delete(request, body):
+        if f'"state": "{state}"'.encode() in body and b'"share_done"' in body:
+            proxy.before = lambda request, body: None
+            files.rm(site.store, recursive=True)
+
+    proxy.before = delete
+    site.switch("hold", on=state == "running")
+    code, output = site.submit("--workers", 1, "--customers", 1e5).outcome()
+    assert code == 1 and "was deleted or moved" in output
+    assert "holds no sweep" in sweep_here("status", site.store).stderr
+
+
+def test_a_reader_needs_few_requests_and_names_what_is_wrong_with_the_service(
+    site, proxy, monkeypatch
+):
+    submit_here(site.store, *TINY)
+    proxy.requests.clear()
+    analysis.open_sweep(site.store)
+    assert len(proxy.requests) <= 4
+    proxy.is_down = True
+    for command in ("show", "status", "resume"):
+        refused = sweep_here(command, site.store)
+        assert refused.exit_code == 2 and "try again when it answers" in refused.stderr
+    for name in SECRETS:
+        monkeypatch.delenv(name)
+    with pytest.raises(SweepError, match=r"cannot read .*AWS_\* variables"):
+        analysis.open_sweep(site.store)
+
+
 def test_a_missing_bucket_is_refused(moto):
     refused = sweep_here("submit", "--store", "s3://missing/out.zarr", *STUDY)
     assert refused.exit_code == 2 and "s3://missing/out.zarr" in refused.stderr
@@ -218,10 +260,10 @@ def test_a_server_that_goes_away_ends_the_run_with_a_message(site, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_detached_sweep_ends_unaided_after_a_mix_of_all_faults(site, proxy):
+def test_a_detached_sweep_ends_unaided_after_a_mix_of_all_faults(site, proxy, other_python):
     study = ["--alpha1", "2:2.6:0.1", "--alpha2", 3, "--rho", "0.04:0.96:0.04"]
     study += ["-g", "replicate=0,1", "--customers", 1e7]
-    generator, workers = random.Random(1), []
+    generator, workers, strangers = random.Random(1), [], []
     site.scheduler()
 
     def join(**variables):
@@ -242,6 +284,28 @@ def test_a_detached_sweep_ends_unaided_after_a_mix_of_all_faults(site, proxy):
         time.sleep(35)
         proxy.is_down = False
 
+    def expired_token():
+        # With a driver at work, which must not give up
+        wait_for_state(site.store, "running")
+        proxy.is_expired = True
+        time.sleep(12)
+        proxy.is_expired = False
+
+    def dropped_conditions():
+        proxy.drops_conditions = True
+        number = latest_run(storage := open_storage(site.store)).number
+        kill()
+        wait_until(lambda: latest_run(storage).number > number)
+        proxy.drops_conditions = False
+
+    def worker_of_another_python():
+        strangers.append(site.worker(python=other_python))
+
+    def client_of_another_python():
+        words = "submit", "--store", site.folder / "refused.zarr", *TINY, *site.by_file
+        client = site.start("sweep", *words, python=other_python)
+        assert client.wait() == 2 and "the cluster runs Python" in client.log.read_text()
+
     def lose_a_reply():
         proxy.replies_to_lose = 1
         kill()
@@ -253,7 +317,10 @@ def test_a_detached_sweep_ends_unaided_after_a_mix_of_all_faults(site, proxy):
         site.worker(AWS_ENDPOINT_URL=f"{proxy.url}/elsewhere")
 
     faults = [kill, kill, retire, outage, lose_a_reply, other_version, blind_worker]
+    faults += [expired_token, dropped_conditions, client_of_another_python]
     generator.shuffle(faults)
+    # After `retire`, which would send it away
+    faults.insert(faults.index(retire) + 1, worker_of_another_python)
     site.switch("hold")
     join()
     submitted = sweep_here("submit", "--store", site.store, *study, *site.by_file, "--detach")
@@ -270,3 +337,4 @@ def test_a_detached_sweep_ends_unaided_after_a_mix_of_all_faults(site, proxy):
     site.switch("hold", on=False)
     wait_for_state(site.store, "finished")
     assert_same(site.store, submit_here(site.folder / "calm.zarr", *study, "--workers", 1))
+    assert [stranger.poll() for stranger in strangers] == [None]

@@ -6,6 +6,8 @@ Files in the folder $FAULT_SWITCHES act on every task as it begins:
     steps   lets that many more shards of replicate 1 be begun, in all, despite `hold`
     crash   the point with replicate 1 and load 0.7 kills its process
 
+While `full` exists there, the disk has no space for any store.
+
 Each shard that is begun is listed there in `begun`. Variables act on one process:
 
     FAULT_VERSION   the version of queue-sweep that it claims
@@ -59,6 +61,17 @@ def _limit_outages(module):
     module.LONGEST_OUTAGE = float(os.environ.get("FAULT_OUTAGE", module.LONGEST_OUTAGE))
 
 
+def _fill_disk(module):
+    switch, draft = Path(os.environ["FAULT_SWITCHES"], "full"), module.Folder._draft
+
+    def faulty(*arguments, **options):
+        if switch.exists():
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return draft(*arguments, **options)
+
+    module.Folder._draft = faulty
+
+
 def _skew_clock(module):
     if skew := float(os.environ.get("FAULT_CLOCK", 0)):
         module._host = lambda: f"host {os.getpid()}"
@@ -69,6 +82,7 @@ _PATCHES = {
     "sweep.run.simulation": _obey_switches,
     "sweep._version": _claim_version,
     "sweep.store.outages": _limit_outages,
+    "sweep.store.folder": _fill_disk,
     "sweep.store.lease": _skew_clock,
 }
 
