@@ -12,20 +12,14 @@ from kernels.laws import ALIASES, LAWS
 from kernels.laws.base import Law
 from kernels.spelling import number_text, parse_number, plain_name, plain_text
 from kernels.streams import STREAMS
+from kernels.text.file_laws import FILE_LAWS, FILE_OPTIONS
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 16
 
-# Laws whose arguments say how to read a file. All are text, and a switch is "true" or "false".
-FILE_LAWS = ("empirical", "trace")
 # These have a memory, so they stand only by themselves.
 STREAM_NAMES = (*STREAMS, "trace")
 _BUILDERS = LAWS | STREAMS
-FILE_OPTIONS = (
-    *("file", "column", "timestamps", "encoding", "decimal", "date_format"),
-    *("until", "where", "skip_missing", "unit", "separator", "sheet"),
-)
-
 _TOKEN = re.compile(r"""\s*("[^"]*"|'[^']*'|“[^”]*”|[(),=]|[^(),="'“]+)\s*""")
 _QUOTES = "\"'“"
 

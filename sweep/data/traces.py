@@ -11,7 +11,8 @@ import numpy as np
 from analysis.order import dependence_of, pattern_in
 from kernels.errors import SweepError
 from kernels.streams.trace import Trace, merged
-from kernels.text.parse import FILE_OPTIONS, Recipe
+from kernels.text.file_laws import FILE_OPTIONS
+from kernels.text.parse import Recipe
 from sweep.data.log import Log, read_log
 from sweep.data.measurements import Measurements
 from sweep.data.options import ReadOptions

@@ -38,11 +38,10 @@ def read_study(
     labels = all_labels(grid, cases)
 
     # Numba and SciPy load only now, so that a mistyped grid is refused at once.
+    from sweep.study.data import paired_services, read_data
     from sweep.study.laws import (
         check_constants,
         likely_mistakes,
-        paired_services,
-        read_data,
         read_laws,
         read_patience,
     )

@@ -1,0 +1,123 @@
+"""The data behind the laws of a study that read files."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kernels.errors import SweepError
+from kernels.keys import field
+from kernels.spec.study import DataFile
+from kernels.streams.trace import ROW_ORDER, Measured
+from kernels.text.file_laws import FILE_LAWS
+from kernels.text.parse import STREAM_NAMES, Recipe
+from sweep.study.listener import Listener
+
+if TYPE_CHECKING:
+    from sweep.data.measurements import Measurements
+
+# The recipes of the arrivals, the service and the patience
+Sides = Mapping[str, list[Recipe]]
+_EXACT = "a replay with the log's own service times is exact for that log, and has no interval"
+_RANDOM = (
+    "a replay's intervals cover what the laws draw, and not how another day's log would differ"
+)
+
+
+def read_data(
+    sides: Sides, folders: Mapping[str, Path], arrays: Mapping[str, object], listener: Listener
+) -> tuple[dict[str, Measured], dict[str, DataFile]]:
+    """Both go by the text of each law that reads a file."""
+    if not any(part.name in FILE_LAWS for _, part in parts_of(sides)):
+        return {}, {}
+    # Arrow loads only for studies that have data.
+    from sweep.data.measurements import Measurements, dependence_warning
+
+    wanted = [(role, part) for role, part in parts_of(sides) if part.name == "empirical"]
+    with Measurements(arrays) as files:
+        measured, warnings = _read_traces(files, sides, folders, listener)
+        for role, part in wanted:
+            if str(part) not in measured:
+                with field(role):
+                    measured[str(part)], log, warning = files.measure(part, folders[role], role)
+                warnings[str(part)] = [warning]
+                listener.note(log.account)
+                for doubt in log.warnings:
+                    listener.warn(doubt)
+        streams, services = (
+            {part: files.source(part, folders[role]) for role, part in wanted if role == side}
+            for side in ("arrivals", "service")
+        )
+        for stream, service in itertools.product(streams, services):
+            if streams[stream].content is services[service].content:
+                arguments = dict(stream.arguments), dict(service.arguments)
+                warnings[str(service)].append(dependence_warning(streams[stream], *arguments))
+    return measured, {
+        text: DataFile(law.digest, "; ".join(filter(None, warnings[text])))
+        for text, law in measured.items()
+    }
+
+
+def paired_services(arrivals: list[Recipe], services: list[Recipe]) -> list[Recipe]:
+    """The services, of which each `trace` names the rows of its own stream."""
+    for service in services:
+        if service.name in STREAM_NAMES and service.name != "trace":
+            raise SweepError(f"{service.name} describes arrivals; give the service a plain law")
+    if all(service.name != "trace" for service in services):
+        return services
+    from sweep.data.traces import with_rows_of
+
+    paired = []
+    for number, (stream, service) in enumerate(zip(arrivals, itertools.cycle(services)), 1):
+        if service.name == "trace" and stream.name != "trace":
+            raise SweepError(
+                f"trace gives each logged arrival its own duration, but stream {number} is no "
+                "trace; give each stream its own service law, or use empirical"
+            )
+        paired.append(with_rows_of(stream, service) if service.name == "trace" else service)
+    return paired
+
+
+def _read_traces(
+    files: "Measurements", sides: Sides, folders: Mapping[str, Path], listener: Listener
+) -> tuple[dict[str, Measured], dict[str, list[str]]]:
+    from sweep.data.traces import (
+        as_traces,
+        read_replay,
+        row_order,
+        share_a_clock,
+        unreplayed_warning,
+    )
+
+    streams = list(zip(sides["arrivals"], itertools.cycle(sides["service"])))
+    pairs = [(a, s if s.name == "trace" else None) for a, s in streams if a.name == "trace"]
+    if not pairs:
+        return {}, {}
+    with field("trace"):
+        replays = [
+            read_replay(files, *pair, (folders["arrivals"], folders["service"])) for pair in pairs
+        ]
+        traces = list(as_traces(replays))
+    for log in (log for replay in replays for log in replay.logs):
+        listener.note(log.account)
+        for doubt in log.warnings:
+            listener.warn(doubt)
+    if not share_a_clock(replays):
+        listener.warn("the logs cover different times, so each is replayed from its own first row")
+    laws = {recipe.name for key in ("service", "patience") for recipe in sides[key]}
+    is_fixed = len(pairs) == len(streams) and laws <= {"trace", "deterministic"}
+    listener.note(_EXACT if is_fixed else _RANDOM)
+    measured: dict[str, Measured] = {}
+    for recipe, trace in zip(itertools.chain(*pairs), itertools.chain(*traces), strict=True):
+        if trace and measured.setdefault(str(recipe), trace) != trace:
+            raise SweepError(f"{recipe} stands for two different lists of times; name its column")
+    if order := row_order(replays, [stream for stream, _ in traces]):
+        measured[ROW_ORDER] = order
+    warnings: dict[str, list[str]] = {text: [] for text in measured}
+    for (stream, _), replay in zip(pairs, replays, strict=True):
+        warnings[str(stream)] = [unreplayed_warning(stream, replay)]
+    return measured, warnings
+
+
+def parts_of(sides: Sides) -> Iterator[tuple[str, Recipe]]:
+    return ((role, part) for role in sides for recipe in sides[role] for part in recipe.walk())
