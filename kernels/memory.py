@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from kernels.laws.base import Floats, Law
 from kernels.laws.mixture import parts_of
 from kernels.laws.palm import Palm
 from kernels.model.features import LIFO, PREEMPTIVE, PRIORITY, PS, SRPT
+from kernels.model.loads import over_loads
 from kernels.model.system import Model
 from kernels.model.traffic import Traffic
 from kernels.occupancy import Occupancy, occupancy
@@ -43,6 +45,8 @@ class Profile(NamedTuple):
     squares: Floats
     # Whether it is skewed no more than the exponential law
     is_light: bool
+    # The chance of a time between each two sizes
+    masses: Floats
 
     def at(self, values: Floats, sizes: Floats) -> Floats:
         return np.interp(np.log(sizes), _LOG_SIZES, values)
@@ -71,7 +75,8 @@ def profile(law: Law | Palm) -> Profile:
         # The grid is too coarse for a law with little spread.
         squares *= (1 + law.variability) / squares[-1]
     far = SIZES >= 4
-    return Profile(tail, residual, squares, bool(np.all(tail[far] <= 1.01 * np.exp(-SIZES[far]))))
+    is_light = bool(np.all(tail[far] <= 1.01 * np.exp(-SIZES[far])))
+    return Profile(tail, residual, squares, is_light, -np.diff(tail))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -115,24 +120,30 @@ def _limited_input(traffic: Traffic) -> tuple[Floats, Floats]:
     return rate, np.maximum(variability, weighted + 1)
 
 
-@functools.lru_cache(maxsize=4096)
-def relaxation(model: Model) -> Relaxation:
+@over_loads
+def relaxation(models: Sequence[Model]) -> list[Relaxation]:
     """The heavy-traffic relaxation time, for laws that are cut off at that very time.
 
     So it is finite for every law, and moves smoothly as a tail index passes 2.
     """
-    if model.is_saturated:
-        return Relaxation(model.servers, 0.0, 0.0)
-    rate, gaps = _limited_input(model.traffic)
-    services = profile(model.traffic.service).variability(SIZES / model.offered)
-    slack = np.maximum(1 - model.load * rate, 1e-30)
-    customers = (gaps + services) / 2 / slack**2 + model.offered * (1 + services) / 2
-    if model.is_lossy:
-        customers = np.minimum(customers, model.longest_line**2 + model.offered * (1 + services))
-    k = int(np.argmax(np.append(customers <= SIZES, True)[1:]))
-    k = min(k + 1, SIZES.size - 1)
-    found = Relaxation(float(customers[k]), float(gaps[k]), float(services[k]))
-    return _with_losses(model, found) if model.is_lossy else found
+    first, (load, offered) = models[0], np.array([[m.load, m.offered] for m in models]).T[..., None]
+    rate, gaps = _limited_input(first.traffic)
+    services = profile(first.traffic.service).variability(SIZES / offered)
+    slack = np.maximum(1 - load * rate, 1e-30)
+    customers = (gaps + services) / 2 / slack**2 + offered * (1 + services) / 2
+    if first.is_lossy:
+        lines = np.array([[model.longest_line] for model in models])
+        customers = np.minimum(customers, lines**2 + offered * (1 + services))
+    is_reached = customers <= SIZES
+    is_reached[:, 0], is_reached[:, -1] = False, True
+    rows, k = np.arange(len(models)), is_reached.argmax(axis=1)
+    found = map(
+        Relaxation._make, np.column_stack([customers[rows, k], gaps[k], services[rows, k]]).tolist()
+    )
+    if first.is_lossy:
+        return list(map(_with_losses, models, found))
+    idle = Relaxation(first.servers, 0.0, 0.0)
+    return [idle if model.is_saturated else own for model, own in zip(models, found, strict=True)]
 
 
 def _with_losses(model: Model, found: Relaxation) -> Relaxation:

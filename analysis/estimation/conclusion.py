@@ -9,8 +9,8 @@ from analysis.estimation.diagnostics import Diagnostics
 from analysis.estimation.doubts import LARGEST_ERROR
 from analysis.estimation.interval import Estimate
 from analysis.estimation.short_runs import RELAXATIONS
-from analysis.estimation.summary import Estimates, estimates, summarise
-from kernels.measures.base import Measure, Quantity
+from analysis.estimation.summary import Estimates, summarise
+from kernels.measures.base import Measure
 from kernels.methods.base import Job
 from kernels.model.features import RENEWAL_TRAFFIC, SERVERS
 from kernels.spec.study import Study
@@ -26,10 +26,10 @@ class StopDecision(NamedTuple):
     factor: float
 
 
-def stop_decision(job: Job, tally: Tally, study: Study) -> StopDecision:
+def stop_decision(run: Diagnostics) -> StopDecision:
     """For a study with `precision`. It does not stop while a longer run would cure a doubt."""
-    found = estimates(job, tally, study)
-    doubts = Diagnostics(job, tally, study, found).of_all()[f"{study.precision_of or WAIT}_trusted"]
+    job, tally, study, found = run.job, run.tally, run.study, run.found
+    doubts = run.doubts[f"{study.precision_of or WAIT}_trusted"]
     needed = max((doubt.needed or 0 for own in doubts for doubt in own), default=0)
     excess = _excess(job, study, found)
     is_steady = (
@@ -41,25 +41,21 @@ def stop_decision(job: Job, tally: Tally, study: Study) -> StopDecision:
     return StopDecision(bool(excess <= 1 and not needed and is_steady), factor)
 
 
-def is_only_too_short(job: Job, tally: Tally, study: Study, longest: int) -> bool:
+def is_only_too_short(run: Diagnostics, longest: int) -> bool:
     """Whether a run of at most this length would make one more of its intervals trusted."""
-    doubts = Diagnostics(job, tally, study, estimates(job, tally, study)).of_all().values()
     return any(
         own and all((doubt.needed or math.inf) <= longest for doubt in own)
-        for each in doubts
+        for each in run.doubts.values()
         for own in each
     )
 
 
-def conclude(job: Job, tally: Tally, study: Study, is_precise: bool) -> dict[str, Any]:
+def conclude(run: Diagnostics, is_precise: bool) -> dict[str, Any]:
     """The values of the point's variables, apart from its distributions and what was planned."""
-    found = estimates(job, tally, study)
-    diagnostics = Diagnostics(job, tally, study, found)
-    values, doubts = summarise(job, tally, found, study.confidence), diagnostics.of_all()
+    job, tally, study, found, doubts = run.job, run.tally, run.study, run.found, run.doubts
+    values = summarise(job, tally, found, study.confidence)
     # Nobody asked for these, so they raise no warning.
-    for measure in job.measures:
-        if isinstance(measure, Quantity):
-            values[f"{measure.name}_cdf_trusted"] = diagnostics.trusts_distribution(measure)
+    values |= {f"{name}_cdf_trusted": own for name, own in run.trusts_distribution.items()}
     texts = list(
         dict.fromkeys(d.text for each in doubts.values() for own in each for d in own if d.text)
     )

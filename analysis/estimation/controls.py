@@ -25,6 +25,7 @@ from kernels.sums.batches import batch_width
 
 # A batch then lasts some relaxation times, and each of ten controls has three batches.
 FEWEST_RELAXATIONS, FEWEST_BATCHES = 200, 30
+FEWEST_CUSTOMERS = FEWEST_BATCHES * batch_width(1)
 # A part of a law counts as met when the run expects this many times from it.
 _FEWEST_TIMES, FEWEST_SILENCES = 200, 20
 # Regression shrinks the error, so it needs a tail to be met better than the plain mean does.
@@ -36,17 +37,21 @@ _LEAST_INDEX = 1.25
 
 class Choice(NamedTuple):
     # Their known share of time is what makes the interval valid, so they are never dropped.
-    silences: list[str]
+    silences: tuple[str, ...]
     # In the order of their merit
-    others: list[str]
+    others: tuple[str, ...]
     # Whether the estimate rests on the work balance, in place of the plain mean
     is_balanced: bool
     # Whether the plain interval may be too narrow, so that even a wider one is no loss
     is_needed: bool
 
 
-def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> Choice:
-    """`has_ends` tells that batches may end while the system is busy."""
+def choose(
+    model: Model, customers: int, may_balance: bool, has_ends: bool, bends: bool = False
+) -> Choice:
+    """`has_ends` tells that batches may end while the system is busy, and `bends` allows the
+    controls that bend with the workload.
+    """
     traffic = model.traffic
     service, gap_index = traffic.service, heaviest_gap(traffic)
     reach = tails.reach_of_mean(model, False, True, False)
@@ -67,16 +72,18 @@ def choose(model: Model, customers: int, may_balance: bool, has_ends: bool) -> C
     if is_met:
         others += [names.BALANCE] * (can_balance and limits == len(LIMITS) and gap_index > 4)
         others += names.ENDS * has_ends
+        others += (names.WORK_AND_SQUARED_GAP[:limits] + names.CAPPED_WORK_AND_GAP[:limits]) * bends
     silent = [name for name, chance in chances.silences if customers * chance >= FEWEST_SILENCES]
     is_balanced = may_balance and can_balance and not is_met
     if not is_balanced and unmet_silences(model, customers).needed(customers) > customers:
         others = []
-    return Choice(silent, others, is_balanced, is_balanced or (bool(silent) and gap_index <= 2))
+    is_needed = is_balanced or (bool(silent) and gap_index <= 2)
+    return Choice(tuple(silent), tuple(others), is_balanced, is_needed)
 
 
 def fewest_customers(model: Model) -> float:
     """A shorter run keeps its plain estimates."""
-    return max(FEWEST_RELAXATIONS * relaxation(model).customers, FEWEST_BATCHES * batch_width(1))
+    return max(FEWEST_RELAXATIONS * relaxation(model).customers, FEWEST_CUSTOMERS)
 
 
 def unmet_silences(model: Model, customers: int) -> SkewnessCurve:

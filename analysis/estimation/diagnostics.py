@@ -6,12 +6,11 @@ lets the calm runs through, and those are the ones whose intervals are too narro
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from analysis.estimation import long_times, tails
 from analysis.estimation.certainty import is_certain, is_unseen
 from analysis.estimation.controls import heaviest_gap
-from analysis.estimation.distributions import Noise
 from analysis.estimation.doubts import LARGEST_ERROR, TOO_RARE, Doubt, JudgedRun
 from analysis.estimation.interval import Estimate
 from analysis.estimation.pilot_rules import PilotRules, Wanted
@@ -22,11 +21,12 @@ from analysis.estimation.short_runs import (
     cut_short,
     too_short,
 )
-from analysis.estimation.summary import Estimates, Mean
+from analysis.estimation.summary import Estimates, Mean, estimates
 from kernels.measures.base import Measure, Quantity
 from kernels.measures.tails import Tails
 from kernels.methods.base import Job
 from kernels.model.features import RENEWAL_TRAFFIC, SERVERS
+from kernels.model.loads import together
 from kernels.spec.study import Study
 from kernels.sums.tally import WAIT, Tally, squares_of, zeros_of
 
@@ -43,13 +43,16 @@ class Diagnostics(JudgedRun):
 
     def __init__(self, job: Job, tally: Tally, study: Study, found: Estimates) -> None:
         super().__init__(job, tally, study)
-        self._found = found
+        self.found = found
         of_logs = [] if job.model.traffic.logs else study.unreplayed_warnings
         self._lasting = [*map(Doubt, study.data_warnings + of_logs), *cut_short(self)]
         self._short = max(too_short(self), key=lambda doubt: doubt.needed or 0, default=None)
+        # By the variable that tells whether there are none, for each of its elements
+        self.doubts = self._of_all()
+        quantities = (measure for measure in job.measures if isinstance(measure, Quantity))
+        self.trusts_distribution = {one.name: self._of_distribution(one) for one in quantities}
 
-    def of_all(self) -> dict[str, list[list[Doubt]]]:
-        """By the variable that tells whether there are none, for each of its elements."""
+    def _of_all(self) -> dict[str, list[list[Doubt]]]:
         doubts: dict[str, list[list[Doubt]]] = {}
         levels = range(len(self.study.quantiles))
         for measure in self.job.measures:
@@ -59,12 +62,12 @@ class Diagnostics(JudgedRun):
             else:
                 own = [self._of_series(measure, n) for n in numbers]
             doubts[f"{name}_trusted"] = own
-            if name in self._found.quantiles:
+            if name in self.found.quantiles:
                 doubts[f"{name}_quantile_trusted"] = [self._of_quantile(measure, n) for n in levels]
         return doubts
 
     def _of_series(self, measure: Measure, number: int) -> list[Doubt]:
-        mean, heading = self._found.means[measure.keys[number]], measure.headings[number]
+        mean, heading = self.found.means[measure.keys[number]], measure.headings[number]
         doubts = self._shared(measure)
         if self._is_certain(measure, number, mean):
             return doubts
@@ -98,13 +101,13 @@ class Diagnostics(JudgedRun):
         ]
 
     def _of_quantile(self, measure: Measure, number: int) -> list[Doubt]:
-        level, found = self.study.quantiles[number], self._found.quantiles[measure.name]
+        level, found = self.study.quantiles[number], self.found.quantiles[measure.name]
         heading, error = (
             f"the {level:g} quantile of the {measure.name}",
             found.relative_errors[number],
         )
         doubts = self._shared(measure)
-        if self._is_certain(measure, 0, self._found.means[measure.name]):
+        if self._is_certain(measure, 0, self.found.means[measure.name]):
             return doubts
         if math.isnan(error) and self.customers:
             text = "a store of format 1 lacks the sums for intervals of quantiles; use a new store"
@@ -130,7 +133,7 @@ class Diagnostics(JudgedRun):
     def _pilot_tails(self) -> Tails:
         """The study's own, and those that stand for its distributions and quantiles."""
         own = (event for one in self.job.measures if isinstance(one, Tails) for event in one.events)
-        found = self._found.quantiles.items()
+        found = self.found.quantiles.items()
         near = (_near(name, value) for name, quantiles in found for value in quantiles.values)
         return Tails(tuple(dict.fromkeys([*own, _near(WAIT, 0.0), *near])))
 
@@ -139,8 +142,8 @@ class Diagnostics(JudgedRun):
         others = (measure for measure in self.job.measures if not isinstance(measure, Tails))
         return PilotRules(self, (*others, self._pilot_tails))
 
-    def trusts_distribution(self, measure: Quantity) -> bool:
-        mean = self._found.means[measure.name]
+    def _of_distribution(self, measure: Quantity) -> bool:
+        mean = self.found.means[measure.name]
         if self.model.never_waits or self._is_certain(measure, 0, mean):
             return not self._shared(measure)
         if self._shared(measure) or self._short or any(buried(self, measure)):
@@ -152,7 +155,7 @@ class Diagnostics(JudgedRun):
             # No rare event carries its bulk, so only the memory counts.
             doubts = self._pilot.doubts(Wanted(measure.name, "", False, mean.plain))
             return not any(doubt.text.startswith(LONG_MEMORY) for doubt in doubts)
-        noise = Noise.of(self.job, self.tally, measure)
+        noise = self.found.noises[measure.name]
         if not (noise and noise.tails.size):
             return False
         error = math.sqrt(noise.inflations[0] / (share * self.tally.members(WAIT)))
@@ -229,6 +232,13 @@ class Diagnostics(JudgedRun):
             if times < _BATCH_CORRELATION_TIMES and 4 * self.study.shard > self.customers:
                 needed = 2 * self.customers * _BATCH_CORRELATION_TIMES / max(times, 0.1)
                 yield self.needing("the batches are too short to be independent", needed)
+
+
+def diagnose(runs: Sequence[tuple[Job, Tally]], study: Study) -> list[Diagnostics]:
+    """Estimate and judge these jobs together. None depends on the others."""
+    with together(job.model for job, _ in runs):
+        found = zip(runs, estimates(runs, study), strict=True)
+        return [Diagnostics(*run, study, own) for run, own in found]
 
 
 def _near(quantity: str, level: float) -> tuple[tuple[str, float], ...]:

@@ -54,33 +54,41 @@ class Noise(NamedTuple):
     inflations: Floats
     freedom: float
 
+    # The 95 % point of sup |F̂ − F|
+    largest_error: float
+
     @classmethod
-    def of(cls, job: Job, tally: Tally, quantity: Quantity) -> "Noise | None":
+    def of_each(cls, runs: Sequence[tuple[Job, Tally, Quantity]]) -> list["Noise | None"]:
         """None for perfect draws, and for a store of format 1, which lacks the sums."""
-        band, histogram = tally.bands.get(quantity.name), tally.histograms[quantity.name]
-        if band is None or not band.fourth_lengths:
-            return None
-        customers, (squares, products) = tally.members(quantity.name), band.sums
-        marks = marks_of(quantity.is_time, job.model.offered)[: squares.size]
-        tails = (histogram.counts.sum() - histogram.up_to(marks)) / customers
-        freedom = max(band.squared_lengths**2 / band.fourth_lengths - 1, 1)
-        variances = squares - 2 * tails * products + tails * tails * band.squared_lengths
-        inside = tails < 1
-        tails, variances = tails[inside], variances[inside].clip(min=0) * (1 + 1 / freedom)
-        return cls(tails, variances / (customers * tails * (1 - tails)), freedom)
-
-    def largest_error(self, customers: int) -> float:
-        """The 95 % point of sup |F̂ − F|.
-
-        A queue's errors at all edges move together, as if there were under two of them. Those of
-        independent draws count as about eight (Dvoretzky, Kiefer and Wolfowitz).
-        """
-        if not self.tails.size:
-            return math.nan
-        variances = self.inflations * self.tails * (1 - self.tails) / customers
-        worst = variances.argmax()
-        tests = 1 + 6.6 / max(float(self.inflations[worst]), 1)
-        return -float(special.stdtrit(self.freedom, 0.025 / tests)) * math.sqrt(variances[worst])
+        found: list[Noise | None] = [None] * len(runs)
+        bands = {n: tally.bands.get(quantity.name) for n, (_, tally, quantity) in enumerate(runs)}
+        known = {n: band for n, band in bands.items() if band and band.fourth_lengths}
+        sums = np.zeros(
+            (3, len(known), 1 + max((b.sums.shape[1] for b in known.values()), default=0))
+        )
+        for row, (n, band) in enumerate(known.items()):
+            (job, tally, quantity), size = runs[n], band.sums.shape[1]
+            marks = marks_of(quantity.is_time, job.model.offered)[:size]
+            sums[0, row, :size] = tally.histograms[quantity.name].above(marks)
+            sums[1:, row, :size] = band.sums
+        figures = [(runs[n][1].members(runs[n][2].name), *band[:2]) for n, band in known.items()]
+        customers, squared, fourth = np.reshape(figures, (-1, 3)).T[..., None]
+        tails, freedom = sums[0] / customers, np.maximum(squared**2 / fourth - 1, 1)
+        inside = (tails > 0) & (tails < 1)
+        variances = (sums[1] - 2 * tails * sums[2] + tails * tails * squared).clip(min=0)
+        variances = np.where(inside, variances * (1 + 1 / freedom), -1)
+        inflations = variances / np.where(inside, customers * tails * (1 - tails), 1)
+        # A queue's errors at all edges move together, as if there were under two of them. Those of
+        # independent draws count as about eight (Dvoretzky, Kiefer and Wolfowitz).
+        worst = np.arange(len(known)), variances.argmax(axis=1)
+        tests, freedom = 1 + 6.6 / np.maximum(inflations[worst], 1), freedom[:, 0]
+        spreads = np.sqrt(np.where(inside[worst], variances[worst], np.nan)) / customers[:, 0]
+        errors = -special.stdtrit(freedom, 0.025 / tests) * spreads
+        for n, own, tail, inflation, degrees, error in zip(
+            known, inside, tails, inflations, freedom, errors, strict=True
+        ):
+            found[n] = cls(tail[own], inflation[own], degrees, error)
+        return found
 
 
 class Quantiles(NamedTuple):
@@ -92,7 +100,12 @@ class Quantiles(NamedTuple):
 
 
 def quantiles_of(
-    job: Job, tally: Tally, quantity: Quantity, levels: Sequence[float], confidence: float
+    job: Job,
+    tally: Tally,
+    quantity: Quantity,
+    noise: Noise | None,
+    levels: Sequence[float],
+    confidence: float,
 ) -> Quantiles:
     """The limits are the quantiles at the ends of the level's own interval (Woodruff, 1952)."""
     q, histogram = np.array(levels), tally.histograms[quantity.name]
@@ -116,7 +129,7 @@ def quantiles_of(
     if is_exact(job, tally):
         # Nothing is random, but the value is only known to lie between two corners of the graph.
         return bounded(graph.quantiles(q), *graph.around(q), np.zeros(q.size))
-    inflations, freedom, unfinished = _inflations(job, tally, quantity, q)
+    inflations, freedom, unfinished = _inflations(job, tally, noise, q)
     errors = np.sqrt(inflations * q * (1 - q) / members)
     # On the scale of log odds, where the estimate of a small share is nearly symmetric
     width = special.stdtrit(freedom, (1 + confidence) / 2) * errors / (q * (1 - q))
@@ -127,11 +140,11 @@ def quantiles_of(
     return bounded(graph.quantiles(q), low, high, errors / np.minimum(q, 1 - q))
 
 
-def _inflations(job: Job, tally: Tally, quantity: Quantity, q: Floats) -> tuple[Any, float, float]:
+def _inflations(job: Job, tally: Tally, noise: Noise | None, q: Floats) -> tuple[Any, float, float]:
     """At these levels; then the degrees of freedom, and the share of unfinished draws."""
     if job.method.draws:
         return 1.0, tally.customers - 1, tally.cut_short / (tally.customers + tally.cut_short)
-    if (noise := Noise.of(job, tally, quantity)) is None:
+    if noise is None:
         return math.nan, math.nan, 0.0
     if not noise.tails.size:
         return 2 * max(relaxation(job.model).customers, 1), noise.freedom, 0.0

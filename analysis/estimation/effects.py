@@ -3,6 +3,7 @@
 Time is counted in mean gaps, so a mean wait is also a mean number waiting.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -12,6 +13,7 @@ from analysis.estimation.skewness import Events
 from kernels.laws.base import Floats
 from kernels.memory import SIZES, kinds_of_stream, occupancy_of, profile, relaxation
 from kernels.model.system import Model
+from kernels.model.traffic import Traffic
 from kernels.occupancy import erlang_masses
 
 MIDDLES = np.sqrt(SIZES[1:] * SIZES[:-1])
@@ -40,7 +42,7 @@ class FluidQueue:
     def __init__(self, model: Model) -> None:
         self.model, self.service = model, profile(model.traffic.service)
         self.relaxation, self.durations = relaxation(model), MIDDLES * model.offered
-        self.single = -np.diff(self.service.tail)
+        self.single = self.service.masses
 
     def on_mean(self, counts_service: bool) -> list[Events]:
         """On the total wait, or with `counts_service` the total time in the system."""
@@ -63,13 +65,22 @@ def silences(
 
     The wait is about proportional to ρ / (1 − ρ), which gives the drop for a small share.
     """
-    events, load = [], min(model.load, _HEAVIEST_WITH_LOSSES) if model.is_lossy else model.load
-    for law, share, count in kinds_of_stream(model.traffic):
-        if share < 1 and not profile(law).is_light and (among is None or law in among):
-            drop = level * min(share * (1 + 1 / (1 - load)), 1) + own * share
-            chances = count * share * -np.diff(profile(law).tail)
-            events.append(Events(chances, MIDDLES / share * (1 - share) * drop))
-    return events
+    load = min(model.load, _HEAVIEST_WITH_LOSSES) if model.is_lossy else model.load
+    return [
+        Events(chances, others * (level * min(share * (1 + 1 / (1 - load)), 1) + own * share))
+        for law, share, chances, others in _long_gaps(model.traffic)
+        if among is None or law in among
+    ]
+
+
+@functools.lru_cache(maxsize=4096)
+def _long_gaps(traffic: Traffic) -> list[tuple[object, float, Floats, Floats]]:
+    """Each law that can fall silent and its share; each size's chance, and the others' arrivals."""
+    return [
+        (law, share, count * share * profile(law).masses, MIDDLES / share * (1 - share))
+        for law, share, count in kinds_of_stream(traffic)
+        if share < 1 and not profile(law).is_light
+    ]
 
 
 class Blocking(FluidQueue):

@@ -5,10 +5,13 @@ all of them would bias the estimate and shrink its interval. The others also dec
 corrected at all: to ask whether the controls helped the whole run would pick the lucky runs.
 """
 
+import collections
+import itertools
 import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from analysis.estimation.controls import FEWEST_BATCHES, Choice
 from analysis.estimation.interval import Estimate
@@ -29,89 +32,156 @@ _LEAST_SLACK = 0.25
 _LEAST_GAIN = 1.2
 
 
-def controlled(batches: Batches, key: str, choice: Choice, independent: bool) -> Estimate | None:
-    """None if there are too few batches, or if none of them is corrected."""
-    rows = batches.rows[batches.rows[:, batches.columns.index(CUSTOMERS)] > 0]
-    column = dict(zip(batches.columns, rows.T, strict=True))
+class Problem(NamedTuple):
+    batches: Batches
+    key: str
+    choice: Choice
+    has_independent_batches: bool
+
+
+def controlled(problems: Sequence[Problem]) -> list[Estimate | None]:
+    """None where there are too few batches, or none of them is corrected.
+
+    Problems of one shape are solved as one array. Each has its own row, and the result that it
+    would have alone.
+    """
+    alike: dict[tuple[Any, ...], dict[int, Floats]] = collections.defaultdict(dict)
+    for number, (batches, key, choice, independent) in enumerate(problems):
+        rows = batches.rows[batches.rows[:, batches.columns.index(CUSTOMERS)] > 0]
+        if len(rows) >= FEWEST_BATCHES:
+            alike[len(rows), batches.columns, key, choice, independent][number] = rows
+    found: list[Estimate | None] = [None] * len(problems)
+    for (_, columns, *rest), each in alike.items():
+        table = np.ascontiguousarray(np.array(list(each.values())).transpose(2, 0, 1))
+        solved = _solve(dict(zip(columns, table, strict=True)), *rest)
+        for number, estimate in zip(each, solved, strict=True):
+            found[number] = estimate
+    return found
+
+
+def _solve(
+    column: dict[str, Floats], key: str, choice: Choice, independent: bool
+) -> list[Estimate | None]:
+    """Each column is [problem, batch]."""
     lengths = column[CUSTOMERS]
     members, totals = column.get(members_of(key), lengths), column[key]
-    if lengths.size < FEWEST_BATCHES or not members.any():
-        return None
     if choice.is_balanced:
         totals = totals - column[BALANCE]
-    ratio, roots = totals.sum() / members.sum(), np.sqrt(lengths)
+    # A tally that an earlier release began lacks the newer controls.
+    names = [name for name in (*choice.silences, *choice.others) if name in column]
+    names, roots = names[: lengths.shape[1] // _BATCHES_FOR_EACH_CONTROL], np.sqrt(lengths)
     # A batch's variance grows with its length, which this weighting undoes.
+    controls = np.array([column[name] for name in names]).reshape(-1, *roots.shape) / roots
+    level = roots / np.sqrt(_total(lengths))
+    found: list[Estimate | None] = [None] * len(lengths)
+    rows = np.flatnonzero(members.any(axis=1))
+    for own, basis, means in _usable(
+        controls.swapaxes(0, 1)[rows], level[rows], len(choice.silences), rows
+    ):
+        mean, errors, is_used = _fit(
+            totals[own], members[own], roots[own], basis, means, choice.is_needed
+        )
+        if not independent:
+            size = errors.shape[1]
+            errors = np.add.reduceat(errors, np.arange(0, size, -(-size // _GROUPS)), axis=1)
+        estimates = _with_errors(mean, errors, 1 - (basis.shape[1] + 1) / lengths.shape[1])
+        for row, estimate in itertools.compress(zip(own, estimates, strict=True), is_used):
+            found[row] = estimate
+    return found
+
+
+def _fit(
+    totals: Floats, members: Floats, roots: Floats, basis: Floats, means: Floats, is_needed: bool
+) -> tuple[Floats, Floats, np.ndarray]:
+    """The estimates, each batch's part of their errors, and whether any batch was corrected."""
+    count, norm = _total(members), np.sqrt(_total(roots * roots))
+    ratio, level = _total(totals) / count, roots / norm
     deviations = (totals - ratio * members) / roots
-    names = [*choice.silences, *choice.others][: lengths.size // _BATCHES_FOR_EACH_CONTROL]
-    controls = np.array([column[name] for name in names]).reshape(-1, lengths.size).T
-    basis, means = _usable(controls / roots[:, None], roots, len(choice.silences))
+
+    def spanned(coefficients: Floats) -> Floats:
+        return (coefficients[:, None] @ basis)[:, 0]
+
+    def coefficients_of(values: Floats) -> Floats:
+        return (basis @ values[..., None])[..., 0]
+
+    def unexplained(values: Floats) -> Floats:
+        return values - spanned(coefficients_of(values)) - level * _total(values * level)
 
     # The estimate is linear in the batches: the fit's intercept, and a term that leaves each
     # batch out of its own coefficients.
-    level = roots / math.sqrt(lengths.sum())
-    leverage = (basis * basis).sum(axis=1)
+    leverage, residuals = (basis * basis).sum(axis=1), unexplained(deviations)
     slack = np.maximum(1 - leverage - level * level, 1e-9)
+    own_pull = (leverage + level * spanned(means)) / np.maximum(slack, _LEAST_SLACK)
+    weights = (level - spanned(means)) * norm + unexplained(own_pull * roots)
+    errors = weights * residuals / np.sqrt(slack) / count
+    mean = ratio + _total(weights * deviations) / count
+    is_off = (_gains(deviations, residuals, slack, basis.shape[1]) < _LEAST_GAIN) & (not is_needed)
+    slopes = coefficients_of(deviations)
+    corrections = spanned(slopes) + level * _total(means * slopes) - own_pull * residuals
+    mean += _total(corrections * roots * is_off) / count
+    is_used = np.asarray(~is_off.all(axis=1))
+    return mean[:, 0], np.where(is_off, deviations * roots / count, errors), is_used
 
-    def unexplained(values: Floats) -> Floats:
-        return values - basis @ (values @ basis) - level * (values @ level)
 
-    own_pull = (leverage + level * (basis @ means)) / np.maximum(slack, _LEAST_SLACK)
-    weights = (level - basis @ means) * math.sqrt(lengths.sum()) + unexplained(own_pull * roots)
-    errors = weights * unexplained(deviations) / np.sqrt(slack) / members.sum()
-    mean = ratio + weights @ deviations / members.sum()
-    if not choice.is_needed:
-        residuals, plain = unexplained(deviations), deviations * roots / members.sum()
-        if (is_off := _gains(deviations, residuals, slack, basis.shape[1]) < _LEAST_GAIN).all():
-            return None
-        fitted = (basis + np.outer(level, means)) @ (deviations @ basis) - own_pull * residuals
-        mean += (fitted * roots) @ is_off / members.sum()
-        errors = np.where(is_off, plain, errors)
-    if not independent:
-        errors = np.add.reduceat(errors, np.arange(0, errors.size, -(-errors.size // _GROUPS)))
-    return _with_error(max(float(mean), 0.0), errors, 1 - (basis.shape[1] + 1) / lengths.size)
+def _total(values: Floats) -> Floats:
+    return np.asarray(values.sum(axis=-1, keepdims=True))
 
 
 def _gains(deviations: Floats, residuals: Floats, slack: Floats, controls: int) -> Floats:
     """For each batch: the gain in variance that the fit to the others promises for a new one."""
-    size = deviations.size - 2
-    total = deviations @ deviations - deviations**2 * (size + 2) / (size + 1)
-    left = np.maximum(residuals @ residuals - residuals**2 / slack, 1e-300)
-    return total / left * (1 - controls / size) ** 2
+    size = deviations.shape[1] - 2
+    total = _total(deviations**2) - deviations**2 * (size + 2) / (size + 1)
+    left = np.maximum(_total(residuals**2) - residuals**2 / slack, 1e-200)
+    return np.asarray(total / left * (1 - controls / size) ** 2)
 
 
-def _usable(controls: Floats, roots: Floats, kept: int) -> tuple[Floats, Floats]:
-    """An orthonormal basis of the centred controls, and the controls' mean in that basis.
+def _usable(
+    controls: Floats, level: Floats, kept: int, rows: np.ndarray
+) -> Iterator[tuple[np.ndarray, Floats, Floats]]:
+    """For the rows that keep the same controls: an orthonormal basis of the centred controls, as
+    [problem, control, batch], and their means in that basis.
 
     The first `kept` are not dropped for their means.
     """
-    level, size = roots / math.sqrt(roots @ roots), roots.size
-    norms = np.sqrt((controls * controls).sum(axis=0))
-    places = np.flatnonzero((norms > 0) & np.isfinite(norms))
-    while places.size:
-        scaled = controls[:, places] / norms[places]
-        means = level @ scaled
-        basis, triangle = np.linalg.qr(scaled - level[:, None] * means)
-        unfit = np.abs(triangle.diagonal()) < _LEAST_NOVELTY
-        if not unfit.any():
-            means = linalg.solve_triangular(triangle, means, trans="T", check_finite=False)
-            squares = means * means
-            # The t statistic of each one's mean, given those before it
-            t_squares = squares * (size - 1 - np.arange(places.size))
-            unfit = t_squares > _LARGEST_T**2 * (1 + squares.cumsum() - squares)
-            unfit &= places >= kept
-            if not unfit.any():
-                return basis, means
-        places = np.delete(places, unfit.argmax())
-    return np.zeros((size, 0)), np.zeros(0)
+    _, count, size = controls.shape
+    if not count:
+        yield rows, controls, np.zeros((rows.size, 0))
+        return
+    norms = np.sqrt(_total(controls * controls))
+    is_empty = ~((norms > 0) & np.isfinite(norms))
+    scaled = np.divide(controls, norms, out=np.zeros(controls.shape), where=~is_empty)
+    means = scaled @ level[..., None]
+    basis, triangle = np.linalg.qr((scaled - means * level[:, None]).swapaxes(1, 2))
+    unfit = np.abs(triangle.diagonal(axis1=1, axis2=2)) < _LEAST_NOVELTY
+    unfit = np.where(is_empty.any(axis=1), is_empty[..., 0], unfit)
+    is_novel = np.asarray(~unfit.any(axis=1))
+    means = np.linalg.solve(triangle[is_novel].swapaxes(1, 2), means[is_novel])[..., 0]
+    # The t statistic of each one's mean, given those before it
+    squares, places = means * means, np.arange(count)
+    is_far = squares * (size - 1 - places) > _LARGEST_T**2 * (1 + squares.cumsum(axis=1) - squares)
+    unfit[is_novel] = is_far & (places >= kept)
+    is_fit = np.asarray(~unfit.any(axis=1))
+    if is_fit.any():
+        yield (
+            rows[is_fit],
+            np.ascontiguousarray(basis[is_fit].swapaxes(1, 2)),
+            means[is_fit[is_novel]],
+        )
+    for place in set(unfit[~is_fit].argmax(axis=1).tolist()):
+        own = ~is_fit & (unfit.argmax(axis=1) == place)
+        others = np.ascontiguousarray(np.delete(controls[own], place, axis=1))
+        yield from _usable(others, level[own], kept - (place < kept), rows[own])
 
 
-def _with_error(mean: float, errors: Floats, free_share: float) -> Estimate:
-    squares = errors * errors
-    variance = float(squares.sum())
-    if not variance > 0:
-        return Estimate(mean, 0.0, errors.size - 1)
-    # As for plain estimates: Satterthwaite's degrees of freedom, and an allowance for skewness.
-    kurtosis = float(squares @ squares) / variance**2
-    freedom = min(2 / max(kurtosis - 1 / errors.size, 1e-9), errors.size * free_share)
-    skewness = float(squares @ errors) / variance**1.5
-    return Estimate(mean, math.sqrt(variance) * (1 + skewness**2), max(freedom, 1))
+def _with_errors(means: Floats, errors: Floats, free_share: float) -> Iterator[Estimate]:
+    squares, size = errors * errors, errors.shape[1]
+    sums = (
+        values.sum(axis=1).tolist() for values in (squares, squares * errors, squares * squares)
+    )
+    for mean, variance, third, fourth in zip(means.clip(min=0).tolist(), *sums, strict=True):
+        if not variance > 0:
+            yield Estimate(mean, 0.0, size - 1)
+            continue
+        # As for plain estimates: Satterthwaite's degrees of freedom, and an allowance for skewness.
+        freedom = min(2 / max(fourth / variance**2 - 1 / size, 1e-9), size * free_share)
+        yield Estimate(mean, math.sqrt(variance) * (1 + third**2 / variance**3), max(freedom, 1))

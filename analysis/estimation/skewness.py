@@ -10,6 +10,7 @@ for I > t the bias of a run that sees none of them (after Bentkus and Götze, An
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,18 +56,35 @@ ANY_LENGTH = SkewnessCurve(np.ones(1), np.zeros(1), np.ones(1))
 
 def reach_of(events: list[Events], variance: float) -> SkewnessCurve:
     """`variance` is that of the ordinary times, for each customer."""
-    if not events:
-        return ANY_LENGTH
-    chances, effects = (np.concatenate(column) for column in zip(*events, strict=True))
-    order = np.argsort(effects)
-    order = order[effects[order] > 0]
-    if not order.size:
-        return ANY_LENGTH
-    chances, t = chances[order], effects[order]
+    return curves_of([(events, variance)])[0]
+
+
+def curves_of(runs: Sequence[tuple[list[Events], float]]) -> list[SkewnessCurve]:
+    """`reach_of` for each of them, as one array."""
+    sizes = [sum(own.chances.size for own in events) for events, _ in runs]
+    if not max(sizes):
+        return [ANY_LENGTH] * len(runs)
+    # Events without an effect come first, and add nothing to any sum.
+    chances, t = np.zeros((2, len(runs), max(sizes)))
+    for row, ((events, _), size) in enumerate(zip(runs, sizes, strict=True)):
+        if events:
+            chances[row, :size], t[row, :size] = np.concatenate(events, axis=1)
+    order = np.argsort(t, kind="stable")
+    chances, t = (np.take_along_axis(values, order, 1) for values in (chances, t.clip(min=0)))
 
     def beyond(values: Floats) -> Floats:
-        return values[::-1].cumsum()[::-1] - values
+        return values[:, ::-1].cumsum(axis=1)[:, ::-1] - values
 
-    customers = t * t / (variance + (chances * t * t).cumsum() + t * t * beyond(chances) + 1e-300)
-    skewness = customers * ((chances * t**3).cumsum() / t**3 + beyond(chances * t) / t)
-    return SkewnessCurve(customers, skewness, t)
+    variances, squares = np.array([[variance] for _, variance in runs]), t * t
+    customers = squares / (
+        variances + (chances * squares).cumsum(axis=1) + squares * beyond(chances) + 1e-300
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        cubes = squares * t
+        skewness = customers * ((chances * cubes).cumsum(axis=1) / cubes + beyond(chances * t) / t)
+    return [
+        SkewnessCurve(customers[row, first:], skewness[row, first:], t[row, first:])
+        if first < t.shape[1]
+        else ANY_LENGTH
+        for row, first in enumerate((~(t > 0)).sum(axis=1).tolist())
+    ]

@@ -1,14 +1,14 @@
 """From a tally to a point's estimates, and to the values of its variables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from analysis.estimation import controls
 from analysis.estimation.certainty import is_exact, is_unseen
 from analysis.estimation.distributions import Noise, Quantiles, quantiles_of
 from analysis.estimation.interval import Estimate, allowance, estimate
-from analysis.estimation.regression import controlled
+from analysis.estimation.regression import Problem, controlled
 from kernels.batch_statistics.controls import CONTROLS
 from kernels.measures.base import Known, Measure, Quantity
 from kernels.measures.wait import Wait
@@ -35,28 +35,52 @@ class Mean(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    # By the key of each series, and by the name of each time
+    # By the key of each series, and by the name of each quantity
     means: dict[str, Mean]
     quantiles: dict[str, Quantiles]
+    noises: dict[str, Noise | None]
 
 
-def estimates(job: Job, tally: Tally, study: Study) -> Estimates:
-    means: dict[str, Mean] = {}
-    for measure, key in series_of(job):
-        known = measure.known(job.model)
-        means[key] = _known(known, means[WAIT]) if known else _mean(job, tally, measure, key)
-    times = [m for m in job.measures if isinstance(m, Quantity) and m.is_time and study.quantiles]
-    return Estimates(
-        means,
-        {m.name: quantiles_of(job, tally, m, study.quantiles, study.confidence) for m in times},
+def estimates(runs: Sequence[tuple[Job, Tally]], study: Study) -> list[Estimates]:
+    """Of several jobs at once, which is much faster. None depends on the others."""
+    means: list[dict[str, Mean]] = [{} for _ in runs]
+    problems = []
+    for (job, tally), own in zip(runs, means, strict=True):
+        for measure, key in series_of(job):
+            if measure.known(job.model) is None:
+                plain = estimate(tally.series[key], job.method.regenerative)
+                plain = Estimate(plain.mean, 0.0, math.inf) if is_exact(job, tally) else plain
+                own[key] = Mean(plain, plain)
+                if plain.standard_error > 0 and (problem := _problem(job, tally, measure, key)):
+                    problems.append((problem, own, measure))
+    solved = controlled([problem for problem, *_ in problems])
+    for (problem, own, measure), best in zip(problems, solved, strict=True):
+        if best and not (measure.is_share and best.mean > 1):
+            own[problem.key] = Mean(own[problem.key].plain, best, problem.choice)
+    noises = iter(
+        Noise.of_each([(j, t, m) for j, t in runs for m in j.measures if isinstance(m, Quantity)])
     )
+    found = []
+    for (job, tally), own in zip(runs, means, strict=True):
+        for measure, key in series_of(job):
+            if key not in own:
+                own[key] = _known(measure.known(job.model), own[WAIT])
+        noise = {m: next(noises) for m in job.measures if isinstance(m, Quantity)}
+        quantiles = {
+            m.name: quantiles_of(job, tally, m, noise[m], study.quantiles, study.confidence)
+            for m in noise
+            if m.is_time and study.quantiles
+        }
+        found.append(Estimates(own, quantiles, {m.name: one for m, one in noise.items()}))
+    return found
 
 
 def series_of(job: Job) -> Iterator[tuple[Measure, str]]:
     return ((measure, key) for measure in job.measures for key in measure.keys)
 
 
-def _known(known: Known, wait: Mean) -> Mean:
+def _known(known: Known | None, wait: Mean) -> Mean:
+    assert known
     if not known.plus_wait:
         exact = Estimate(known.constant, 0.0, math.inf)
         return Mean(exact, exact)
@@ -64,20 +88,19 @@ def _known(known: Known, wait: Mean) -> Mean:
     return Mean(plain, best, wait.choice)
 
 
-def _mean(job: Job, tally: Tally, measure: Measure, key: str) -> Mean:
+def _problem(job: Job, tally: Tally, measure: Measure, key: str) -> Problem | None:
+    """None if the series keeps its plain estimate."""
     model, method, batches = job.model, job.method, tally.batches.get(CONTROLS)
-    plain = estimate(tally.series[key], method.regenerative)
-    if is_exact(job, tally):
-        plain = Estimate(plain.mean, 0.0, math.inf)
-    if batches is None or key not in batches.columns or not plain.standard_error > 0:
-        return Mean(plain, plain)
-    if tally.customers < controls.fewest_customers(model):
-        return Mean(plain, plain)
-    choice = controls.choose(model, tally.customers, measure.follows_wait, not method.regenerative)
-    best = controlled(batches, key, choice, method.independent)
-    if best is None or (measure.is_share and best.mean > 1):
-        return Mean(plain, plain)
-    return Mean(plain, best, choice)
+    if batches is None or key not in batches.columns:
+        return None
+    if tally.customers < controls.FEWEST_CUSTOMERS or tally.customers < controls.fewest_customers(
+        model
+    ):
+        return None
+    choice = controls.choose(
+        model, tally.customers, measure.follows_wait, not method.regenerative, job.is_automatic
+    )
+    return Problem(batches, key, choice, method.independent)
 
 
 def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> dict[str, Any]:
@@ -113,8 +136,8 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
             values[f"{name}_var"] = max(variance, 0.0) * scale**2
             if is_exact(job, tally):
                 values[f"{name}_cdf_error"] = 0.0
-            elif noise := Noise.of(job, tally, measure):
-                values[f"{name}_cdf_error"] = noise.largest_error(members)
+            elif noise := found.noises[name]:
+                values[f"{name}_cdf_error"] = noise.largest_error
     for name, (quantiles, low, high, _) in found.quantiles.items():
         stem = f"{name}_quantile"
         values |= {stem: quantiles, f"{stem}_low": low, f"{stem}_high": high}

@@ -1,13 +1,16 @@
 """How long each kind of estimate must run to meet its rare times, by the rule of `skewness.py`."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from analysis.estimation.effects import MIDDLES, Blocking, Laws, queue_of, silences
-from analysis.estimation.skewness import ANY_LENGTH, Events, SkewnessCurve, reach_of
+from analysis.estimation.skewness import ANY_LENGTH, Events, SkewnessCurve, curves_of, reach_of
 from kernels.memory import SIZES, kinds_of_stream, profile, relaxation
+from kernels.model.loads import over_loads
 from kernels.model.system import Model
+from kernels.model.traffic import Traffic
 
 # The largest relative errors that may be predicted. A total of exponential spells has 1.5 times its
 # relative error as its skewness, and one of their areas about 3 times, which `SKEWNESS` allows.
@@ -21,32 +24,44 @@ _USUAL_GAIN = 25
 
 
 def _is_ordinary(model: Model) -> bool:
-    laws = [model.traffic.service, *(law for law, *_ in kinds_of_stream(model.traffic))]
-    return model.is_saturated or all(profile(law).is_light for law in laws)
+    return model.is_saturated or _is_light(model.traffic)
 
 
 @functools.lru_cache(maxsize=4096)
-def reach_of_mean(model: Model, counts_service: bool, services: bool, gaps: bool) -> SkewnessCurve:
+def _is_light(traffic: Traffic) -> bool:
+    laws = [traffic.service, *(law for law, *_ in kinds_of_stream(traffic))]
+    return all(profile(law).is_light for law in laws)
+
+
+@over_loads
+def reach_of_mean(
+    models: Sequence[Model], counts_service: bool, services: bool, gaps: bool
+) -> list[SkewnessCurve]:
     """For the mean wait, or with `counts_service` a mean that includes the time in service.
 
     `services` and `gaps` tell whose long times the estimate depends on.
     """
-    if _is_ordinary(model):
-        return ANY_LENGTH
-    queue, events = queue_of(model), []
-    if services and not queue.service.is_light:
-        events += queue.on_mean(counts_service)
-    if gaps:
-        events += silences(model, queue.wait, model.offered * counts_service)
-    reach = reach_of(events, queue.variance + counts_service * model.offered**2)
-    if services and model.servers > 1 and not queue.service.is_light:
+    services = services and not profile(models[0].traffic.service).is_light
+
+    def long_times(model: Model) -> tuple[list[Events], float]:
+        if _is_ordinary(model) or not (services or gaps):
+            return [], 0.0
+        queue = queue_of(model)
+        events = queue.on_mean(counts_service) if services else []
+        events += silences(model, queue.wait, model.offered * counts_service) if gaps else []
+        return events, queue.variance + counts_service * model.offered**2
+
+    def with_margin(model: Model, reach: SkewnessCurve) -> SkewnessCurve:
+        if not services or model.servers == 1 or _is_ordinary(model):
+            return reach
         # These approximations are rough for many servers, so keep far from where a rule that
         # looks at the result begins to pick the calm runs.
-        size = queue.wait + counts_service * model.offered
+        size = queue_of(model).wait + counts_service * model.offered
         loose = reach.within(MEAN_ERROR * size)
         is_mild = loose.needed(loose.least, _MILD_SKEWNESS) == loose.least
         return loose if is_mild else reach.within(_MANY_SERVERS_ERROR * size)
-    return reach
+
+    return list(map(with_margin, models, curves_of(list(map(long_times, models)))))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -70,13 +85,17 @@ def reach_of_draining(model: Model) -> SkewnessCurve:
     return reach_of(events, 1.0)
 
 
-@functools.lru_cache(maxsize=4096)
-def reach_of_silences(model: Model, laws: Laws) -> SkewnessCurve:
+@over_loads
+def reach_of_silences(models: Sequence[Model], laws: Laws) -> list[SkewnessCurve]:
     """Controls shrink the ordinary error, so the silences of these streams stand out the more."""
-    if not laws or _is_ordinary(model):
-        return ANY_LENGTH
-    queue = queue_of(model)
-    return reach_of(silences(model, queue.wait, among=laws), queue.variance / _USUAL_GAIN)
+
+    def long_times(model: Model) -> tuple[list[Events], float]:
+        if not laws or _is_ordinary(model):
+            return [], 0.0
+        queue = queue_of(model)
+        return silences(model, queue.wait, among=laws), queue.variance / _USUAL_GAIN
+
+    return curves_of(list(map(long_times, models)))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -24,6 +24,8 @@ class BatchBoundary(State):
     load: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
     # Just before this customer of the block, who may be the one after its last
     place: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
+    # The customers of the path before the block
+    clock: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
     # The customers that the point has counted up to there
     counted: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
 
@@ -37,5 +39,5 @@ class BatchStatistic(ABC):
     splits_cycles = False
 
     @abstractmethod
-    def enter(self, point: int, load: int, tally: Tally) -> None:
-        """Add what it has gathered for a finished point."""
+    def enter(self, loads: np.ndarray, tallies: Sequence[Tally]) -> None:
+        """Add what it has gathered to each point's tally. `loads` has each one's load."""

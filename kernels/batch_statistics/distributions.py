@@ -10,10 +10,10 @@ import numpy as np
 from kernels.batch_statistics.base import BATCH_END, START, BatchBoundary, BatchStatistic
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
-from kernels.jit.simd import BLOCK, LANES, Pointer, pointer
+from kernels.jit.simd import BLOCK, LANES, ROW, Pointer, load, pointer, scratch, store, words
 from kernels.model.system import Model
 from kernels.sums.bands import Band, marks_of
-from kernels.sums.distribution import ZERO_PLACES, Distribution, place_of
+from kernels.sums.distribution import ZERO_PLACES, Distribution, places_of
 from kernels.sums.histogram import Histogram
 from kernels.sums.tally import Tally, squares_of, zeros_of
 
@@ -58,36 +58,53 @@ class BatchDistribution(BatchStatistic):
         )
         self.read = Part.of(_read, self._spans)
 
-    def enter(self, point: int, load: int, tally: Tally) -> None:
-        spans, name = self._spans, self._name
-        counts, sums = spans.counts[point], spans.above[point, :_AT_BATCH_START]
-        tally.totals[squares_of(name)] = float(spans.squares[point])
-        if spans.distribution.is_time:
-            counts = counts[ZERO_PLACES:]
-            tally.totals[zeros_of(name)] = float(tally.members(name) - counts.sum())
-        tally.histograms[name] = Histogram.of(counts)
-        squared, fourth, _ = spans.lengths[point].tolist()
-        tally.bands[name] = Band(squared, fourth, sums[:, : np.count_nonzero(sums[0])].copy())
+    def enter(self, loads: np.ndarray, tallies: Sequence[Tally]) -> None:
+        spans, name, is_time = self._spans, self._name, self._spans.distribution.is_time
+        counts, sums = spans.counts[:, ZERO_PLACES * is_time :], spans.above[:, :_AT_BATCH_START]
+        figures = (
+            spans.squares,
+            counts.sum(axis=1),
+            np.count_nonzero(sums[:, 0], axis=1),
+            spans.lengths,
+        )
+        each = zip(
+            tallies, Histogram.of_each(counts), sums, *(f.tolist() for f in figures), strict=True
+        )
+        for tally, histogram, own, squares, counted, marks, (squared, fourth, _) in each:
+            tally.totals[squares_of(name)] = squares
+            if is_time:
+                tally.totals[zeros_of(name)] = float(tally.members(name) - counted)
+            tally.histograms[name] = histogram
+            tally.bands[name] = Band(squared, fourth, own[:, :marks].copy())
 
 
 def _read(spans: _Spans, point: int) -> None:
     distribution, event = spans.distribution, spans.boundary.event[0]
     k, place, width = spans.boundary.load[0], spans.boundary.place[0], spans.counts.shape[1]
-    running, values = pointer(distribution.counts, k * width), distribution.column.values
+    running = pointer(distribution.counts, k * width)
+    values, later, places = (
+        pointer(distribution.column.values, k % LANES),
+        scratch(ROW),
+        words(scratch(ROW)),
+    )
     # The counts already hold the whole block, so take its later customers out for a moment.
-    squares = distribution.squares[k]
     for i in range(place, BLOCK):
-        value = pointer(values, k % LANES)[i * LANES]
-        running[place_of(distribution, k, value)] -= 1
-        squares -= value * value
+        later[i] = values[i * LANES]
+    for i in range(place, BLOCK, LANES):
+        store(places, i, places_of(distribution, k, load(later, i), i % 64))
+    for i in range(place, BLOCK):
+        running[places[i]] -= 1
     _end_batch(spans, point, running)
     if event != BATCH_END:
         counts, sign = pointer(spans.counts, point * width), -1 if event == START else 1
         for n in range(width):
             counts[n] += sign * running[n]
+        squares = distribution.squares[k]
+        for i in range(place, BLOCK):
+            squares -= later[i] * later[i]
         spans.squares[point] += sign * squares
     for i in range(place, BLOCK):
-        running[place_of(distribution, k, pointer(values, k % LANES)[i * LANES])] += 1
+        running[places[i]] += 1
 
 
 @inline
@@ -110,11 +127,13 @@ def _end_batch(spans: _Spans, point: int, running: Pointer) -> None:
     length, lengths[_AT_BATCH_START] = (counted - lengths[_AT_BATCH_START]) * is_batch, counted
     lengths[0] += length**2
     lengths[1] += length**4
-    above, end = 0, spans.counts.shape[1]
-    for mark in range(size - 1, -1, -1):
-        for n in range(marks[mark], end):
-            above += running[n]
-        end, new = marks[mark], (above - sums[_AT_BATCH_START * size + mark]) * is_batch
+    above, begin = spans.boundary.clock[0] + spans.boundary.place[0], 0
+    for mark in range(size):
+        for n in range(begin, marks[mark]):
+            above -= running[n]
+        if not above:
+            break
+        begin, new = marks[mark], (above - sums[_AT_BATCH_START * size + mark]) * is_batch
         sums[_AT_BATCH_START * size + mark] = above
         sums[_SQUARES * size + mark] += new * new
         sums[_PRODUCTS * size + mark] += new * length

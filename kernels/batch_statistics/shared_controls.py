@@ -15,10 +15,9 @@ import numpy as np
 from kernels.jit.compiler import inline, kernel
 from kernels.jit.parts import State
 from kernels.jit.simd import (
-    BLOCK,
     LANES,
     ROW,
-    Pack,
+    WORDS,
     Pointer,
     aligned_zeros,
     fma,
@@ -26,7 +25,6 @@ from kernels.jit.simd import (
     maximum,
     minimum,
     pointer,
-    splat,
     store,
 )
 from kernels.laws.base import Law
@@ -59,13 +57,15 @@ class SharedControls(State):
     # [stream, lane]: the means of u and u²
     gap_means: np.ndarray
     square_means: np.ndarray
-    # For the loads' terms. Of each customer: w·u′ in the lanes; s′; g′.
+    # For the loads' terms. Of each customer: w·u′ and the third sum's term, by lane; s′; g′.
     gaps: np.ndarray
+    squares: np.ndarray
     services: np.ndarray
     whole_gaps: np.ndarray
-    # The sums before the block and after it, and in one element whether a block has been seen
+    # The sums before the block; those within it, before each word of customers and after the last;
+    # and in one element whether a block has been seen
     before: np.ndarray
-    after: np.ndarray
+    within: np.ndarray
     has_begun: np.ndarray
     # How many streams have a gap under way: Palm input has one, whatever its classes.
     running_streams: int
@@ -78,10 +78,11 @@ class SharedControls(State):
             traffic.mean_service,
             *_means(traffic),
             aligned_zeros(ROW, LANES),
+            aligned_zeros(ROW, LANES),
             np.zeros(ROW),
             np.zeros(ROW),
             np.zeros(SUMS),
-            np.zeros(SUMS),
+            aligned_zeros(WORDS + 1, SUMS),
             np.zeros(1, bool),
             1 if traffic.palm else len(traffic.arrivals),
         )
@@ -105,58 +106,62 @@ def _means(traffic: Traffic) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return streams, means, squares
 
 
-def add_block(shared_controls: SharedControls, _: int) -> None:
-    if not shared_controls.has_begun[0]:
-        shared_controls.has_begun[0] = True
-        for j in range(shared_controls.running_streams):
-            first = shared_controls.customers.first_gaps[j] * shared_controls.streams[j]["rate"]
-            shared_controls.after[WEIGHTED_RESIDUAL] += first * shared_controls.streams[j]["weight"]
-            shared_controls.after[RESIDUAL] += first
-    for k in range(0, SUMS, LANES):
-        store(shared_controls.before, k, load(shared_controls.after, k))
-    sum_up(shared_controls, BLOCK, pointer(shared_controls.after, 0))
-
-
-@kernel
-def sum_up(shared_controls: SharedControls, count: int, sums: Pointer) -> None:
-    """The sums after the block's first `count` customers. Levels are those at the last of them."""
-    customers, before = shared_controls.customers, pointer(shared_controls.before, 0)
-    gaps, next_gaps = pointer(customers.gaps, 0), pointer(customers.next_gaps, 0)
-    limits, to_gaps = load(_LIMITS, 0), 1 / shared_controls.mean_gap
-    linear = with_service = squared = splat(0.0)
-    services = squared_services = with_whole_gap = time = 0.0
-    weighted_residual, residual = before[WEIGHTED_RESIDUAL], before[RESIDUAL]
-    for i in range(count):
-        j = stream_of(customers, i)
-        stream = shared_controls.streams[j]
-        weight, gap, own = stream["weight"], gaps[i] * to_gaps, next_gaps[i] * stream["rate"]
-        service = pointer(customers.services, 0)[i] * (1 / shared_controls.mean_service)
-        limited = minimum(own, limits)
-        deviation = (limited - load(shared_controls.gap_means, j * LANES)) * weight
-        square = fma(limited, limited, 0.0 - load(shared_controls.square_means, j * LANES))
-        others = minimum(maximum(weighted_residual - gap, 0.0), limits)
-        linear, with_service = linear + deviation, fma(deviation, service, with_service)
-        squared += fma(others, deviation - (service - weight), square * (weight * weight / 2))
-        services += service - weight
-        squared_services += service * service - stream["squared_service"]
-        with_whole_gap, time = with_whole_gap + service * (own - 1), time + gap
-        weighted_residual, residual = (
-            weighted_residual + (weight * own - gap),
-            residual + (own - gap),
-        )
-        store(shared_controls.gaps, i * LANES, deviation)
-        pointer(shared_controls.services, 0)[i] = service - weight
-        pointer(shared_controls.whole_gaps, 0)[i] = own - 1
-    _add(sums, before, GAP, linear)
-    _add(sums, before, SERVICE_AND_GAP, with_service)
-    _add(sums, before, SQUARED_GAP, squared)
-    sums[SERVICE] = before[SERVICE] + services
-    sums[SQUARED_SERVICE] = before[SQUARED_SERVICE] + squared_services
-    sums[SERVICE_AND_WHOLE_GAP] = before[SERVICE_AND_WHOLE_GAP] + with_whole_gap
-    sums[TIME] = before[TIME] + time
-    sums[WEIGHTED_RESIDUAL], sums[RESIDUAL] = weighted_residual, residual
+def add_block(shared: SharedControls, _: int) -> None:
+    first, last = pointer(shared.within, 0), pointer(shared.within, WORDS * SUMS)
+    if not shared.has_begun[0]:
+        shared.has_begun[0] = True
+        for j in range(shared.running_streams):
+            gap = shared.customers.first_gaps[j] * shared.streams[j]["rate"]
+            last[WEIGHTED_RESIDUAL] += gap * shared.streams[j]["weight"]
+            last[RESIDUAL] += gap
+    for k in range(0, WEIGHTED_RESIDUAL, LANES):
+        store(shared.before, k, load(shared.before, k) + load(last, k))
+    store(first, WEIGHTED_RESIDUAL, load(last, WEIGHTED_RESIDUAL))
+    for word in range(WORDS):
+        _go_on(shared, word, 64 * (word + 1), pointer(first, (word + 1) * SUMS))
 
 
 @inline
-def _add(sums: Pointer, before: Pointer, place: int, pack: Pack) -> None:
-    store(sums, place, load(before, place) + pack)
+def sum_up(shared: SharedControls, count: int, sums: Pointer) -> None:
+    """The sums after the block's first `count` customers. Levels are those at the last of them."""
+    _go_on(shared, count // 64, count, sums)
+    for k in range(0, WEIGHTED_RESIDUAL, LANES):
+        store(sums, k, load(shared.before, k) + load(sums, k))
+
+
+@kernel
+def _go_on(shared: SharedControls, word: int, end: int, sums: Pointer) -> None:
+    """The sums within the block, from those at the start of a word up to the customer `end`."""
+    customers, start = shared.customers, pointer(shared.within, word * SUMS)
+    gaps, next_gaps = pointer(customers.gaps, 0), pointer(customers.next_gaps, 0)
+    limits, to_gaps = load(_LIMITS, 0), 1 / shared.mean_gap
+    linear, with_service = load(start, GAP), load(start, SERVICE_AND_GAP)
+    squared, services = load(start, SQUARED_GAP), start[SERVICE]
+    squared_services, with_whole_gap = start[SQUARED_SERVICE], start[SERVICE_AND_WHOLE_GAP]
+    time, weighted_residual, residual = start[TIME], start[WEIGHTED_RESIDUAL], start[RESIDUAL]
+    for i in range(64 * word, end):
+        j = stream_of(customers, i)
+        stream = shared.streams[np.uint64(j)]
+        weight, gap, own = stream["weight"], gaps[i] * to_gaps, next_gaps[i] * stream["rate"]
+        service = pointer(customers.services, 0)[i] * (1 / shared.mean_service)
+        limited = minimum(own, limits)
+        deviation = (limited - load(shared.gap_means, j * LANES)) * weight
+        square = fma(limited, limited, 0.0 - load(shared.square_means, j * LANES))
+        others = minimum(maximum(weighted_residual - gap, 0.0), limits)
+        square = fma(others, deviation - (service - weight), square * (weight * weight / 2))
+        linear, with_service = linear + deviation, fma(deviation, service, with_service)
+        squared, services = squared + square, services + (service - weight)
+        squared_services += service * service - stream["squared_service"]
+        with_whole_gap, time = with_whole_gap + service * (own - 1), time + gap
+        weighted_residual += weight * own - gap
+        residual += own - gap
+        store(shared.gaps, i * LANES, deviation)
+        store(shared.squares, i * LANES, square)
+        pointer(shared.services, 0)[i] = service - weight
+        pointer(shared.whole_gaps, 0)[i] = own - 1
+    store(sums, GAP, linear)
+    store(sums, SERVICE_AND_GAP, with_service)
+    store(sums, SQUARED_GAP, squared)
+    sums[SERVICE], sums[SQUARED_SERVICE] = services, squared_services
+    sums[SERVICE_AND_WHOLE_GAP], sums[TIME] = with_whole_gap, time
+    sums[WEIGHTED_RESIDUAL], sums[RESIDUAL] = weighted_residual, residual

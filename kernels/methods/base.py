@@ -51,8 +51,9 @@ class Job:
     replicate: int
     # Whether it also sums up controls, for variance reduction
     controlled: bool = False
-    # Whether its run goes on while it is only too short to be trusted
-    runs_on: bool = False
+    # Whether its estimator is `auto`. A named one keeps its figures from release to release, so
+    # only this may use newer controls, or run on.
+    is_automatic: bool = False
 
 
 class Method(ABC):
@@ -72,11 +73,12 @@ class Method(ABC):
     @classmethod
     def prepare(cls: "type[Kind]", model: Model, request: Request) -> "Kind":
         """Raises `Infeasible`, with a method that would work, if this one cannot serve."""
+        if model.is_within(cls.scope):
+            return cls.for_model(model, request)
         for features, refusal in (_REPLAY_REFUSAL | cls.refusals).items():
             if (model.features - cls.scope) & features:
                 raise Infeasible(f"{cls.name} {refusal}")
-        model.require_within(cls.scope, f"{cls.name} cannot serve", "use estimator auto")
-        return cls.for_model(model, request)
+        raise model.refusal(cls.scope, f"{cls.name} cannot serve", "use estimator auto")
 
     @classmethod
     @abstractmethod

@@ -1,10 +1,12 @@
 """A model: traffic, the stations that serve it, and what follows from their features."""
 
+import functools
 import itertools
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from kernels.errors import Infeasible
 from kernels.laws.atoms import common_step, is_atomic, step_of
@@ -30,6 +32,16 @@ FULL_LOAD = 1 - 1e-14
 _NOTHING_HIDDEN = ANY_TRAFFIC | SIMPLE_STATION
 
 
+def _derived() -> Any:
+    return field(init=False, repr=False, compare=False)
+
+
+@functools.lru_cache(maxsize=256)
+def _features(traffic: Traffic, stations: tuple[Station, ...]) -> frozenset[str]:
+    own = (name for station in stations for name in station.features)
+    return traffic.features.union(own, [NETWORK] * (len(stations) > 1))
+
+
 @dataclass(frozen=True)
 class Model:
     """The scales multiply every gap and every service time."""
@@ -39,28 +51,57 @@ class Model:
     gap_scale: float = 1.0
     service_scale: float = 1.0
 
-    @cached_property
-    def features(self) -> frozenset[str]:
-        own = (name for station in self.stations for name in station.features)
-        return self.traffic.features.union(own, [NETWORK] * (len(self.stations) > 1))
+    # All that follows is read many times for each point, so it is worked out once.
+    features: frozenset[str] = _derived()
+    # Whether customers can leave unserved. It is then stable under any load.
+    is_lossy: bool = _derived()
+    mean_gap: float = _derived()
+    mean_service: float = _derived()
+    # The mean number of busy servers if nobody is lost, and ρ: the load that is offered to each
+    offered: float = _derived()
+    load: float = _derived()
+    # Kernels count time in this unit, 2^octave, which is exact and keeps powers in range.
+    octave: int = _derived()
+    unit: float = _derived()
+
+    def __post_init__(self) -> None:
+        features, servers = _features(self.traffic, self.stations), self.stations[0].servers
+        gap = self.traffic.mean_gap * self.gap_scale
+        service = self.traffic.mean_service * self.service_scale
+        octave = math.frexp(service / servers)[1]
+        vars(self).update(
+            features=features,
+            is_lossy=not features.isdisjoint(LOSING),
+            mean_gap=gap,
+            mean_service=service,
+            offered=service / gap,
+            load=service / gap / servers,
+            octave=octave,
+            unit=math.ldexp(1.0, octave),
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.traffic.identity, self.gap_scale, self.service_scale, self.stations))
 
     def is_within(self, *scopes: Scope) -> bool:
         """Whether one of the scopes has all of its features."""
-        return any(map(self.features.issubset, scopes))
+        return self.features <= scopes[0] or any(map(self.features.issubset, scopes[1:]))
 
-    def require_within(self, scope: Scope, problem: str, cure: str) -> None:
-        if beyond := sorted(self.features - scope):
-            titles = {name: feature.title for name, feature in TRAFFIC_FEATURES.items()}
-            for station in self.stations:
-                titles |= station.features
-            found = " and ".join(titles.get(name, f"a {name}") for name in beyond)
-            raise Infeasible(f"{problem} a model with {found}; {cure}")
+    def refusal(self, scope: Scope, problem: str, cure: str) -> Infeasible:
+        """It names the features beyond this scope."""
+        titles = {name: feature.title for name, feature in TRAFFIC_FEATURES.items()}
+        for station in self.stations:
+            titles |= station.features
+        found = " and ".join(
+            titles.get(name, f"a {name}") for name in sorted(self.features - scope)
+        )
+        return Infeasible(f"{problem} a model with {found}; {cure}")
 
     @property
     def clock(self) -> Clock:
         return self.traffic.clock
 
-    @cached_property
+    @property
     def station(self) -> Station:
         """For whatever describes a single station. It raises in a network."""
         (only,) = self.stations
@@ -77,11 +118,6 @@ class Model:
     @property
     def discipline(self) -> str:
         return self.station.discipline
-
-    @cached_property
-    def is_lossy(self) -> bool:
-        """Whether customers can leave unserved. It is then stable under any load."""
-        return not self.features.isdisjoint(LOSING)
 
     @property
     def is_fixed(self) -> bool:
@@ -110,27 +146,9 @@ class Model:
         return self.capacity - self.servers
 
     @property
-    def mean_gap(self) -> float:
-        return self.traffic.mean_gap * self.gap_scale
-
-    @property
-    def mean_service(self) -> float:
-        return self.traffic.mean_service * self.service_scale
-
-    @property
-    def load(self) -> float:
-        """ρ: the load that is offered to each server."""
-        return self.mean_service / self.mean_gap / self.servers
-
-    @property
-    def offered(self) -> float:
-        """The mean number of busy servers, if nobody is lost."""
-        return self.mean_service / self.mean_gap
-
-    @cached_property
     def service_step(self) -> float:
         """The largest time of which all atoms of the service time are multiples, or 0."""
-        return step_of(self.traffic.atomic_laws[1]) * self.service_scale
+        return self.traffic.service_step * self.service_scale
 
     @cached_property
     def wait_step(self) -> float:
@@ -203,11 +221,11 @@ class Model:
         """Whether even the longest service ends before its server can be needed again."""
         if not self.is_within(_NOTHING_HIDDEN):
             return False
-        shortest_gap = self.traffic.gap.support[0] * self.gap_scale
+        shortest_gap = self.traffic.shortest_gap * self.gap_scale
         longest_service = self.traffic.service.support[1] * self.service_scale
         return longest_service <= self.servers * shortest_gap * (1 + 1e-14)
 
-    @property
+    @cached_property
     def certain_zeros(self) -> set[str]:
         """What is 0 for every customer, in any run."""
         if not self.is_within(_NOTHING_HIDDEN):
@@ -217,12 +235,3 @@ class Model:
         if self.room == 0:
             return {"wait"}
         return {"late"} if self.discipline == PS and not self.is_lossy else set()
-
-    @property
-    def octave(self) -> int:
-        """Kernels count time in units of 2^octave, which is exact and keeps powers in range."""
-        return math.frexp(self.mean_service / self.stations[0].servers)[1]
-
-    @property
-    def unit(self) -> float:
-        return math.ldexp(1.0, self.octave)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kernels.laws.atoms import step_of
 from kernels.laws.base import Law
 from kernels.laws.mixture import mix
 from kernels.laws.palm import Palm
@@ -181,7 +182,15 @@ class Traffic:
         """Those of single gaps and of service times, whose atoms can make ties."""
         return tuple(map(one_gap, self.arrivals)), tuple(map(one_gap, self.services))
 
-    @property
+    @cached_property
+    def service_step(self) -> float:
+        return step_of(self.atomic_laws[1])
+
+    @cached_property
+    def shortest_gap(self) -> float:
+        return self.gap.support[0]
+
+    @cached_property
     def is_deterministic(self) -> bool:
         return all(law.is_constant for law in (*self.arrivals, *self.services))
 

@@ -56,9 +56,10 @@ class Branch(State):
         watch: Watcher | None = None,
     ) -> "Branch":
         models = list(dict.fromkeys(model for model, _ in points.values()))
-        order = sorted(points, key=lambda number: models.index(points[number][0]))
+        loads = {model: load for load, model in enumerate(models)}
+        order = sorted(points, key=lambda number: loads[points[number][0]])
         placed = [
-            Placed(rule, models.index(model), splits.index(rule.split))
+            Placed(rule, loads[model], splits.index(rule.split))
             for model, rule in map(points.__getitem__, order)
         ]
         busy = {point.load for point in placed if point.rule.starts_busy}
@@ -81,7 +82,7 @@ class Branch(State):
                 ControlVariates(context, engine.workloads, means, len(placed), shard, boundary)
             )
         batching = Batching.of(statistics, boundary, [p.rule.is_independent for p in placed], shard)
-        cutting = Cutting(customers, engine.outcome)
+        cutting = Cutting(customers, engine.outcome, boundary.clock)
         counted = Points.of(placed, cutting, series, batching, shard.quota)
         running = np.bincount(counted.rows["load"] // LANES)
         last = (part for statistic in statistics for part in statistic.after_measures)
@@ -110,12 +111,10 @@ class Branch(State):
                 step.make_room()
 
     def tallies(self) -> dict[int, Tally]:
-        tallies = {}
-        for place, number in enumerate(self._order):
-            tallies[number] = self.points.tally(place)
-            for statistic in self._statistics:
-                statistic.enter(place, int(self.points.rows[place]["load"]), tallies[number])
-        return tallies
+        tallies = self.points.tallies()
+        for statistic in self._statistics:
+            statistic.enter(self.points.rows["load"], tallies)
+        return dict(zip(self._order, tallies, strict=True))
 
 
 def _rule_parts(

@@ -67,13 +67,20 @@ class Points(State):
             list(series),
         )
 
-    def tally(self, point: int) -> Tally:
-        row, tally = self.rows[point], Tally.empty()
-        tally.totals[CUT_SHORT] = float(row["stage"] == STOPPED)
-        tally.totals[INPUT_REGENERATIONS] = float(row["input_regenerations"])
-        for name, sums in zip(self._series_names, self.sums[point].tolist(), strict=True):
-            tally.series[name] = CycleSums(sums)
-        return tally
+    def tallies(self) -> list[Tally]:
+        totals = np.column_stack([self.rows["stage"] == STOPPED, self.rows["input_regenerations"]])
+        return [
+            Tally(
+                {CUT_SHORT: cut_short, INPUT_REGENERATIONS: regenerations},
+                dict(zip(self._series_names, map(CycleSums, sums), strict=True)),
+                {},
+                {},
+                {},
+            )
+            for (cut_short, regenerations), sums in zip(
+                totals.astype(float).tolist(), self.sums.tolist(), strict=True
+            )
+        ]
 
 
 @inline

@@ -59,8 +59,11 @@ class JobBuilder:
         self._measured = study.measured
         self._scales_gaps = study.rho_scales == "arrivals"
         self._draw_limit, self._reduces_variance = study.draw_limit, study.reduces_variance
-        self._longest_shard, self._runs_on = study.shard, study.runs_on
-        self._only_auto_is_reduced = study.variance_reduction == "auto"
+        self._longest_shard = study.shard
+        # Whether `auto` could share its job with a named estimator, but has other results
+        reduces = study.variance_reduction
+        differs = reduces is True or (reduces is False and study.runs_on)
+        self._sets_auto_apart = differs and study.estimators != {"auto"}
         self._sets_split = any(SPLIT_AXIS.fullmatch(axis) for axis in study.axes)
         self._stations: dict[tuple[Any, ...], Station] = {}
         self._traffic: dict[tuple[Any, ...], Traffic] = {}
@@ -138,7 +141,7 @@ class JobBuilder:
             request.controlled and method.takes_controls and model.is_within(CONTROLS_SCOPE)
         )
         measures = self.drawn_measures if method.draws else self.measures
-        runs_on = self._runs_on and estimator == "auto"
+        is_automatic = estimator == "auto"
         # Only what the user wrote goes into the key, so it is the same on every machine.
         parts = (
             model.traffic.identity,
@@ -148,11 +151,10 @@ class JobBuilder:
             replicate,
             *["controlled"] * controlled,
             *model.station.job_key,
-            # A named estimator may have the same method, and must keep its length.
-            *["runs on"] * (runs_on and not self._only_auto_is_reduced),
+            *["automatic"] * (is_automatic and self._sets_auto_apart),
         )
         key = hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=16).digest()
-        return Job(key, model, method, measures, replicate, controlled, runs_on)
+        return Job(key, model, method, measures, replicate, controlled, is_automatic)
 
 
 def _check_losses(model: Model) -> None:

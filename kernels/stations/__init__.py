@@ -40,6 +40,8 @@ ENGINES: dict[Scope, Builder] = {
 
 def engine_for(model: Model) -> Builder:
     """It builds one engine for models that differ only in their load. Raises if there is none."""
+    for scope, builder in ENGINES.items():
+        if model.is_within(scope):
+            return builder
     nearest = min(ENGINES, key=lambda scope: len(model.features - scope))
-    model.require_within(nearest, "no simulator can serve", "leave that out")
-    return ENGINES[nearest]
+    raise model.refusal(nearest, "no simulator can serve", "leave that out")

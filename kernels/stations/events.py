@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit.compiler import inline
+from kernels.jit.compiler import inline, kernel
 from kernels.jit.parts import call, local_copy, write_back
 from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.jit.slot_heap import add, key_at, place_of, remove, slot_at
 from kernels.model.features import DISCIPLINES, LIFO, PS, SRPT
 from kernels.sources.base import stream_of
 from kernels.stations.base import LATEST_CLOCK
-from kernels.stations.present import EventQueue
+from kernels.stations.present import EventQueue, Lookahead
 
 _LIFO, _PS, _SRPT = map(DISCIPLINES.index, (LIFO, PS, SRPT))
 _BEYOND_ANY_NUMBER = 2.0**43
@@ -25,6 +25,8 @@ Record = Any
 def fill_rows(queue: EventQueue) -> bool:
     """False if it ran out of slots before the block was full."""
     now = local_copy(queue.now[0])
+    if now["number"] < 0:
+        _await_next(queue, now)
     while now["row"] < BLOCK and now["present"] < len(queue.slots):
         to_end = (key_at(queue.ends, 0) - now["clock"]) * _slowness(queue, now)
         to_deadline = key_at(queue.deadlines, 0) - now["clock"] if queue.is_impatient else np.inf
@@ -61,17 +63,15 @@ def _let_pass(queue: EventQueue, now: Record, time: float, clock: float) -> None
 
 @inline
 def _arrive(queue: EventQueue, now: Record) -> None:
-    i, found = now["number"] & (BLOCK - 1), now["present"]
+    arrival, found = _arrival(queue.lookahead, now["number"]), now["present"]
     if now["clock"] + now["lag"] > LATEST_CLOCK * (queue.servers + found):
         _set_back(queue, now)
     slot = pointer(queue.free, 0)[found]
     new, pointer(queue.numbers, 0)[slot] = _in(queue, slot), now["number"]
-    new["service"] = new["remaining"] = (
-        pointer(queue.customers.services, 0)[i] * queue.service_scale
-    )
-    new["stream"], new["found"] = stream_of(queue.customers, i), found
+    new["service"] = new["remaining"] = arrival["service"] * queue.service_scale
+    new["stream"], new["found"] = arrival["stream"], found
     new["waited"], new["delay"] = 0.0, np.inf
-    _note_arrival(queue, queue.fates.arrivals, new, i)
+    new["arrival"] = arrival["time"] * queue.gap_scale
     if found >= queue.capacity:
         _leave(queue, now, slot, False, True)
         return
@@ -81,7 +81,7 @@ def _arrive(queue: EventQueue, now: Record) -> None:
     else:
         _wait(queue, now, slot)
     if queue.is_impatient and not begins:
-        patience = pointer(queue.customers.patience, 0)[i] * queue.patience_scale
+        patience = arrival["patience"] * queue.patience_scale
         add(queue.deadlines, now["impatient"], now["clock"] + patience, slot)
         now["impatient"] += 1
 
@@ -89,10 +89,26 @@ def _arrive(queue: EventQueue, now: Record) -> None:
 @inline
 def _await_next(queue: EventQueue, now: Record) -> None:
     now["number"] += 1
-    i = now["number"] & (BLOCK - 1)
-    if i == 0:
-        call(queue.refill, 0)
-    now["to_arrival"] = pointer(queue.customers.gaps, 0)[i] * queue.gap_scale
+    if now["number"] == queue.lookahead.drawn[0]:
+        _draw_block(queue.lookahead)
+    now["to_arrival"] = _arrival(queue.lookahead, now["number"])["gap"] * queue.gap_scale
+
+
+@inline
+def _arrival(lookahead: Lookahead, number: int) -> Record:
+    return lookahead.ring[np.uint64(number & (len(lookahead.ring) - 1))]
+
+
+@kernel
+def _draw_block(lookahead: Lookahead) -> None:
+    customers, first = lookahead.customers, lookahead.drawn[0]
+    call(lookahead.refill, 0)
+    for i in range(BLOCK):
+        new = _arrival(lookahead, first + i)
+        new["gap"], new["service"] = customers.gaps[i], customers.services[i]
+        new["stream"], new["time"] = stream_of(customers, i), customers.times[i]
+        new["patience"] = customers.patience[i]
+    lookahead.drawn[0] = first + BLOCK
 
 
 @inline
@@ -201,12 +217,6 @@ def _leave(queue: EventQueue, now: Record, slot: int, is_served: bool, is_lost: 
     _list_arrival(fates.arrivals, row, customer)
     now["row"], now["left_behind"] = now["row"] + 1, now["present"]
     pointer(queue.free, 0)[now["present"]] = slot
-
-
-@inline
-def _note_arrival(queue: EventQueue, arrivals: np.ndarray | None, new: Record, i: int) -> None:
-    if arrivals is not None:
-        new["arrival"] = queue.customers.times[i] * queue.gap_scale
 
 
 @inline

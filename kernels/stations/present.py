@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.jit.parts import Fixed, Part, State
-from kernels.jit.simd import LANES
+from kernels.jit.simd import BLOCK, LANES
 from kernels.jit.slot_heap import Heap, doubled
 from kernels.model.features import DISCIPLINES, PREEMPTIVE, PS, SRPT
 from kernels.model.system import Model
@@ -18,6 +18,7 @@ _CUSTOMER = np.dtype(
     [(name, float) for name in ("service", "remaining", "waited", "delay", "stream", "found")]
     + [("arrival", float)]
 )
+_ARRIVAL = np.dtype([(name, float) for name in ("gap", "service", "stream", "patience", "time")])
 _NOW = np.dtype(
     # Under `ps` the clock runs as fast as each customer is served, and so lags behind the time.
     [(name, float) for name in ("clock", "lag", "to_arrival")]
@@ -29,9 +30,29 @@ _NOW = np.dtype(
 
 
 @dataclass(eq=False)
-class EventQueue(State):
+class Lookahead(State):
+    """The customers from the path's block on, as far as any load has read. They lie in a ring."""
+
     customers: Customers
     refill: Part
+    ring: np.ndarray
+    # One element: the customers that have been drawn
+    drawn: np.ndarray
+
+    @classmethod
+    def of(cls, source: Source) -> "Lookahead":
+        return cls(*source, np.zeros(4 * BLOCK, _ARRIVAL), np.zeros(1, np.int64))
+
+    def make_room_for(self, slots: int) -> None:
+        """No load is further ahead than those present, and a block on either side."""
+        while self.ring.size < slots + 2 * BLOCK:
+            self.ring = np.tile(self.ring, 2)
+            self.publish()
+
+
+@dataclass(eq=False)
+class EventQueue(State):
+    lookahead: Lookahead
     fates: Fates
     lane: int
     servers: int
@@ -61,16 +82,15 @@ class EventQueue(State):
 
     @classmethod
     def of(
-        cls, model: Model, k: int, source: Source, outcome: Outcome, fates: Fates
+        cls, model: Model, k: int, lookahead: Lookahead, outcome: Outcome, fates: Fates
     ) -> "EventQueue":
-        source.refill()
         now, numbers = np.zeros(1, _NOW), np.zeros(_FIRST_SLOTS, np.int64)
-        now["to_arrival"] = source.customers.gaps[0] * outcome.gap_scales[k]
+        now["number"] = -1
         slack, is_impatient = float(outcome.waits.slacks[k]), bool(model.traffic.patience)
         preempts = model.discipline in (PREEMPTIVE, SRPT)
         is_single = model.servers == 1 and model.discipline != PS
         return cls(
-            *source,
+            lookahead,
             fates,
             k % LANES,
             model.servers,
@@ -97,6 +117,7 @@ class EventQueue(State):
         if self.now["present"][0] == self.slots.size:
             self.slots, self.numbers = doubled(self.slots), doubled(self.numbers)
             self.free = np.arange(self.slots.size)
+            self.lookahead.make_room_for(self.slots.size)
             for heap in (self.ends, self.yielding, self.line, self.deadlines):
                 heap.double(self.numbers)
             self.publish()

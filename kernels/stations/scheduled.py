@@ -1,6 +1,7 @@
 """Every discipline but FIFO. `events.py` has their loop, which lists the customers as they leave.
 
-It needs the arrivals that come while they stay, so each load reads ahead in a source of its own.
+It needs the arrivals that come while they stay, so it reads ahead in a source of its own, which
+all its loads share.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from kernels.jit.simd import LANES
 from kernels.model.system import Model
 from kernels.stations.base import Engine, Fates, Outcome, Setup
 from kernels.stations.events import fill_rows
-from kernels.stations.present import EventQueue
+from kernels.stations.present import EventQueue, Lookahead
 from kernels.stations.recording import record_fates
 from kernels.sums.columns import Column, block_of_packs
 
@@ -29,10 +30,8 @@ class _Queues(State):
 def scheduled(models: Sequence[Model], setup: Setup) -> Engine:
     fates = Fates(arrivals=block_of_packs() if models[0].clock.is_terminating else None)
     outcome = Outcome.of(models, fates.served)
-    queues = (
-        EventQueue.of(model, k, setup.another_source(), outcome, fates)
-        for k, model in enumerate(models)
-    )
+    lookahead = Lookahead.of(setup.another_source())
+    queues = (EventQueue.of(model, k, lookahead, outcome, fates) for k, model in enumerate(models))
     serve, then = Part.of(_serve, _Queues(outcome, tuple(queues))), (record_fates(outcome, fates),)
     return Engine(outcome, serve, block_of_packs(), lambda _: Column.of(fates.found), fates, then)
 

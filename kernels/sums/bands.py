@@ -15,11 +15,13 @@ _TIME_MARKS = np.append(
 ).astype(np.int64)
 
 
-@functools.lru_cache(maxsize=1024)
 def marks_of(is_time: bool, offered: float) -> Counts:
     """The histogram's bins at whose upper edges the sums are kept. Stores depend on them."""
-    if is_time:
-        return _TIME_MARKS
+    return _TIME_MARKS if is_time else _size_marks(offered)
+
+
+@functools.lru_cache(maxsize=1024)
+def _size_marks(offered: float) -> Counts:
     # With many servers, the number in the system stays close to the offered load.
     near = offered + np.sqrt(offered) * np.arange(-3, 3.1, 0.5)
     sizes = np.concatenate([2 ** np.arange(-1, 28, 1 / _PER_OCTAVE), near.clip(0)])

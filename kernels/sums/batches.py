@@ -35,9 +35,31 @@ class Batches(NamedTuple):
         rows[numbers[starts] - first] = np.add.reduceat(values, starts)
         return cls(columns, width, first, rows)
 
+    @classmethod
+    def of_each(
+        cls,
+        columns: tuple[str, ...],
+        width: int,
+        numbers: np.ndarray,
+        values: np.ndarray,
+        sizes: np.ndarray,
+    ) -> list["Batches"]:
+        """The same for several points at once, of which each has its first `sizes` batches."""
+        firsts, lasts = numbers[:, 0], numbers[np.arange(sizes.size), sizes - 1]
+        ends = (lasts - firsts + 1).cumsum()
+        # All points' rows end to end, as if they were those of one run
+        used, places = (
+            np.arange(numbers.shape[1]) < sizes[:, None],
+            numbers + (ends - lasts - 1)[:, None],
+        )
+        rows = np.split(cls.of(columns, width, places[used], values[used]).rows, ends[:-1])
+        return [cls(columns, width, *own) for own in zip(firsts.tolist(), rows, strict=True)]
+
     def merged(self, other: "Batches") -> "Batches":
         width = max(self.width, other.width)
-        columns = tuple(name for name in self.columns if name in other.columns)
+        columns = self.columns
+        if columns != other.columns:
+            columns = tuple(name for name in columns if name in other.columns)
         parts = [part._widened(columns, width) for part in (self, other)]
         first = min(part.first for part in parts)
         rows = np.zeros((max(part.first + len(part.rows) for part in parts) - first, len(columns)))
@@ -46,8 +68,12 @@ class Batches(NamedTuple):
         return Batches(columns, width, first, rows)
 
     def _widened(self, columns: tuple[str, ...], width: int) -> "Batches":
-        if (columns, width) == (self.columns, self.width):
-            return self
-        rows = self.rows[:, list(map(self.columns.index, columns))]
-        numbers = (self.first + np.arange(len(rows))) // (width // self.width)
-        return Batches.of(columns, width, numbers, rows)
+        rows = self.rows
+        if columns != self.columns:
+            rows = rows[:, list(map(self.columns.index, columns))]
+        factor = width // self.width
+        if factor > 1:
+            starts = np.arange(-(self.first % factor), len(rows), factor)
+            starts[0] = 0
+            rows = np.add.reduceat(rows, starts)
+        return Batches(columns, width, self.first // factor, rows)

@@ -156,9 +156,9 @@ def _places(is_time: int, values: Pack, slacks: Pack, turn: int) -> Pack:
 
 
 @inline
-def place_of(distribution: Distribution, k: int, value: float) -> int:
-    slack = pointer(distribution.slacks, 0)[k]
-    return lane(_places(distribution.is_time, splat(value), splat(slack), 0), 0)
+def places_of(distribution: Distribution, k: int, values: Pack, turn: int) -> Pack:
+    """For four values of one load."""
+    return _places(distribution.is_time, values, splat(pointer(distribution.slacks, 0)[k]), turn)
 
 
 def count_values(distribution: Distribution) -> Part:

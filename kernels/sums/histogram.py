@@ -79,8 +79,18 @@ class Histogram(NamedTuple):
 
     @classmethod
     def of(cls, counts: Counts) -> "Histogram":
-        used = (counts != 0).nonzero()[0]
-        return cls(int(used[0]), counts[used[0] : used[-1] + 1].copy()) if used.size else cls()
+        return cls.of_each(np.append(counts, 0)[None])[0]
+
+    @classmethod
+    def of_each(cls, counts: Counts) -> list["Histogram"]:
+        """Of each row."""
+        used = counts != 0
+        firsts, ends = (
+            used.argmax(axis=1),
+            (used.shape[1] - used[:, ::-1].argmax(axis=1)) * used.any(axis=1),
+        )
+        each = zip(counts, firsts.tolist(), ends.tolist(), strict=True)
+        return [cls(first, row[first:end].copy()) for row, first, end in each]
 
     @classmethod
     def of_values(cls, values: NDArray[np.float64], is_time: bool) -> "Histogram":
@@ -97,6 +107,10 @@ class Histogram(NamedTuple):
         for part in (self, other):
             counts[part.first - first :][: part.counts.size] += part.counts
         return Histogram(first, counts)
+
+    def above(self, bins: Counts) -> Counts:
+        totals = self.up_to(np.append(bins, self.first + self.counts.size))
+        return totals[-1] - totals[:-1]
 
     def up_to(self, bins: Counts) -> Counts:
         """The total count in each of these bins and all before it."""

@@ -20,7 +20,8 @@ _SUMMARY_ROWS = 30
 _WHERE_OPTIONS = {
     "local": {
         "type": click.Choice(["threads", "processes"], case_sensitive=False),
-        "help": "Dask's threaded scheduler (default), or a local cluster.",
+        "help": "Only threads, or a local Dask cluster. By default, threads that hand a large grid "
+        "to processes.",
     },
     "workers": {
         "type": int,

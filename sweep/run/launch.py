@@ -165,7 +165,7 @@ def _executor(
     client: Any, where: Where, keeper: LeaseKeeper, unfit: dict[str, str], layout: Layout
 ) -> Executor:
     if client is None:
-        return Threads(where.workers, layout)
+        return Threads(where.workers, layout, may_use_processes=where.local is None)
     from sweep.run.cluster import Cluster
 
     return Cluster(client, layout.plan, keeper.checkpoint, unfit)

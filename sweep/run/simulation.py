@@ -12,7 +12,6 @@ from typing import NamedTuple
 from kernels.methods.base import Job
 from kernels.model.shard import Shard
 from sweep.errors import RunError
-from sweep.store.packing import pack
 from sweep.store.records import Piece
 
 # Called now and then. It raises to stop the work.
@@ -65,9 +64,7 @@ def _simulate(parts: list[ShardWork], checkpoint: Checkpoint) -> list[Piece]:
     for jobs, shard, whole in parts:
         tallies = jobs[0].method.simulate(jobs, shard, checkpoint)
         for job, tally in zip(jobs, tallies, strict=True):
-            pieces.append(
-                Piece(job.key, shard.start, shard.start + shard.quota, whole, pack(tally))
-            )
+            pieces.append(Piece(job.key, shard.start, shard.start + shard.quota, whole, tally))
     return pieces
 
 

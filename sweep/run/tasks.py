@@ -69,7 +69,7 @@ def perform(task: Task, layout: Layout, checkpoint: Checkpoint) -> TaskResult:
         return summarise_tile(task, Tile(layout.plan, task.tile), layout, checkpoint)
     spots = {spot for step in task.steps for spot in step.spots}
     state, outcome = TileState(Tile(layout.plan, task.tile, only=spots)), TaskResult()
-    _take_steps(task.steps, state, outcome, checkpoint, task.isolated)
+    state.add(_take_steps(task.steps, state, outcome, checkpoint, task.isolated), decides=False)
     outcome.record = Record.of(state.everything())
     return outcome
 
@@ -92,7 +92,7 @@ def summarise_tile(
         if len(batches) > 1 or allowance < 0 or not task.may_simulate:
             outcome.batches = [Batch(task.tile, steps) for steps in batches]
             break
-        _take_steps(batches[0], state, outcome, checkpoint, task.isolated)
+        state.add(_take_steps(batches[0], state, outcome, checkpoint, task.isolated))
 
     record = Record.of(state.everything())
     outcome.record = None if [record] == task.records else record
@@ -120,7 +120,7 @@ def _take_steps(
     outcome: TaskResult,
     checkpoint: Checkpoint,
     isolated: bool,
-) -> None:
+) -> list[Piece]:
     tile, parts = state.tile, []
     jobs_by_spot = dict(zip(tile.spots, tile.jobs, strict=True))
     for spots, start, end, _ in steps:
@@ -132,7 +132,6 @@ def _take_steps(
     compiled_before = seconds_compiling()
     pieces, failures = simulate(parts, checkpoint, isolated)
     outcome.seconds_compiling += seconds_compiling() - compiled_before
-    state.add(pieces)
     for key, start, end, _, _ in pieces:
         model = tile.jobs[tile.job_numbers[key]].model
         # A log that leaves nothing to chance is replayed once, however long the run.
@@ -142,3 +141,4 @@ def _take_steps(
     for key, reason in failures.items():
         number = tile.job_numbers[key]
         state.failures[number] = outcome.failures[tile.spots[number]] = reason
+    return pieces

@@ -1,4 +1,4 @@
-"""Tasks on Dask's threaded scheduler."""
+"""Tasks on Dask's threaded scheduler. For a large grid, each thread hands them to a process."""
 
 import queue
 import threading
@@ -11,6 +11,7 @@ from dask.task_spec import Task as DaskTask
 
 from sweep.errors import Stopped
 from sweep.run.executor import TaskFailure
+from sweep.run.processes import WorkerProcess, processes_for
 from sweep.run.tasks import Task, TaskResult, perform
 from sweep.store.layout import Layout
 
@@ -18,35 +19,49 @@ from sweep.store.layout import Layout
 class Threads:
     """A graph is static, and tasks give rise to tasks. So each key works through a queue."""
 
-    longest_task = 1.5
+    longest_task = 3.0
 
-    def __init__(self, workers: int | None, layout: Layout) -> None:
+    def __init__(self, workers: int | None, layout: Layout, may_use_processes: bool) -> None:
         self._workers, self._layout = workers or int(dask.system.CPU_COUNT), layout
+        self._processes = processes_for(layout.plan, self._workers) if may_use_processes else 0
         self.unfit_workers: dict[str, str] = {}
         self._wanted: set[Task] = set()
         self._queue: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
-        self._ended: queue.SimpleQueue[tuple[Task, TaskResult | BaseException]] = (
+        self._ended: queue.SimpleQueue[tuple[Task, TaskResult | TaskFailure | BaseException]] = (
             queue.SimpleQueue()
         )
         self._scheduler = threading.Thread(target=self._schedule, name="sweep-dask", daemon=True)
 
     def _schedule(self) -> None:
         keys = [f"sweep-{number}" for number in range(self._workers)]
+        graph = {key: DaskTask(key, self._work, n < self._processes) for n, key in enumerate(keys)}
         with ThreadPoolExecutor(self._workers, thread_name_prefix="sweep") as pool:
-            dask.threaded.get({key: DaskTask(key, self._work) for key in keys}, keys, pool=pool)
+            dask.threaded.get(graph, keys, pool=pool)
 
-    def _work(self) -> None:
+    def _work(self, wants_process: bool) -> None:
+        """The thread works by itself until its process is ready. That also fills the code cache."""
+        process = None
         while task := self._queue.get():
-            self._perform(task)
+            if wants_process and (process is None or process.is_closed):
+                try:
+                    process = WorkerProcess(self._layout.plan)
+                except OSError:
+                    process, wants_process = None, False
+            self._perform(task, process)
+        if process:
+            process.close()
 
-    def _perform(self, task: Task) -> None:
+    def _perform(self, task: Task, process: WorkerProcess | None) -> None:
         def checkpoint() -> None:
             if task not in self._wanted:
                 raise Stopped("the task was called off")
 
         try:
             checkpoint()
-            self._ended.put((task, perform(task, self._layout, checkpoint)))
+            if process and process.is_ready():
+                self._ended.put((task, process.perform(task, checkpoint)))
+            else:
+                self._ended.put((task, perform(task, self._layout, checkpoint)))
         except BaseException as error:
             self._ended.put((task, error))
 

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from analysis.estimation.conclusion import is_only_too_short, stop_decision
+from analysis.estimation.diagnostics import Diagnostics, diagnose
 from kernels.measures.base import Quantity
 from kernels.methods.base import Job
 from kernels.spec.study import LONGEST_RUN_ON
 from kernels.sums.tally import Tally
 from sweep.plan.tiles import Tile
-from sweep.store.packing import pack, unpack
 from sweep.store.records import Piece
 from sweep.store.results import Finished
 
@@ -68,7 +68,8 @@ class TileState:
             for number in group:
                 self.costs[number] = cost / len(group)
 
-    def add(self, pieces: Iterable[Piece]) -> None:
+    def add(self, pieces: Iterable[Piece], decides: bool = True) -> None:
+        """Unless it `decides`, it only merges each job's shards up to its next decision."""
         touched = set()
         for piece in pieces:
             if (number := self.tile.job_numbers.get(piece.key)) is None:
@@ -79,8 +80,25 @@ class TileState:
             else:
                 self._ahead[number][piece.start, piece.end] = piece
             touched.add(number)
-        for number in touched - self.finished.keys():
-            self._advance(number)
+        runs = {
+            number: self._decisions(number) for number in sorted(touched - self.finished.keys())
+        }
+        # All jobs go on to their next decision, so that they can be judged together.
+        while (due := {n: own for n, run in runs.items() if (own := next(run, None))}) and decides:
+            judged = [n for n in due if self._study.precision or self._runs_on(n)]
+            found = diagnose([(self.tile.jobs[n], due[n][0]) for n in judged], self._study)
+            diagnostics = dict(zip(judged, found, strict=True))
+            for number, (tally, position) in due.items():
+                self._decide(number, tally, position, diagnostics.get(number))
+            runs = {number: runs[number] for number in due if number not in self.finished}
+        for number in touched:
+            if (
+                self._runs_on(number)
+                and (position := self._position(number)) > self._targets[number]
+            ):
+                self._targets[number] = self._schedules[number].look_from(position)
+            ahead, cut = self._ahead[number], self._position(number)
+            self._ahead[number] = {span: piece for span, piece in ahead.items() if span[0] >= cut}
 
     def is_pending(self, number: int) -> bool:
         return number not in self.finished and number not in self.failures
@@ -88,40 +106,45 @@ class TileState:
     def _position(self, number: int) -> int:
         return self._merged[number].end if number in self._merged else 0
 
-    def _advance(self, number: int) -> None:
-        """Merge the shards that are next in order, and finish the job if that is enough."""
-        job, schedule, ahead = self.tile.jobs[number], self._schedules[number], self._ahead[number]
-        position = cut = self._position(number)
-        tally = at_cut = unpack(self._merged[number].tally) if position else None
+    def _runs_on(self, number: int) -> bool:
+        return self._study.runs_on and self.tile.jobs[number].is_automatic
+
+    def _decisions(self, number: int) -> Iterator[tuple[Tally, int]]:
+        """Merge the shards that are next in order. It pauses wherever the run may end."""
+        schedule, ahead, length = (
+            self._schedules[number],
+            self._ahead[number],
+            self.tile.lengths[number],
+        )
+        position = self._position(number)
+        tally = self._merged[number].unpacked() if position else None
         while True:
-            if tally and (finished := self._decide(number, tally, position)):
-                self.finished[number] = finished
-                break
+            # A run that goes on is judged only at the looks, however it was interrupted between.
+            is_due = position >= length
+            is_due = is_due and (
+                not self._runs_on(number) or position == schedule.look_from(position)
+            )
+            if tally and (self._study.precision or is_due):
+                yield tally, position
             following = ahead.get((position, min(schedule.next_cut(position), schedule.total)))
             if following is None:
-                break
-            later = unpack(following.tally)
+                return
+            later = following.unpacked()
             tally, position = tally.merged(later) if tally else later, following.end
             if following.whole:
-                at_cut, cut = tally, position
-        if at_cut and cut > self._position(number):
-            self._merged[number] = Piece(job.key, 0, cut, True, pack(at_cut))
-        self._ahead[number] = {span: piece for span, piece in ahead.items() if span[0] >= cut}
+                self._merged[number] = Piece(following.key, 0, position, True, tally)
 
-    def _decide(self, number: int, tally: Tally, position: int) -> Finished | None:
-        """None if the run goes on. Its target is then brought up to date."""
-        job, length, is_precise = self.tile.jobs[number], self.tile.lengths[number], False
-        if self._study.precision:
-            is_precise, factor = stop_decision(job, tally, self._study)
+    def _decide(self, number: int, tally: Tally, position: int, judged: Diagnostics | None) -> None:
+        """Finish the job, or else bring its target up to date."""
+        length, is_precise = self.tile.lengths[number], False
+        if judged and self._study.precision:
+            is_precise, factor = stop_decision(judged)
             self._targets[number] = int(min(position * factor + 1, length))
-        elif job.runs_on and length <= position < LONGEST_RUN_ON:
-            # It is judged only at the looks, whether or not it was interrupted between them.
-            schedule = self._schedules[number]
-            is_between = position < schedule.look_from(position)
-            if is_between or is_only_too_short(job, tally, self._study, LONGEST_RUN_ON):
-                self._targets[number] = schedule.look_from(position + 1)
-                return None
-        return Finished(tally, is_precise) if is_precise or position >= length else None
+        elif judged and position < LONGEST_RUN_ON and is_only_too_short(judged, LONGEST_RUN_ON):
+            self._targets[number] = self._schedules[number].look_from(position + 1)
+            return
+        if is_precise or position >= length:
+            self.finished[number] = Finished(tally, is_precise, judged)
 
     def everything(self) -> Iterator[Piece]:
         """All that the ledger must keep, in an order that does not depend on the run."""

@@ -12,11 +12,10 @@ import numpy as np
 from scipy import special
 
 from analysis.estimation.conclusion import stop_decision
-from analysis.estimation.diagnostics import Diagnostics
+from analysis.estimation.diagnostics import diagnose
 from analysis.estimation.doubts import Doubt
-from analysis.estimation.summary import estimates, summarise
+from analysis.estimation.summary import summarise
 from analysis.variables import MEASURES
-from kernels.measures import quantities
 from kernels.methods.base import Job
 from kernels.model.features import PLAIN_FIFO
 from kernels.sums.tally import Tally
@@ -51,9 +50,8 @@ class Evidence:
         self._question, self._job, self._tally = question, job, tally
         self._schedule, self._look, self._error = schedule, look, error_at(look, question)
         study, self._length = question.study, schedule.end_at(look)
-        found = estimates(job, tally, study)
-        self._diagnostics = Diagnostics(job, tally, study, found)
-        self._doubts = self._diagnostics.of_all()
+        (self._diagnostics,) = diagnose([(job, tally)], study)
+        self._doubts, found = self._diagnostics.doubts, self._diagnostics.found
         self._usual = summarise(job, tally, found, study.confidence)
         # A verdict can only err on one side. That leaves half of the error for the band.
         self._wide = summarise(job, tally, found, 1 - self._error)
@@ -61,7 +59,7 @@ class Evidence:
     def probe(self, number: int) -> Probe:
         study, factor = self._question.study, 0.0
         if study.precision and self._length < self._schedule.total:
-            is_precise, factor = stop_decision(self._job, self._tally, study)
+            is_precise, factor = stop_decision(self._diagnostics)
             factor *= not is_precise
         readings = list(map(self._reading, self._question.targets))
         # A run goes on to the end of its last cycle.
@@ -121,7 +119,7 @@ class Evidence:
             name = "wait"
         if name not in self._tally.histograms:
             return math.nan
-        if not self._diagnostics.trusts_distribution(quantities()[name]):
+        if not self._diagnostics.trusts_distribution[name]:
             return math.nan
         wanted, stored = special.stdtrit(_BAND_FREEDOM, [self._error / 2, 0.025])
         return float(self._usual.get(f"{name}_cdf_error", math.nan) * wanted / stored)

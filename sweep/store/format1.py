@@ -23,7 +23,7 @@ _TOTALS = squares_of("wait"), squares_of("queue"), zeros_of("wait"), INPUT_REGEN
 
 
 def converted(piece: Piece, study: Study) -> Piece:
-    return piece._replace(tally=pack(_unpack(piece.tally, study)))
+    return piece._replace(tally=pack(_unpack(piece.packed(), study)))
 
 
 def _unpack(data: bytes, study: Study) -> Tally:

@@ -5,19 +5,29 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from kernels.sums.tally import Tally
+from sweep.store.packing import pack, unpack
+
 # The job's key, the span, whether it ends at a cut of the ladder, and the size of the tally
 _ENTRY = struct.Struct("<16sqq?I")
 
 
 class Piece(NamedTuple):
-    """The packed tally of one shard of a job, or of all its shards up to `end`."""
+    """The tally of one shard of a job, or of all its shards up to `end`."""
 
     key: bytes
     start: int
     end: int
     # False for a last shard that the run's length cut off. A longer run redoes that one.
     whole: bool
-    tally: bytes
+    # It is packed only to be written, and unpacked only to be used.
+    tally: bytes | Tally
+
+    def packed(self) -> bytes:
+        return self.tally if isinstance(self.tally, bytes) else pack(self.tally)
+
+    def unpacked(self) -> Tally:
+        return unpack(self.tally) if isinstance(self.tally, bytes) else self.tally
 
 
 class Record(NamedTuple):
@@ -26,7 +36,8 @@ class Record(NamedTuple):
 
     @classmethod
     def of(cls, pieces: Iterable[Piece]) -> "Record":
-        data = b"".join(_ENTRY.pack(*piece[:4], len(piece.tally)) + piece.tally for piece in pieces)
+        each = ((piece, piece.packed()) for piece in pieces)
+        data = b"".join(_ENTRY.pack(*piece[:4], len(tally)) + tally for piece, tally in each)
         return cls(checksum(data), data)
 
     def is_intact(self) -> bool:

@@ -1,12 +1,14 @@
 """From the tallies of a tile's jobs to its part of the dataset."""
 
+import collections
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from analysis.estimation.conclusion import conclude
+from analysis.estimation.diagnostics import Diagnostics, diagnose
 from analysis.estimation.distributions import size_distribution, time_distribution
 from kernels.measures import quantities
 from kernels.measures.base import Variable
@@ -19,6 +21,8 @@ from sweep.store.layout import Layout
 class Finished(NamedTuple):
     tally: Tally
     is_precise: bool
+    # If it has been judged already
+    diagnostics: Diagnostics | None
 
 
 class Results(NamedTuple):
@@ -38,6 +42,10 @@ def results_of(
         variable.name: layout.blank(variable, (outcomes,)).reshape(outcomes, -1)
         for variable in layout.columns
     }
+    judged = {number: own.diagnostics for number, own in finished.items() if own.diagnostics}
+    others = {n: (tile.jobs[n], own.tally) for n, own in finished.items() if n not in judged}
+    judged |= zip(others, diagnose(list(others.values()), tile.plan.study), strict=True)
+    found: dict[str, dict[int, Any]] = collections.defaultdict(dict)
     for number, job in enumerate(tile.jobs):
         anchor, phases = job.method.split
         values = {
@@ -50,14 +58,15 @@ def results_of(
             columns["split_delta"][number, stream] = delta
             columns["split_eta"][number, stream] = eta
         if number in finished:
-            tally, is_precise = finished[number]
-            values |= conclude(job, tally, tile.plan.study, is_precise) | {"status": "done"}
+            values |= conclude(judged[number], finished[number].is_precise) | {"status": "done"}
         elif number in failures:
             values |= {"status": "failed", "reason": failures[number]}
         for name, value in values.items():
-            # An axis may have taken the name.
-            if name in columns:
-                columns[name][number] = value
+            found[name][number] = value
+    # An axis may have taken a name.
+    for name in found.keys() & columns.keys():
+        own, column = found[name], columns[name]
+        column[list(own)] = np.array(list(own.values()), column.dtype).reshape(len(own), -1)
     for number, (status, reason) in enumerate(tile.refusals, len(tile.jobs)):
         columns["status"][number], columns["reason"][number] = status, reason
 
@@ -80,7 +89,7 @@ def _distributions(
 ) -> np.ndarray:
     rows = layout.blank(variable, (len(tile.jobs) + len(tile.refusals),))
     name = str(variable.distribution_of)
-    for number, (tally, _) in finished.items():
+    for number, (tally, *_) in finished.items():
         if name in tally.histograms:
             rows[number] = (
                 time_distribution(tile.jobs[number], tally, name, layout.time_edges)

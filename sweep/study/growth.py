@@ -34,8 +34,7 @@ def grow(old: Study, new: Study) -> Study:
     sizes = map(len, all_labels(grid, []).values())
     if (points := math.prod(sizes) * max(len(cases), 1)) > limits.POINTS:
         raise SweepError(f"together with the store's grid, {too_many(points)}")
-    # Without variance reduction, running on changes the jobs' keys, and would redo their work.
-    runs_on = old.runs_on or (new.runs_on and old.variance_reduction == "auto")
+    runs_on = old.runs_on or new.runs_on
     return dataclasses.replace(
         old,
         runs_on=runs_on and max(old.customers, new.customers) == DEFAULT_CUSTOMERS,
