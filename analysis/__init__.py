@@ -1,6 +1,6 @@
 """Intervals, exact results, distances and figures for a sweep's dataset.
 
-Every function takes and returns labelled xarray objects, and works on any selection of a sweep.
+Most functions take a sweep's dataset, or any selection of it, and return xarray objects.
 The public names are those in `__all__`.
 """
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from analysis.intervals import confidence_interval
     from analysis.laws import failure_rate, failure_rate_order, law_distance
     from analysis.surfaces import regeneration_surface
+    from analysis.tables import table
 
 __all__ = [
     "approximation_error",
@@ -33,6 +34,7 @@ __all__ = [
     "regeneration_surface",
     "sensitivity",
     "stochastic_order",
+    "table",
     "theory",
 ]
 
@@ -52,6 +54,7 @@ _MODULES = {
     "regeneration_surface": "surfaces",
     "sensitivity": "comparisons",
     "stochastic_order": "distances",
+    "table": "tables",
     "theory": "exact.dataset",
 }
 

@@ -14,17 +14,19 @@ from analysis.exact.dataset import theory
 from analysis.laws import distance_between
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.model.system import Model
+from kernels.spec.axes import INPUTS
 
 
 def approximation_error(ds: xr.Dataset) -> xr.Dataset:
     """How far the wait W is from W_A, simulated with Palm input, and from its exact law W_T."""
     require(ds, "wait_cdf")
-    if "input" not in ds.dims or not {"superposed", "palm"} <= set(ds["input"].values.tolist()):
+    labels = {INPUTS[name]: name for name in ds["input"].values} if "input" in ds.dims else {}
+    if len(labels) < 2:
         raise SweepError(
             'this compares both inputs; run the study with input = ["superposed", "palm"] in its '
             "grid (--input superposed,palm), and select neither"
         )
-    real, palm = ds.sel(input="superposed"), ds.sel(input="palm")
+    real, palm = ds.sel(input=labels["superposed"]), ds.sel(input=labels["palm"])
     exact = theory(palm.drop_dims(["queue"], errors="ignore"))
     mean, palm_mean = require(real, "wait_mean"), require(palm, "wait_mean")
     # Two means of 0 agree.

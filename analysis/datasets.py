@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from analysis.snapshot import Unreadable, read_snapshot
-from analysis.variables import FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
+from analysis.variables import ESTIMATES, FORMAT_VERSION, MEASURE_OF, VARIABLES, measurements_name
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
-from kernels.measures import LOSSES, measure_kinds
+from kernels.measures import CLASS_QUANTILES, CLASS_TAILS, LOSSES, measure_kinds
 from kernels.spec.builder import JobBuilder, Point
 from kernels.spec.study import Study
 from kernels.streams.trace import measured_law
@@ -23,6 +23,8 @@ _EXAMPLES = {
     "tails": "tails = [{ wait = 5 }] (--tail wait=5)",
     "quantiles": "quantiles = [0.99] (--quantiles 0.99)",
     LOSSES: "`capacity` (--capacity 5) or `patience`",
+    CLASS_TAILS: "classes = true (--classes) and `tails`, in a new store",
+    CLASS_QUANTILES: "classes = true (--classes) and `quantiles`, in a new store",
 }
 
 
@@ -39,7 +41,7 @@ def open_sweep(store: str | os.PathLike[str]) -> xr.Dataset:
         check_format(ds.attrs["format_version"], location)
 
     try:
-        return read_snapshot(location, check)
+        return _main_figures_first(read_snapshot(location, check))
     except ImportError as error:
         raise SweepError(f"{error}; install queue-sweep with its extra `s3`") from None
     except Unreadable:
@@ -47,6 +49,14 @@ def open_sweep(store: str | os.PathLike[str]) -> xr.Dataset:
             f"{location} holds no readable sweep; check the path, or if a run there was "
             f"interrupted, go on as `sweep status {location}` says"
         ) from None
+
+
+def _main_figures_first(ds: xr.Dataset) -> xr.Dataset:
+    """A dataset's display shows only its first and last variables."""
+    first = ["wait_mean", "wait_halfwidth", "wait_trusted", *ESTIMATES, *VARIABLES, *ds.data_vars]
+    names = [name for name in dict.fromkeys(first) if name in ds.data_vars]
+    names.sort(key=lambda name: name in ("status", "reason", "warning"))
+    return xr.Dataset({name: ds.variables[name] for name in names}, ds.coords, ds.attrs)
 
 
 def check_format(version: int, location: str) -> None:
@@ -92,9 +102,12 @@ def require_overlap(first: xr.DataArray, second: xr.DataArray, besides: Collecti
             )
 
 
-def check_choice(of: str, choices: Collection[str]) -> None:
-    if of not in choices:
+def chosen(of: str, choices: Collection[str]) -> str:
+    """A measure may also go by the name of its variable, such as wait_mean."""
+    name = str(of) if str(of) in choices else ESTIMATES.get(str(of), str(of).removesuffix("_cdf"))
+    if name not in choices:
         raise SweepError(f"of={quoted(of)} is not a measure here. {suggestion(str(of), choices)}")
+    return name
 
 
 def study_of(ds: xr.Dataset) -> Study:

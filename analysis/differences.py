@@ -3,7 +3,7 @@
 import xarray as xr
 from scipy import special
 
-from analysis.datasets import check_choice, require_overlap, trusted
+from analysis.datasets import chosen, require_overlap, trusted
 from analysis.intervals import ESTIMATED, confidence_interval
 from analysis.pairing import rests_on_enough
 
@@ -25,7 +25,7 @@ def difference(
     Where paired runs differ too seldom for an interval of their own, the difference is not
     `trusted`, and has the conservative limits.
     """
-    check_choice(of, ESTIMATED)
+    of = chosen(of, ESTIMATED)
     first = confidence_interval(a, of, level)
     level = first.attrs["confidence"]
     second = confidence_interval(b, of, level)

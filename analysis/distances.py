@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.bounds import within_bounds
-from analysis.datasets import Grid, check_choice, require, require_overlap, study_of
+from analysis.datasets import Grid, chosen, require, require_overlap, study_of
 from analysis.estimation.atoms import Graph, Lattice
 from analysis.estimation.distributions import lattice_of
 from analysis.intervals import check_level, distribution_noise
@@ -36,7 +36,7 @@ def kolmogorov_noise(
 
     The two runs count as independent. Shared random numbers make the real noise smaller.
     """
-    check_choice(of, _MEASURES)
+    of = chosen(of, _MEASURES)
     level = check_level(level)
     (first, first_missing), (second, second_missing) = (
         distribution_noise(ds, of, level) for ds in (a, b)
@@ -126,7 +126,7 @@ def _named(array: xr.DataArray, name: str, long_name: str) -> xr.DataArray:
 
 
 def _distribution(ds: xr.Dataset, of: str) -> xr.DataArray:
-    check_choice(of, _MEASURES)
+    of = chosen(of, _MEASURES)
     cdf = require(ds, f"{of}_cdf")
     if not cdf.sizes.get(of):
         raise SweepError(f"the selection has lost the dimension {of}; keep all of its edges")

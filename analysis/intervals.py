@@ -8,18 +8,14 @@ import xarray as xr
 from scipy import special
 
 from analysis.bounds import within_bounds
-from analysis.datasets import check_choice, require, study_of
+from analysis.datasets import chosen, require, study_of
 from analysis.estimation.interval import allowance
-from analysis.variables import MEASURES
+from analysis.variables import ESTIMATED, MEASURES, QUANTILES
 from kernels.errors import SweepError, quoted
 from kernels.measures import quantities
 from kernels.methods import DRAWING
 
 _BANDS = {f"{name}_cdf": name for name in quantities()}
-_QUANTILES = [f"{name}_quantile" for name, quantity in quantities().items() if quantity.is_time]
-ESTIMATED = [*MEASURES, *_QUANTILES]
-# The same, by the variable that holds each estimate
-ESTIMATES = {MEASURES[of].estimate_name() if of in MEASURES else of: of for of in ESTIMATED}
 # A path's distribution has about this many independent errors, known to these degrees of freedom.
 _TESTS, _FREEDOM = 1.5, 60
 
@@ -30,8 +26,8 @@ def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = 
     `of` names a measure, such as wait, queue, class_wait or tail, or wait_quantile. With a
     distribution, such as wait_cdf, the limits are a band that holds the whole function at once.
     """
-    check_choice(of, [*ESTIMATED, *_BANDS])
-    if of in _QUANTILES:
+    of = chosen(of, [*ESTIMATED, *_BANDS])
+    if of in QUANTILES:
         return _quantile_interval(ds, of, level)
     estimate = require(ds, of if of in _BANDS else MEASURES[of].estimate_name())
     level = check_level(study_of(ds).confidence if level is None else level)

@@ -1,6 +1,6 @@
 """Every variable of a sweep's dataset: those of any point, and those that measures declare."""
 
-from kernels.measures import measure_kinds
+from kernels.measures import CLASS_QUANTILES, measure_kinds
 from kernels.measures.base import Variable
 
 FORMAT_VERSION = 2
@@ -12,22 +12,27 @@ GENERAL_VARIABLES = [
     Variable("warning", "why the point's interval may mislead", kind=str),
     Variable("estimator_used", "method that was used", kind=str),
     Variable("utilization", "load for each server"),
-    Variable("mean_service", "mean service time"),
+    Variable("mean_service", "mean service time", power=1),
     Variable("customers", "customers counted, or perfect draws"),
     Variable("cycles", "regeneration cycles, batches, or finished perfect draws"),
     Variable("cut_short", "cycles or perfect draws that met their work limit"),
     Variable("regen_input", "input regenerations for each customer"),
     Variable("regen_system", "system regenerations for each customer"),
     Variable("split_delta", "δ of the split", ("stream",)),
-    Variable("split_eta", "η of the split", ("stream",)),
+    Variable("split_eta", "η of the split", ("stream",), power=-1),
     Variable("split_i0", "the stream that is not split"),
-    Variable("tavc", "time-average variance constant ϑ²"),
-    Variable("tavc_variance", "asymptotic variance η² / 4ϑ² of the estimate of ϑ"),
+    Variable("tavc", "time-average variance constant ϑ²", power=2),
+    Variable("tavc_variance", "asymptotic variance η² / 4ϑ² of the estimate of ϑ", power=2),
 ]
 
 MEASURES = {kind.name: kind for kind in measure_kinds()}
 # The kind of measure behind each of the other variables
 MEASURE_OF = {variable.name: kind for kind in MEASURES.values() for variable in kind.variables()}
+
+# What has an interval, and the same by the variable that holds each estimate
+QUANTILES = [f"{name}_quantile" for name, kind in MEASURES.items() if kind.quantile_setting]
+ESTIMATED = [*MEASURES, *QUANTILES]
+ESTIMATES = {MEASURES[of].estimate_name() if of in MEASURES else of: of for of in ESTIMATED}
 
 # Those of release 1.0.0, in the order of its CSV columns. Programs may count on that order.
 _FIRST_VARIABLES = """
@@ -46,7 +51,9 @@ _DECLARED = {
     for variables in [GENERAL_VARIABLES, *(kind.variables() for kind in MEASURES.values())]
     for variable in variables
 }
-VARIABLES = {name: _DECLARED[name] for name in [*_FIRST_VARIABLES, *_DECLARED]}
+# Later columns come after those of release 1.1.0.
+_IN_ORDER = sorted(_DECLARED, key=lambda name: _DECLARED[name].setting == CLASS_QUANTILES)
+VARIABLES = {name: _DECLARED[name] for name in [*_FIRST_VARIABLES, *_IN_ORDER]}
 
 
 def measurements_name(digest: str) -> str:

@@ -14,13 +14,22 @@ from typing import Any, NamedTuple
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.spelling import parse_number, plain_count, plain_name
 
+# The sections of `--help`, in order
+GROUPS = QUEUE, MEASURING, LENGTH, MORE_AXES, METHOD = (
+    "The queue",
+    "What to measure",
+    "How long to run",
+    "Further axes",
+    "The method",
+)
+
 
 class Key(NamedTuple):
     """A key at the top of a study file."""
 
     help: str
     # From what was typed to its value. None for laws, which are read together with their data.
-    read: Callable[[Any], Any] | None = None
+    read: Callable[..., Any] | None = None
     default: Any = None
     # Its flag's value in the help. Without one, the flag is a switch.
     metavar: str | None = None
@@ -29,6 +38,9 @@ class Key(NamedTuple):
     repeats: bool = False
     # From a store's value and a submitted one to one that holds both. None if they must agree.
     join: Callable[[Any, Any], Any] | None = None
+    # Whether it holds times. `read` then takes the study's `Units` too.
+    has_times: bool = False
+    group: str = METHOD
 
 
 class Axis(NamedTuple):
@@ -55,6 +67,7 @@ class Axis(NamedTuple):
     in_job_key: Callable[[Any], str] | None = None
     # Labels from which the tests of all combinations draw
     examples: tuple[Any, ...] = ()
+    group: str = QUEUE
 
 
 def declare(declaration: Key | Axis, **field: Any) -> Any:

@@ -11,3 +11,7 @@ DRAW_LIMIT = 10**10
 STUDY_BYTES = 4 * 2**20
 DATA_BYTES = 2**31
 LINE_LENGTH = 2**20
+
+
+# Each class's tails and quantiles take memory and time for every customer.
+CLASSES_WITH_LEVELS = 32

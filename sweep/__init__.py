@@ -3,8 +3,9 @@
 The public names are those in `__all__`. Every submodule is internal.
 """
 
+import contextlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from kernels.errors import SweepError
@@ -38,7 +39,7 @@ __all__ = [
 
 def submit(
     study: str | os.PathLike[str] | Mapping[str, Any],
-    store: str | os.PathLike[str],
+    store: str | os.PathLike[str] | None = None,
     *,
     client: Any = None,
     workers: int | None = None,
@@ -59,15 +60,18 @@ def submit(
     from sweep.output.reporting import Reporter
     from sweep.study.reader import read_study
 
-    check_arguments(study=study, store=store, workers=workers, detach=detach, progress=progress)
+    check_arguments(study=study, workers=workers, detach=detach, progress=progress)
     checked = read_study(study, listener=Reporter(progress))
-    storage = _launch(checked, store, progress, workers=workers, client=client, detach=detach)
-    return open_sweep(storage.location)
+    with _launched(
+        checked, store, progress, workers=workers, client=client, detach=detach
+    ) as place:
+        ds = open_sweep(place.location)
+        return ds.load() if place.is_temporary else ds
 
 
 def solve(
     study: str | os.PathLike[str] | Mapping[str, Any],
-    store: str | os.PathLike[str],
+    store: str | os.PathLike[str] | None = None,
     *,
     vary: Mapping[str, Any],
     targets: str | Sequence[str],
@@ -92,10 +96,11 @@ def solve(
     from sweep.search.planner import Search
     from sweep.search.results import answers_in
 
-    check_arguments(study=study, store=store, workers=workers, detach=detach, progress=progress)
+    check_arguments(study=study, workers=workers, detach=detach, progress=progress)
     first = first_round(study, {}, vary, targets, tolerance, Reporter(progress))
     where = {"workers": workers, "client": client, "detach": detach}
-    return answers_in(_launch(first, store, progress, search := Search(), **where), search)
+    with _launched(first, store, progress, search := Search(), **where) as place:
+        return answers_in(place, search)
 
 
 def resume(
@@ -113,8 +118,9 @@ def resume(
 
     check_arguments(store=store, workers=workers, detach=detach, progress=progress)
     planner = Search() if holds_search(open_storage(store)) else None
-    storage = _launch(None, store, progress, planner, workers=workers, client=client, detach=detach)
-    return open_sweep(storage.location)
+    where = {"workers": workers, "client": client, "detach": detach}
+    with _launched(None, store, progress, planner, **where) as place:
+        return open_sweep(place.location)
 
 
 def status(store: str | os.PathLike[str]) -> dict[str, Any]:
@@ -138,21 +144,24 @@ def cancel(store: str | os.PathLike[str]) -> bool:
     return control.cancel(open_storage(store))[0]
 
 
-def _launch(
+@contextlib.contextmanager
+def _launched(
     study: "Study | None",
-    store: str | os.PathLike[str],
+    store: str | os.PathLike[str] | None,
     progress: bool,
     planner: "RoundPlanner | None" = None,
     **where: Any,
-) -> "Storage":
+) -> Iterator["Storage"]:
     from sweep.output.reporting import Reporter
     from sweep.run.connect import Where
     from sweep.run.launch import launch
-    from sweep.store.location import open_storage
+    from sweep.store.location import storage_for
 
-    storage = open_storage(store)
-    launch(study, storage, Where(**where), Reporter(progress), planner)
-    return storage
+    if store is not None:
+        check_arguments(store=store)
+    with storage_for(store) as storage:
+        launch(study, storage, Where(**where), Reporter(progress), planner)
+        yield storage
 
 
 def fit(values_or_path: Any, **options: Any) -> "pandas.DataFrame":

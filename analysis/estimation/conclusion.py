@@ -13,6 +13,7 @@ from analysis.estimation.summary import Estimates, summarise
 from kernels.measures.base import Measure
 from kernels.methods.base import Job
 from kernels.model.features import RENEWAL_TRAFFIC, SERVERS
+from kernels.model.overload import Overload
 from kernels.spec.study import Study
 from kernels.sums.tally import WAIT, Tally
 
@@ -54,6 +55,8 @@ def conclude(run: Diagnostics, is_precise: bool) -> dict[str, Any]:
     """The values of the point's variables, apart from its distributions and what was planned."""
     job, tally, study, found, doubts = run.job, run.tally, run.study, run.found, run.doubts
     values = summarise(job, tally, found, study.confidence)
+    if job.overload:
+        doubts = {name: each for name, each in doubts.items() if name.startswith("class_")}
     # Nobody asked for these, so they raise no warning.
     values |= {f"{name}_cdf_trusted": own for name, own in run.trusts_distribution.items()}
     texts = list(
@@ -74,7 +77,19 @@ def conclude(run: Diagnostics, is_precise: bool) -> dict[str, Any]:
         elif 2 * tally.customers > cap:
             _allow_for_luck(job, study, found, values)
     trust = {name: [not own for own in each] for name, each in doubts.items()}
-    return values | trust | {"warning": " | ".join(texts)}
+    values |= trust | {"warning": " | ".join(texts), "status": "done"}
+    return _of_stable_classes(values, job.overload) if job.overload else values
+
+
+def _of_stable_classes(values: dict[str, Any], overload: Overload) -> dict[str, Any]:
+    """The other classes have no figures, and nor have all customers together."""
+    kept = {name: values[name] for name in ("customers", "cycles", "cut_short", "warning")}
+    for name, own in values.items():
+        if name.startswith("class_"):
+            missing = len(own) // overload.stable * len(overload.names) - len(own)
+            kept[name] = [*own, *[False if name.endswith("_trusted") else math.nan] * missing]
+    whole = {"utilization": overload.model.load, "mean_service": overload.model.mean_service}
+    return kept | whole | {"status": "unstable", "reason": overload.reason}
 
 
 def _watched(job: Job, study: Study) -> Measure:
@@ -90,7 +105,7 @@ def _excess(job: Job, study: Study, found: Estimates) -> float:
     """The widest half-width that is watched, over the one that is wanted."""
     measure = _watched(job, study)
     if _watches_quantiles(study):
-        values, low, high, _ = found.quantiles[measure.name]
+        values, low, high, _ = np.concatenate(found.quantiles_of(measure), axis=1)
         pairs = list(zip(np.maximum(high - values, values - low), values, strict=True))
     else:
         parts = [found.means[key].best for key in measure.keys]

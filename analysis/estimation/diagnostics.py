@@ -5,6 +5,7 @@ lets the calm runs through, and those are the ones whose intervals are too narro
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -23,7 +24,8 @@ from analysis.estimation.short_runs import (
 )
 from analysis.estimation.summary import Estimates, Mean, estimates
 from kernels.measures.base import Measure, Quantity
-from kernels.measures.tails import Tails
+from kernels.measures.tails import Event, Tails
+from kernels.measures.wait import Wait
 from kernels.methods.base import Job
 from kernels.model.features import RENEWAL_TRAFFIC, SERVERS
 from kernels.model.loads import together
@@ -62,8 +64,9 @@ class Diagnostics(JudgedRun):
             else:
                 own = [self._of_series(measure, n) for n in numbers]
             doubts[f"{name}_trusted"] = own
-            if name in self.found.quantiles:
-                doubts[f"{name}_quantile_trusted"] = [self._of_quantile(measure, n) for n in levels]
+            if self.found.quantiles_of(measure):
+                each = itertools.product(numbers, levels)
+                doubts[f"{name}_quantile_trusted"] = [self._of_quantile(measure, *n) for n in each]
         return doubts
 
     def _of_series(self, measure: Measure, number: int) -> list[Doubt]:
@@ -78,9 +81,9 @@ class Diagnostics(JudgedRun):
             own += self._rare_waits(measure, key, heading)
         elif 0 < mean.plain.mean < 1:
             share = 1 - mean.plain.mean if measure.opposite(self.model) else mean.plain.mean
-            own += long_times.of_share(self, heading, share, measure.level(number, self.model))
-        is_of_class = "stream" in measure.dimensions and len(measure.keys) > 1
-        if not self.has_formulas or (is_of_class and not self.model.is_within(_CLASSES_ALIKE)):
+            level = measure.level(number, self.model)
+            own += long_times.of_share(self, heading, share, level, self._share_of(measure, number))
+        if not self._has_formulas_for(measure):
             members = self.tally.series[key].length / (self.customers or 1)
             is_controlled = bool(mean.choice and mean.choice.silences)
             feels = is_share or not (is_controlled or heaviest_gap(self.model.traffic) < 2)
@@ -100,19 +103,28 @@ class Diagnostics(JudgedRun):
             *(doubt._replace(text="") if lasting else doubt for doubt in worst),
         ]
 
-    def _of_quantile(self, measure: Measure, number: int) -> list[Doubt]:
-        level, found = self.study.quantiles[number], self.found.quantiles[measure.name]
-        heading, error = (
-            f"the {level:g} quantile of the {measure.name}",
-            found.relative_errors[number],
-        )
+    def _has_formulas_for(self, measure: Measure) -> bool:
+        is_of_class = measure.stream_of(0) is not None and len(self.model.traffic.arrivals) > 1
+        return self.has_formulas and not (is_of_class and not self.model.is_within(_CLASSES_ALIKE))
+
+    def _share_of(self, measure: Measure, number: int) -> float:
+        """Of all customers, those of the series' class."""
+        stream = measure.stream_of(number)
+        return 1.0 if stream is None else self.model.traffic.shares[stream]
+
+    def _of_quantile(self, measure: Measure, series: int, number: int) -> list[Doubt]:
+        key, level = measure.keys[series], self.study.quantiles[number]
+        found, noun = self.found.quantiles[key], measure.headings[series].removeprefix("mean ")
+        heading, error = f"the {level:g} quantile of the {noun}", found.relative_errors[number]
         doubts = self._shared(measure)
-        if self._is_certain(measure, 0, self.found.means[measure.name]):
+        if self._is_certain(measure, series, self.found.means[key]):
             return doubts
-        if math.isnan(error) and self.customers:
+        if math.isnan(error) and self.tally.members(key):
             text = "a store of format 1 lacks the sums for intervals of quantiles; use a new store"
             return [*doubts, Doubt(text)]
-        own = self._of_share_beyond(measure.name, found.values[number], 1 - level, error, heading)
+        own = self._of_share_beyond(
+            measure, series, found.values[number], 1 - level, error, heading
+        )
         curable = filter(None, [self._short, *own, *buried(self, measure)])
         doubts += sorted(curable, key=lambda doubt: doubt.needed or 0)[-1:]
         if not doubts and not error <= self._largest_error(measure):
@@ -120,27 +132,29 @@ class Diagnostics(JudgedRun):
         return doubts
 
     def _of_share_beyond(
-        self, quantity: str, level: float, share: float, error: float, heading: str
+        self, measure: Measure, series: int, level: float, share: float, error: float, heading: str
     ) -> Iterator[Doubt]:
         """`error` is relative to the lesser of the share and the rest."""
-        if self.has_formulas:
-            return long_times.of_share(self, heading, share, level / self.model.mean_gap)
-        key = self._pilot_tails.keys[self._pilot_tails.events.index(_near(quantity, level))]
+        members = self._share_of(measure, series)
+        if self._has_formulas_for(measure):
+            return long_times.of_share(self, heading, share, level / self.model.mean_gap, members)
+        key = self._near_tails.keys[self._near_tails.events.index(_near(measure, series, level))]
         own = Estimate(share, error * min(share, 1 - share))
-        return self._pilot.doubts(Wanted(key, heading, True, own, share=share))
+        return self._pilot.doubts(Wanted(key, heading, True, own, members, share))
 
     @functools.cached_property
-    def _pilot_tails(self) -> Tails:
-        """The study's own, and those that stand for its distributions and quantiles."""
-        own = (event for one in self.job.measures if isinstance(one, Tails) for event in one.events)
-        found = self.found.quantiles.items()
-        near = (_near(name, value) for name, quantiles in found for value in quantiles.values)
-        return Tails(tuple(dict.fromkeys([*own, _near(WAIT, 0.0), *near])))
+    def _near_tails(self) -> Tails:
+        near = (
+            _near(measure, series, value)
+            for measure in self.job.measures
+            for series, quantiles in enumerate(self.found.quantiles_of(measure))
+            for value in quantiles.values
+        )
+        return _NearTails(tuple(dict.fromkeys([_near(Wait(), 0, 0.0), *near])))
 
     @functools.cached_property
     def _pilot(self) -> PilotRules:
-        others = (measure for measure in self.job.measures if not isinstance(measure, Tails))
-        return PilotRules(self, (*others, self._pilot_tails))
+        return PilotRules(self, (*self.job.measures, self._near_tails))
 
     def _of_distribution(self, measure: Quantity) -> bool:
         mean = self.found.means[measure.name]
@@ -159,7 +173,7 @@ class Diagnostics(JudgedRun):
         if not (noise and noise.tails.size):
             return False
         error = math.sqrt(noise.inflations[0] / (share * self.tally.members(WAIT)))
-        return not any(self._of_share_beyond(WAIT, 0.0, share, error, ""))
+        return not any(self._of_share_beyond(Wait(), 0, 0.0, share, error, ""))
 
     @property
     def _waiting_share(self) -> float:
@@ -241,7 +255,13 @@ def diagnose(runs: Sequence[tuple[Job, Tally]], study: Study) -> list[Diagnostic
         return [Diagnostics(*run, study, own) for run, own in found]
 
 
-def _near(quantity: str, level: float) -> tuple[tuple[str, float], ...]:
+class _NearTails(Tails):
+    """In a pilot, they stand for the distributions and the quantiles."""
+
+    name = "near"
+
+
+def _near(measure: Measure, series: int, level: float) -> Event:
     """A tail a little below this level. The levels are few, so that replicates share a pilot."""
     rounded = 2 ** (math.floor(4 * math.log2(level) - 0.5) / 4) if level > 0 else 0.0
-    return ((quantity, rounded),)
+    return Event(((measure.averages, rounded),), measure.stream_of(series))

@@ -58,20 +58,20 @@ class Noise(NamedTuple):
     largest_error: float
 
     @classmethod
-    def of_each(cls, runs: Sequence[tuple[Job, Tally, Quantity]]) -> list["Noise | None"]:
-        """None for perfect draws, and for a store of format 1, which lacks the sums."""
+    def of_each(cls, runs: Sequence[tuple[Job, Tally, str, Quantity]]) -> list["Noise | None"]:
+        """By the key of each distribution. Perfect draws and stores of format 1 have none."""
         found: list[Noise | None] = [None] * len(runs)
-        bands = {n: tally.bands.get(quantity.name) for n, (_, tally, quantity) in enumerate(runs)}
+        bands = {n: tally.bands.get(key) for n, (_, tally, key, _) in enumerate(runs)}
         known = {n: band for n, band in bands.items() if band and band.fourth_lengths}
         sums = np.zeros(
             (3, len(known), 1 + max((b.sums.shape[1] for b in known.values()), default=0))
         )
         for row, (n, band) in enumerate(known.items()):
-            (job, tally, quantity), size = runs[n], band.sums.shape[1]
+            (job, tally, key, quantity), size = runs[n], band.sums.shape[1]
             marks = marks_of(quantity.is_time, job.model.offered)[:size]
-            sums[0, row, :size] = tally.histograms[quantity.name].above(marks)
+            sums[0, row, :size] = tally.histograms[key].above(marks)
             sums[1:, row, :size] = band.sums
-        figures = [(runs[n][1].members(runs[n][2].name), *band[:2]) for n, band in known.items()]
+        figures = [(runs[n][1].members(runs[n][2]), *band[:2]) for n, band in known.items()]
         customers, squared, fourth = np.reshape(figures, (-1, 3)).T[..., None]
         tails, freedom = sums[0] / customers, np.maximum(squared**2 / fourth - 1, 1)
         inside = (tails > 0) & (tails < 1)
@@ -102,19 +102,20 @@ class Quantiles(NamedTuple):
 def quantiles_of(
     job: Job,
     tally: Tally,
+    key: str,
     quantity: Quantity,
     noise: Noise | None,
     levels: Sequence[float],
     confidence: float,
 ) -> Quantiles:
     """The limits are the quantiles at the ends of the level's own interval (Woodruff, 1952)."""
-    q, histogram = np.array(levels), tally.histograms[quantity.name]
-    if not (members := tally.members(quantity.name)):
+    q, histogram = np.array(levels), tally.histograms[key]
+    if not (members := tally.members(key)):
         return Quantiles(*np.full((4, q.size), np.nan))
     first = max(histogram.first - 3, 0)
     edges = np.append(0, TIME_EDGES[first : histogram.first + histogram.counts.size + 3])
     edges *= job.model.unit
-    cdf = time_distribution(job, tally, quantity.name, edges)
+    cdf = time_distribution(job, tally, key, edges)
     least, most = quantity.bounds(job.model)
     if edges[1] < most < edges[-1]:
         # The last bin's mass ends at the bound, and nothing lies beyond it.

@@ -117,11 +117,19 @@ def _start_up(run: JudgedRun) -> Iterator[Doubt]:
             yield Doubt("the shards are too short for the queue's longest spells; raise `shard`")
 
 
-def of_share(run: JudgedRun, heading: str, share: float, wait: float) -> Iterator[Doubt]:
-    """The share of customers beyond some level, which is about this wait in mean gaps."""
+def of_share(
+    run: JudgedRun, heading: str, share: float, wait: float, members: float = 1.0
+) -> Iterator[Doubt]:
+    """The share beyond some level, which is about this wait in mean gaps. `members` is the part of
+    all customers among whom it is counted.
+    """
     if run.has_formulas and not run.job.method.draws:
         reach = tails.reach_of_share(run.model, share, wait)
+        # A small class must also have enough customers of its own beyond the level.
+        own = 1 / (members * min(share, 1 - share) * tails.SHARE_ERROR**2) * (members < 1)
         if (needed := reach.needed(run.customers)) == reach.least > run.customers:
-            yield run.needing(f"{heading} {TOO_RARE}", 1.5 * needed)
+            yield run.needing(f"{heading} {TOO_RARE}", 1.5 * max(needed, own))
+        elif own > max(run.customers, needed):
+            yield run.needing(f"{heading} {TOO_RARE}", 1.5 * own)
         else:
             yield from run.unmet(heading, reach)

@@ -118,11 +118,11 @@ def _heavy_classes(model: Model) -> list[tuple[int, Law, float]]:
     """The streams whose long services carry the most, each with its law and its share."""
     laws = model.traffic.services
     classes = zip(range(len(laws)), laws, model.traffic.shares, strict=False)
-    heavy = [
-        (stream, law, share)
-        for stream, law, share in ([(-1, laws[0], 1.0)] if len(laws) == 1 else classes)
-        if law.is_random and not profile(law).is_light
-    ]
+    each = [(-1, laws[0], 1.0)] if len(laws) == 1 else list(classes)
+    if filler := model.traffic.filler:
+        # Its services block a server as anybody's would, and take up all the idle time.
+        each.append((-1, filler, (model.servers - model.offered) / _arrivals_in(filler, model)))
+    heavy = [own for own in each if own[1].is_random and not profile(own[1]).is_light]
     heavy.sort(key=lambda own: (own[1].tail_index, -own[2] * own[1].moment(4)))
     # The last one that is kept stands for all the rest.
     kept, rest = heavy[:_MOST_CLASSES], sum(share for *_, share in heavy[_MOST_CLASSES:])

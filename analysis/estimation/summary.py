@@ -35,10 +35,14 @@ class Mean(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    # By the key of each series, and by the name of each quantity
+    # By the key of each series
     means: dict[str, Mean]
     quantiles: dict[str, Quantiles]
     noises: dict[str, Noise | None]
+
+    def quantiles_of(self, measure: Measure) -> list[Quantiles]:
+        """For each of its series, if it has any."""
+        return [self.quantiles[key] for key in measure.distributions if key in self.quantiles]
 
 
 def estimates(runs: Sequence[tuple[Job, Tally]], study: Study) -> list[Estimates]:
@@ -57,22 +61,24 @@ def estimates(runs: Sequence[tuple[Job, Tally]], study: Study) -> list[Estimates
     for (problem, own, measure), best in zip(problems, solved, strict=True):
         if best and not (measure.is_share and best.mean > 1):
             own[problem.key] = Mean(own[problem.key].plain, best, problem.choice)
-    noises = iter(
-        Noise.of_each([(j, t, m) for j, t in runs for m in j.measures if isinstance(m, Quantity)])
-    )
+    noises = iter(Noise.of_each([(j, t, *own) for j, t in runs for own in _distributions(j)]))
     found = []
     for (job, tally), own in zip(runs, means, strict=True):
         for measure, key in series_of(job):
             if key not in own:
                 own[key] = _known(measure.known(job.model), own[WAIT])
-        noise = {m: next(noises) for m in job.measures if isinstance(m, Quantity)}
+        noise = {key: next(noises) for key, _ in _distributions(job)}
         quantiles = {
-            m.name: quantiles_of(job, tally, m, noise[m], study.quantiles, study.confidence)
-            for m in noise
-            if m.is_time and study.quantiles
+            key: quantiles_of(job, tally, key, one, noise[key], study.quantiles, study.confidence)
+            for key, one in _distributions(job)
+            if one.is_time and study.quantiles
         }
-        found.append(Estimates(own, quantiles, {m.name: one for m, one in noise.items()}))
+        found.append(Estimates(own, quantiles, noise))
     return found
+
+
+def _distributions(job: Job) -> Iterator[tuple[str, Quantity]]:
+    return (own for measure in job.measures for own in measure.distributions.items())
 
 
 def series_of(job: Job) -> Iterator[tuple[Measure, str]]:
@@ -138,9 +144,9 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
                 values[f"{name}_cdf_error"] = 0.0
             elif noise := found.noises[name]:
                 values[f"{name}_cdf_error"] = noise.largest_error
-    for name, (quantiles, low, high, _) in found.quantiles.items():
-        stem = f"{name}_quantile"
-        values |= {stem: quantiles, f"{stem}_low": low, f"{stem}_high": high}
+        if quantiles := found.quantiles_of(measure):
+            for k, ending in enumerate(["", "_low", "_high"]):
+                values[f"{name}_quantile{ending}"] = [x for own in quantiles for x in own[k]]
     if DURATION in tally.series:
         values["utilization"] = _work_in_a_run(job.model) / (tally.series[DURATION].ratio * unit)
     if job.method.regenerative:

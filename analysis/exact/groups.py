@@ -1,4 +1,4 @@
-"""One server with groups of a fixed size: a queue of whole groups, and the turn within one."""
+"""One server with groups: a queue of whole groups, and the turn within one."""
 
 import math
 
@@ -16,12 +16,15 @@ def queue_of_groups(model: Model) -> Model | None:
     (stream, *others), service = model.traffic.arrivals, model.traffic.service
     if others or model.servers > 1 or not isinstance(stream, Groups):
         return None
-    spread, mean = service.variability / stream.size, service.mean * stream.size
+    spread = service.variability / stream.size + stream.size_variability
+    mean, is_fixed = service.mean * stream.size, len(stream.sizes) == 1
     total: Law
-    if service.support[0] == service.support[1]:
+    if service.is_constant and is_fixed:
         total = Deterministic(mean)
     # With Poisson groups, only two moments of a group's work matter.
-    elif service.is_exponential or isinstance(service, Gamma) or stream.law.is_exponential:
+    elif stream.law.is_exponential or (
+        is_fixed and (service.is_exponential or isinstance(service, Gamma))
+    ):
         if not 0 < spread < math.inf:
             return None
         total = Gamma(1 / spread, mean * spread)
@@ -34,10 +37,11 @@ def queue_of_groups(model: Model) -> Model | None:
 
 class Grouped(SteadyState):
     def __init__(self, model: Model, of_groups: SteadyState) -> None:
-        size, service = 1 / model.traffic.marked_share(0), model.traffic.service
-        self.wait_mean = self.class_waits = (
-            of_groups.wait_mean + (size - 1) / 2 * model.mean_service
-        )
+        (stream,), service = model.traffic.arrivals, model.traffic.service
+        assert isinstance(stream, Groups)
+        size = stream.size
+        ahead = (size * (1 + stream.size_variability) - 1) / 2
+        self.wait_mean = self.class_waits = of_groups.wait_mean + ahead * model.mean_service
         self.wait_zero = self.empty = of_groups.wait_zero / size
         if service.is_exponential:
             self.queue_mean = self.wait_mean / model.mean_service

@@ -13,8 +13,8 @@ from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.exact import exact_values
 from analysis.figures.labels import literal
 from analysis.figures.layout import PointTable, chosen, warned
-from analysis.intervals import ESTIMATES, confidence_interval
-from analysis.variables import MEASURES, VARIABLES
+from analysis.intervals import confidence_interval
+from analysis.variables import ESTIMATES, MEASURES, VARIABLES
 from kernels.errors import SweepError
 
 _NUMBERS = [name for name, variable in VARIABLES.items() if variable.kind is float]

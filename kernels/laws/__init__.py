@@ -6,6 +6,7 @@ from kernels.laws import moments
 from kernels.laws.base import Law
 from kernels.laws.deterministic import Deterministic
 from kernels.laws.exponential import exponential as _exponential
+from kernels.laws.exponential import poisson
 from kernels.laws.gamma import erlang
 from kernels.laws.mixture import mixture as _mixture
 from kernels.laws.normal import normal as _normal
@@ -16,6 +17,7 @@ from kernels.laws.uniform import Uniform
 # its arguments describe a file.
 LAWS: dict[str, Callable[..., Law]] = {
     "exponential": _exponential,
+    "poisson": poisson,
     "pareto": moments.pareto,
     "weibull": moments.weibull,
     "hyperexp": moments.hyperexp,

@@ -67,6 +67,12 @@ class Exponential(Law):
         return self.components()
 
 
+def poisson(rate: float) -> Law:
+    """A Poisson stream has exponential gaps."""
+    require_positive("poisson", rate=rate)
+    return Exponential(rate)
+
+
 def exponential(rate: float | None = None, mean: float | None = None) -> Law:
     if mean is None:
         return Exponential(1.0 if rate is None else rate)

@@ -23,6 +23,8 @@ class Listing(NamedTuple):
 
 # In place of a study key: whether the study has `capacity` or `patience`
 LOSSES = "losses"
+# Likewise: whether it measures its tails and its quantiles for each class
+CLASS_TAILS, CLASS_QUANTILES = "class_tails", "class_quantiles"
 # In the order of a table's columns
 _LISTINGS = [
     Listing("wait.Wait"),
@@ -38,6 +40,7 @@ _LISTINGS = [
     Listing("classes.ClassResponses", ("classes", "response")),
     Listing("classes.ClassLosses", ("classes", LOSSES)),
     Listing("classes.ClassAbandonment", ("classes", LOSSES)),
+    Listing("tails.ClassTails", (CLASS_TAILS,)),
 ]
 
 SWITCHES = {entry.settings[0]: entry.switch for entry in _LISTINGS if entry.switch}

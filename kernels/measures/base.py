@@ -17,6 +17,7 @@ import numpy as np
 from kernels.jit.parts import Part, State
 from kernels.measures import quantities
 from kernels.measures.duration import add_up_durations
+from kernels.measures.membership import select
 from kernels.model.system import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Fates, Outcome
@@ -38,6 +39,8 @@ class Variable(NamedTuple):
     kind: type = float
     # The study key that it needs, besides that of its measure
     setting: str | None = None
+    # Its unit, as a power of the unit of time
+    power: int = 0
 
     def is_hidden_by(self, axes: Sequence[str]) -> bool:
         """An axis of the study wins any clash of names."""
@@ -52,9 +55,12 @@ class Variable(NamedTuple):
 class Asked(NamedTuple):
     """What a measure may need to know of the study."""
 
-    streams: int
+    # The classes' names
+    classes: tuple[str, ...]
     # Each is the chance that all the quantities named exceed their levels.
     tails: Sequence[Mapping[str, float]]
+    time_unit: str | None = None
+    class_quantiles: bool = False
 
 
 @dataclass(eq=False)
@@ -92,12 +98,36 @@ class MeasureContext:
         self.after_source: list[Part] = []
         self.distributions: dict[str, Distribution] = {}
         self._columns: dict[str, Column] = {}
+        self._members: dict[tuple[int, int], Column] = {}
 
     def column(self, quantity: "Quantity") -> Column:
         """Computed once, however many measures read it."""
         if quantity.name not in self._columns:
             self._columns[quantity.name] = quantity.column(self)
         return self._columns[quantity.name]
+
+    def of_class(self, stream: int, values: np.ndarray) -> Column:
+        """These values for the customers of one class, and 0 for the others."""
+        streams, own = self.fates.streams if self.fates else None, Column.empty()
+        self.parts.append(select(self.customers, streams, stream, values, own))
+        return own
+
+    def members(self, of_served: bool, stream: int | None = None) -> Column:
+        """1 for all customers or the served ones, of any class or of one, and 0 for the others."""
+        everyone = (of_served and self.served) or EVERYONE
+        if stream is None:
+            return everyone
+        if (key := (id(everyone), stream)) not in self._members:
+            self._members[key] = self.of_class(stream, everyone.values)
+        return self._members[key]
+
+    def distribute(self, key: str, quantity: "Quantity", stream: int | None = None) -> None:
+        """Count how its values are spread, among all customers or in one class."""
+        column, members = self.column(quantity), self.members(quantity.of_served, stream)
+        column = column if stream is None else self.of_class(stream, column.values)
+        slacks = quantity.slacks(self.models)
+        self.distributions[key] = Distribution.of(column, quantity.is_time, slacks, members)
+        self.parts.append(count_values(self.distributions[key]))
 
     def mean_of(self, values: np.ndarray) -> Series:
         """Over all customers, of values that an earlier part fills in."""
@@ -171,6 +201,8 @@ class Measure(ABC):
     follows_wait: ClassVar[bool] = False
     # Whether it includes the time of those who leave unserved
     counts_unserved: ClassVar[bool] = False
+    # If it can have quantiles: the setting that asks for them
+    quantile_setting: ClassVar[str | None] = None
 
     @classmethod
     def of(cls, asked: Asked) -> Self:
@@ -199,6 +231,15 @@ class Measure(ABC):
     def controlled_keys(self) -> Sequence[str]:
         """Those that variance reduction sharpens: means, unless there are very many."""
         return () if self.is_share or len(self.keys) > _MOST_CONTROLLED else self.keys
+
+    @property
+    def distributions(self) -> dict[str, "Quantity"]:
+        """The series whose values it also counts, by their keys."""
+        return {}
+
+    def stream_of(self, number: int) -> int | None:
+        """The class, from 0, that this series is about, unless it is about all customers."""
+        return self.labels[number][0] - 1 if self.dimensions[:1] == ("stream",) else None
 
     def known(self, model: Model) -> Known | None:
         """Whether there is one must not depend on the load."""
@@ -230,9 +271,14 @@ class Measure(ABC):
         """For a share near 1: the rare event that it leaves out, and by which it varies."""
         return ""
 
-    def coordinates(self) -> dict[str, tuple[Any, str]]:
-        """The values and the meaning of any coordinates that it adds along its last dimension."""
+    def coordinates(self) -> dict[str, tuple[Any, str, int]]:
+        """The values, meaning and power of time of any coordinates along its last dimension."""
         return {}
+
+    @classmethod
+    def power(cls) -> int:
+        """The unit of its estimate, as a power of the unit of time."""
+        return cls.is_time - cls.is_rate
 
     @classmethod
     def estimate_name(cls) -> str:
@@ -240,15 +286,46 @@ class Measure(ABC):
 
     @classmethod
     def variables(cls) -> list[Variable]:
-        meanings = {
-            cls.estimate_name(): cls.title,
-            f"{cls.name}_halfwidth": f"half-width of the interval of the {cls.title}",
-            f"{cls.name}_dof": f"degrees of freedom of the interval of the {cls.title}",
-        }
+        of_interval, axes, power = (
+            f"of the interval of the {cls.title}",
+            cls.dimensions,
+            cls.power(),
+        )
         trusted = f"whether the interval of the {cls.title} can be trusted"
         return [
-            *(Variable(name, meaning, cls.dimensions) for name, meaning in meanings.items()),
-            Variable(f"{cls.name}_trusted", trusted, cls.dimensions, bool),
+            Variable(cls.estimate_name(), cls.title, axes, power=power),
+            Variable(f"{cls.name}_halfwidth", f"half-width {of_interval}", axes, power=power),
+            Variable(f"{cls.name}_dof", f"degrees of freedom {of_interval}", axes),
+            Variable(f"{cls.name}_trusted", trusted, axes, bool),
+            *cls._own_variables(),
+            *(cls._quantile_variables() if cls.quantile_setting else ()),
+        ]
+
+    @classmethod
+    def _own_variables(cls) -> list[Variable]:
+        return []
+
+    @classmethod
+    def _quantile_variables(cls) -> list[Variable]:
+        title, axes = (
+            f"quantile of the {cls.title.removeprefix('mean ')}",
+            (*cls.dimensions, "quantile"),
+        )
+        return [
+            Variable(
+                f"{cls.name}_quantile{suffix}",
+                meaning,
+                axes,
+                kind,
+                cls.quantile_setting,
+                kind is float,
+            )
+            for suffix, meaning, kind in [
+                ("", title, float),
+                ("_low", f"lower limit of the {title}", float),
+                ("_high", f"upper limit of the {title}", float),
+                ("_trusted", f"whether the interval of the {title} can be trusted", bool),
+            ]
         ]
 
 
@@ -261,7 +338,11 @@ class Quantity(Measure):
     of_served: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        cls.averages = cls.name
+        cls.averages, cls.quantile_setting = cls.name, "quantiles" if cls.is_time else None
+
+    @property
+    def distributions(self) -> dict[str, "Quantity"]:
+        return {self.name: self}
 
     @abstractmethod
     def column(self, context: MeasureContext) -> Column:
@@ -276,35 +357,17 @@ class Quantity(Measure):
         return [model.rounding if self.step(model) else 0.0 for model in models]
 
     def observe(self, context: MeasureContext) -> list[Series]:
+        context.distribute(self.name, self)
         column = context.column(self)
-        members = (self.of_served and context.served) or EVERYONE
-        distribution = Distribution.of(column, self.is_time, self.slacks(context.models), members)
-        context.parts.append(count_values(distribution))
-        context.distributions[self.name] = distribution
         return [(context.mean_over_served if self.of_served else Series.of)(column.totals)]
 
     @classmethod
-    def variables(cls) -> list[Variable]:
+    def _own_variables(cls) -> list[Variable]:
         return [
-            *super().variables(),
-            Variable(f"{cls.name}_var", f"variance of the {cls.noun}"),
+            Variable(f"{cls.name}_var", f"variance of the {cls.noun}", power=2 * cls.power()),
             Variable(f"{cls.name}_cdf", f"P({cls.symbol} ≤ {cls.name})", (cls.name,)),
             Variable(f"{cls.name}_cdf_error", f"sampling noise of {cls.name}_cdf at 95 %"),
             Variable(
                 f"{cls.name}_cdf_trusted", f"whether {cls.name}_cdf can be trusted", kind=bool
             ),
-            *(cls._quantile_variables() if cls.is_time else ()),
-        ]
-
-    @classmethod
-    def _quantile_variables(cls) -> list[Variable]:
-        title = f"quantile of the {cls.noun}"
-        return [
-            Variable(f"{cls.name}_quantile{suffix}", meaning, ("quantile",), kind, "quantiles")
-            for suffix, meaning, kind in [
-                ("", title, float),
-                ("_low", f"lower limit of the {title}", float),
-                ("_high", f"upper limit of the {title}", float),
-                ("_trusted", f"whether the interval of the {title} can be trusted", bool),
-            ]
         ]

@@ -4,22 +4,22 @@ import functools
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
-from kernels.jit.simd import BLOCK, LANES, ROW, Pack, aligned_zeros, load, splat, where
-from kernels.measures.base import Asked, Known, Measure, MeasureContext, Series
+from kernels.jit.simd import BLOCK, LANES, ROW, Pack, aligned_zeros, load, splat
+from kernels.measures import CLASS_QUANTILES
+from kernels.measures.base import Asked, Known, Measure, MeasureContext, Quantity, Series
 from kernels.measures.losses import Abandonment, Loss
+from kernels.measures.membership import is_of
 from kernels.measures.response import Response
 from kernels.measures.wait import Wait
 from kernels.model.system import Model
-from kernels.sources.base import ANY_STREAM, Customers, stream_of
+from kernels.sources.base import Customers
 from kernels.sums.columns import EVERYONE, add_to_totals
-
-_ZERO_AND_ONE = np.arange(2.0)
 
 
 @dataclass(eq=False)
@@ -42,21 +42,10 @@ def _add_up(classes: _Classes, _: int) -> None:
         total_j = total_k = splat(0.0)
         for i in range(BLOCK):
             value = _if_counted(classes.counted, i, load(classes.values, i * LANES))
-            of_j, of_k = (
-                _is_of(classes, classes.streams, i, j),
-                _is_of(classes, classes.streams, i, k),
-            )
+            of_j = is_of(classes.customers, classes.streams, i, j)
+            of_k = is_of(classes.customers, classes.streams, i, k)
             total_j = add_to_totals(totals_j, i, total_j, value * of_j)
             total_k = add_to_totals(totals_k, i, total_k, value * of_k)
-
-
-@inline
-def _is_of(classes: _Classes, streams: np.ndarray | None, i: int, j: int) -> Pack:
-    if streams is None:
-        stream = stream_of(classes.customers, i)
-        # Looking it up is faster than a conversion.
-        return splat(_ZERO_AND_ONE[np.int64((stream == j) | (stream == ANY_STREAM))])
-    return where(load(streams, i * LANES) == float(j), 1.0, 0.0)
 
 
 @inline
@@ -69,11 +58,22 @@ class _ByClass(Measure):
     dimensions = ("stream",)
     # The measure of all customers that this one splits up
     whole: ClassVar[Measure]
-    streams: int
+    classes: tuple[str, ...]
+    has_quantiles: bool = False
 
     @classmethod
     def of(cls, asked: Asked) -> Self:
-        return cls(asked.streams)
+        return cls(asked.classes, asked.class_quantiles)
+
+    @property
+    def streams(self) -> int:
+        return len(self.classes)
+
+    @property
+    def distributions(self) -> dict[str, Quantity]:
+        whole = self.whole
+        has_them = self.has_quantiles and isinstance(whole, Quantity)
+        return dict.fromkeys(self.keys, cast(Quantity, whole)) if has_them else {}
 
     @property
     def keys(self) -> Sequence[str]:
@@ -82,7 +82,7 @@ class _ByClass(Measure):
     @property
     def headings(self) -> Sequence[str]:
         noun = self.whole.headings[0].removeprefix("mean ")
-        return [f"class {j + 1} {noun}" for j in range(self.streams)]
+        return [f"class {name} {noun}" for name in self.classes]
 
     @property
     def reads(self) -> set[str]:
@@ -110,13 +110,15 @@ class _ByClass(Measure):
         (context.parts if context.fates else context.after_source).append(counting)
         adding = Part.of(_add_up, classes(self.values(context), totals))
         context.parts.append(adding)
+        for stream, (key, quantity) in enumerate(self.distributions.items()):
+            context.distribute(key, quantity, stream)
         return list(map(Series.of, totals, members))
 
 
 @dataclass(frozen=True)
 class ClassWaits(_ByClass):
     name, title, whole = "class_wait", "mean wait of the class", Wait()
-    is_time, averages = True, Wait.name
+    is_time, averages, quantile_setting = True, Wait.name, CLASS_QUANTILES
 
     def values(self, context: MeasureContext) -> np.ndarray:
         return context.column(Wait()).values
@@ -126,7 +128,7 @@ class ClassWaits(_ByClass):
 class ClassResponses(_ByClass):
     name, title, whole = "class_response", "mean response time of the class", Response()
     is_time = counts_service = True
-    averages = Response.name
+    averages, quantile_setting = Response.name, CLASS_QUANTILES
 
     def values(self, context: MeasureContext) -> np.ndarray:
         return context.column(Response()).values

@@ -46,5 +46,8 @@ class Wait(Quantity):
         return [
             *super().variables(),
             Variable("wait_zero", "P(W = 0)"),
-            *(Variable(*pair, setting="variance_reduction") for pair in reduced.items()),
+            *(
+                Variable(name, meaning, setting="variance_reduction", power=name != "wait_gain")
+                for name, meaning in reduced.items()
+            ),
         ]

@@ -11,6 +11,7 @@ from kernels.cuts.base import Rule
 from kernels.errors import Infeasible
 from kernels.measures.base import Measure
 from kernels.model.features import FIFO, LOSING, PLAIN_FIFO, REPLAY, SCHEDULING, Scope
+from kernels.model.overload import Overload
 from kernels.model.shard import Shard
 from kernels.model.system import Model
 from kernels.path.simulate import simulate_path
@@ -54,6 +55,8 @@ class Job:
     # Whether its estimator is `auto`. A named one keeps its figures from release to release, so
     # only this may use newer controls, or run on.
     is_automatic: bool = False
+    # If its model holds only the stable classes of the point's
+    overload: Overload | None = None
 
 
 class Method(ABC):

@@ -12,7 +12,7 @@ from kernels.cuts.batches import AtBatchEnd
 from kernels.cuts.periods import AtPeriodStart
 from kernels.memory import burial, input_memory, profile, relaxation
 from kernels.methods.base import Job, PathMethod, Request
-from kernels.model.features import ENDLESS_TRAFFIC, SIMPLE_STATION
+from kernels.model.features import ENDLESS_TRAFFIC, FILLER, SIMPLE_STATION
 from kernels.model.shard import Shard
 from kernels.model.system import Model
 from kernels.path.points import work_limit
@@ -33,7 +33,7 @@ _LEAST_RESTARTED_BATCH, _MOST_RESTARTS = 5000, 100
 class BatchMeans(PathMethod):
     name = "batch_means"
     regenerative = independent = False
-    scope = ENDLESS_TRAFFIC | SIMPLE_STATION
+    scope = ENDLESS_TRAFFIC | SIMPLE_STATION | {FILLER}
     begins: Start = Start.AT_ANY_TIME
 
     @classmethod

@@ -23,6 +23,7 @@ DISCIPLINES = FIFO, LIFO, PRIORITY, PREEMPTIVE, PS, SRPT = (
 GENERAL_GAPS, SUPERPOSED, PALM = "general gaps", "superposed", "palm"
 GENERAL_SERVICE, CLASS_SERVICE, PATIENCE = "general service", "class service", "patience"
 GROUPS, MMPP, PERIODIC, REPLAY = "batches", "mmpp", "periodic", "trace"
+WHOLE_GROUPS, FILLER = "whole groups", "filler"
 NETWORK = "network"
 
 
@@ -58,7 +59,25 @@ TRAFFIC_FEATURES = {
     PATIENCE: Feature(
         "`patience`", _with("patience", ["exponential(mean=2)"], ["deterministic(1.5)"])
     ),
-    GROUPS: Feature("groups", _with("arrivals", ["batches(exponential(0.5), size=3)"])),
+    GROUPS: Feature(
+        "groups",
+        _with(
+            "arrivals",
+            ["batches(exponential(0.5), size=3)"],
+            ["batches(exponential(0.5), size=[1, 4], weights=[3, 1])"],
+        ),
+    ),
+    WHOLE_GROUPS: Feature(
+        "groups that are lost whole",
+        [
+            {
+                "arrivals": ["batches(exponential(0.5), size=[1, 3], whole=true)"],
+                "grid": {"capacity": 6},
+            }
+        ],
+    ),
+    # No study asks for it: see overload.py.
+    FILLER: Feature("an overloaded class", []),
     MMPP: Feature("mmpp arrivals", _with("arrivals", ["mmpp(0.5, 2, 8, 4)"])),
     PERIODIC: Feature("periodic arrivals", _with("arrivals", ["periodic(6, [0.2, 1.8])"])),
     REPLAY: Feature(
@@ -80,6 +99,6 @@ ANY_TRAFFIC = ENDLESS_TRAFFIC | {REPLAY}
 LOSING = frozenset({CAPACITY, PATIENCE})
 SCHEDULING = frozenset({LIFO, PRIORITY, PREEMPTIVE, PS, SRPT})
 # Equal servers that are always there, behind one line
-SIMPLE_STATION = LOSING | SCHEDULING | {SERVERS}
+SIMPLE_STATION = LOSING | SCHEDULING | {SERVERS, WHOLE_GROUPS}
 # Everybody is served, in the order of arrival.
 PLAIN_FIFO = ANY_TRAFFIC | {SERVERS}

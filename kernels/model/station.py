@@ -24,6 +24,14 @@ def _capacity(label: float) -> float:
     return label
 
 
+def _room(label: float) -> float:
+    if label != math.inf and not (label.is_integer() and 0 <= label <= limits.CUSTOMERS):
+        raise SweepError(
+            f"{label:g} is not allowed; give the waiting places as a whole number from 0, or inf"
+        )
+    return label
+
+
 @dataclasses.dataclass(frozen=True)
 class Station:
     servers: int = station_axis(
@@ -57,6 +65,12 @@ class Station:
         )
     )
 
+    @classmethod
+    def of(cls, room: float = math.inf, **labels: Any) -> "Station":
+        """From the labels of its axes."""
+        station = cls(**labels)
+        return dataclasses.replace(station, capacity=min(station.capacity, station.servers + room))
+
     @cached_property
     def _set(self) -> list[tuple[str, Axis, Any]]:
         """The axes that are not at their defaults, with their labels."""
@@ -81,4 +95,12 @@ class Station:
         ]
 
 
-STATION_AXES: dict[str, Axis] = declarations(Station)
+STATION_AXES: dict[str, Axis] = declarations(Station) | {
+    "room": Axis(
+        "Waiting places: capacity less the servers. With 0, nobody waits; default: inf.",
+        _room,
+        default=math.inf,
+        may_be_infinite=True,
+        is_solvable=True,
+    )
+}

@@ -13,6 +13,7 @@ from kernels.laws.atoms import common_step, is_atomic, step_of
 from kernels.model.clock import Clock
 from kernels.model.features import (
     ANY_TRAFFIC,
+    CAPACITY,
     LOSING,
     NETWORK,
     PLAIN_FIFO,
@@ -21,6 +22,7 @@ from kernels.model.features import (
     SIMPLE_STATION,
     SRPT,
     TRAFFIC_FEATURES,
+    WHOLE_GROUPS,
     Scope,
 )
 from kernels.model.station import Station
@@ -39,7 +41,8 @@ def _derived() -> Any:
 @functools.lru_cache(maxsize=256)
 def _features(traffic: Traffic, stations: tuple[Station, ...]) -> frozenset[str]:
     own = (name for station in stations for name in station.features)
-    return traffic.features.union(own, [NETWORK] * (len(stations) > 1))
+    found = traffic.features.union(own, [NETWORK] * (len(stations) > 1))
+    return found if CAPACITY in found else found - {WHOLE_GROUPS}
 
 
 @dataclass(frozen=True)
@@ -197,7 +200,8 @@ class Model:
         if self.is_damped:
             return self.traffic.service.tail_index
         spare = self.servers - math.floor(self.load * self.servers * (1 + 1e-12))
-        return max(spare, 1) * (self.traffic.service.tail_index - 1)
+        laws = filter(None, [self.traffic.service, self.traffic.filler])
+        return max(spare, 1) * (min(law.tail_index for law in laws) - 1)
 
     @property
     def longest_line(self) -> float:

@@ -14,6 +14,7 @@ from kernels.laws.palm import Palm
 from kernels.model import features
 from kernels.model.clock import Clock
 from kernels.streams.base import Stream, one_gap
+from kernels.streams.groups import Groups
 from kernels.streams.periodic import Periodic
 from kernels.streams.trace import Trace
 
@@ -41,6 +42,8 @@ class Traffic:
     # For the rows of all logs, end to end: their order at equal times, unless it is the streams'
     row_order: Trace | None = None
     inserted: LongServices | None = None
+    # The service law of an overloaded lower class, which takes any server that falls idle
+    filler: Law | None = None
 
     def __hash__(self) -> int:
         # Many caches go by the traffic, and hashing a thousand laws for each would be slow.
@@ -56,6 +59,8 @@ class Traffic:
             features.GENERAL_SERVICE: not self.service.is_exponential,
             features.CLASS_SERVICE: len(self.services) > 1,
             features.PATIENCE: bool(self.patience),
+            features.FILLER: bool(self.filler),
+            features.WHOLE_GROUPS: bool(self.whole_groups),
         }
         streams = (law.name for law in self.streams.values())
         return frozenset([*filter(has.__getitem__, has), *streams])
@@ -126,7 +131,8 @@ class Traffic:
         sides = (";".join(law.identity for law in side) for side in (self.arrivals, self.services))
         patience = "".join(f"/patience:{law.identity}" for law in self.patience)
         order = f"/order:{self.row_order.digest}" if self.row_order else ""
-        return "/".join(sides) + "/palm" * self.palm + patience + order
+        filler = f"/filler:{self.filler.identity}" if self.filler else ""
+        return "/".join(sides) + "/palm" * self.palm + patience + order + filler
 
     @cached_property
     def arrivals_identity(self) -> str:
@@ -148,6 +154,12 @@ class Traffic:
     def streams(self) -> dict[int, Stream]:
         """Those that are not renewal streams, counted from 0."""
         return {j: law for j, law in enumerate(self.arrivals) if isinstance(law, Stream)}
+
+    @property
+    def whole_groups(self) -> dict[int, int]:
+        """The streams whose groups are lost whole, each with its largest size."""
+        groups = {j: law for j, law in self.streams.items() if isinstance(law, Groups)}
+        return {j: max(law.sizes) for j, law in groups.items() if law.is_whole}
 
     def marked_share(self, j: int) -> float:
         """The share of a stream's arrivals at which it starts afresh."""

@@ -5,9 +5,13 @@ from collections.abc import Collection
 
 from kernels import limits
 from kernels.errors import SweepError
-from kernels.keys import Axis, whole
+from kernels.keys import METHOD, MORE_AXES, Axis, whole
 from kernels.model.station import STATION_AXES
 
+# Each spelling of `input`, and what it stands for
+INPUTS = {"superposed": "superposed", "palm": "palm", "actual": "superposed", "independent": "palm"}
+# In a case, any text that names it, unless a law takes it for an axis
+LABEL = "label"
 SPLIT_AXIS = re.compile(r"(delta|eta)([1-9][0-9]*)?")
 
 
@@ -24,15 +28,20 @@ def _estimators() -> Collection[str]:
 
 
 def _of_split(letter: str) -> Axis:
-    meaning = f"{letter} of the split; default: the best."
+    meaning = f"The {letter} with which splitting finds regenerations; default: the best."
     return Axis(
-        meaning, _not_negative, spellings=(letter,), named_by_a_law="both", is_of_method=True
+        meaning,
+        _not_negative,
+        spellings=(letter,),
+        named_by_a_law="both",
+        is_of_method=True,
+        group=METHOD,
     )
 
 
 AXES: dict[str, Axis] = {
     "rho": Axis(
-        "Load for each server.",
+        "The load for each server. It rescales the service times, whatever their law's mean.",
         _not_negative,
         spellings=("ρ",),
         named_by_a_law="both",
@@ -44,20 +53,24 @@ AXES: dict[str, Axis] = {
         "perfect or perfect_sigman.",
         default="auto",
         words=_estimators,
+        group=METHOD,
         named_by_a_law="refused",
         is_of_method=True,
     ),
     "input": Axis(
-        "superposed (default) or palm.",
+        "actual (default): the streams as they are. independent: one stream with the same gaps, "
+        "drawn independently. They are also called superposed and palm.",
         default="superposed",
-        words=lambda: ("superposed", "palm"),
+        words=lambda: INPUTS,
         named_by_a_law="refused",
+        group=MORE_AXES,
     ),
     "delta": _of_split("δ"),
     "eta": _of_split("η"),
     "i0": Axis(
         "The stream that is not split; default: the best.",
         lambda label: whole(label, 1, limits.STREAMS),
+        group=METHOD,
         named_by_a_law="refused",
         is_of_method=True,
     ),
@@ -67,9 +80,9 @@ AXES: dict[str, Axis] = {
 }
 # These have a flag, but only a law gives them a meaning.
 LAW_AXES = {
-    "alpha1": Axis("Tail index of Pareto stream 1.", spellings=("α1",)),
-    "alpha2": Axis("Tail index of Pareto stream 2.", spellings=("α2",)),
-    "p": Axis("Values of p, as in mixture(p, …)."),
+    "alpha1": Axis("Tail index of Pareto stream 1.", spellings=("α1",), group=MORE_AXES),
+    "alpha2": Axis("Tail index of Pareto stream 2.", spellings=("α2",), group=MORE_AXES),
+    "p": Axis("Values of p, as in mixture(p, …).", group=MORE_AXES),
 }
 DEFAULTS = {name: axis.default for name, axis in AXES.items() if axis.default is not None}
 _OWN = Axis()

@@ -8,21 +8,21 @@ from typing import Any
 from kernels.batch_statistics.controls import CONTROLS_SCOPE
 from kernels.errors import Infeasible, Unstable
 from kernels.laws.base import Law
-from kernels.measures import measure_kinds
+from kernels.measures import CLASS_QUANTILES, measure_kinds
 from kernels.measures.base import Asked, Measure
 from kernels.measures.queue import Queue
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
 from kernels.model.features import ENDLESS_TRAFFIC, PS, SIMPLE_STATION
+from kernels.model.overload import Overload, stable_classes
 from kernels.model.station import Station
 from kernels.model.system import FULL_LOAD, Model
 from kernels.model.traffic import Traffic
-from kernels.spec.axes import SPLIT_AXIS
-from kernels.spec.study import Study
+from kernels.spec.axes import INPUTS, SPLIT_AXIS
+from kernels.spec.study import LAW_KEYS, Study
 from kernels.stations import engine_for
 from kernels.streams.base import Stream, one_gap
 from kernels.streams.trace import ROW_ORDER, Trace
-from kernels.text.parse import parse_law
 
 Point = Mapping[str, Any]
 
@@ -30,12 +30,21 @@ Point = Mapping[str, Any]
 _WIDEST_RANGE = 1e100
 _REMEMBERED_TRAFFIC = 30_000
 _LONGEST_LINE = 1e8
+_FOR_OVERLOAD = (None, "auto", "batch_means")
 # A run that ends needs no steady state.
 _STABLE_BELOW_FULL_LOAD = ENDLESS_TRAFFIC | SIMPLE_STATION
 
 
-def measures_of(study: Study, also: type[Measure] | None = None) -> tuple[Measure, ...]:
-    asked = Asked(len(study.arrivals), study.tails)
+def measures_of(
+    study: Study, also: type[Measure] | None = None, classes: int | None = None
+) -> tuple[Measure, ...]:
+    """For all its classes, or the first so many."""
+    asked = Asked(
+        tuple(study.class_names[:classes]),
+        study.tails,
+        study.time_unit,
+        study.asks_for(CLASS_QUANTILES),
+    )
     return tuple(
         kind.of(asked)
         for kind, settings in measure_kinds().items()
@@ -47,11 +56,8 @@ class JobBuilder:
     """The part of a study that is the same at every point."""
 
     def __init__(self, study: Study) -> None:
-        self.arrivals = [parse_law(text) for text in study.arrivals]
-        self.services = [parse_law(text) for text in study.service]
-        self.patience = [parse_law(text) for text in study.patience]
-        recipes = self.arrivals + self.services + self.patience
-        self.law_axes = tuple(dict.fromkeys(axis for recipe in recipes for axis in recipe.axes))
+        self.arrivals, self.services, self.patience = map(study.recipes, LAW_KEYS)
+        self.law_axes, self._study = tuple(study.law_axes), study
         self._station_axes = study.station_axes
         self.measures = measures_of(study)
         # A perfect draw finds the queue size anyway.
@@ -69,7 +75,7 @@ class JobBuilder:
         self._traffic: dict[tuple[Any, ...], Traffic] = {}
 
     def traffic(self, point: Point) -> Traffic:
-        palm = point.get("input") == "palm"
+        palm = INPUTS[point.get("input", "superposed")] == "palm"
         key = (palm, *(point[axis] for axis in self.law_axes))
         if (traffic := self._traffic.get(key)) is None:
             arrivals = [recipe.build(point, self._measured) for recipe in self.arrivals]
@@ -96,20 +102,26 @@ class JobBuilder:
     def station(self, point: Point) -> Station:
         labels = tuple(point[name] for name in self._station_axes)
         if labels not in self._stations:
-            self._stations[labels] = Station(**dict(zip(self._station_axes, labels, strict=True)))
+            self._stations[labels] = Station.of(
+                **dict(zip(self._station_axes, labels, strict=True))
+            )
         return self._stations[labels]
+
+    def offered(self, point: Point) -> Model:
+        """The model as the study describes it, which may have no steady state."""
+        traffic, station = self.traffic(point), self.station(point)
+        if "rho" not in point:
+            return Model(traffic, (station,))
+        load, written = point["rho"], traffic.mean_service / traffic.mean_gap / station.servers
+        if load <= 0:
+            raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
+        scales = (written / load, 1.0) if self._scales_gaps else (1.0, load / written)
+        return Model(traffic, (station,), *scales)
 
     def model(self, point: Point) -> Model:
         """Raises `Infeasible`, or its special case `Unstable`."""
-        traffic, station = self.traffic(point), self.station(point)
-        load = written = traffic.mean_service / traffic.mean_gap / station.servers
-        scales = 1.0, 1.0
-        if "rho" in point:
-            load = float(point["rho"])
-            if load <= 0:
-                raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
-            scales = (written / load, 1.0) if self._scales_gaps else (1.0, load / written)
-        model = Model(traffic, (station,), *scales)
+        model = self.offered(point)
+        load = point.get("rho", model.load)
         if model.is_lossy:
             _check_losses(model)
         elif (
@@ -117,6 +129,19 @@ class JobBuilder:
         ):
             raise Unstable(f"the load is {load:.6g}; a steady state needs it below 1")
         return model
+
+    def simulated(self, point: Point) -> tuple[Model, Overload | None]:
+        """The point's model, or where only its lower classes are overloaded that of the others."""
+        try:
+            return self.model(point), None
+        except Unstable:
+            whole = self.offered(point)
+            is_wanted = self._study.asks_for("classes") and point.get("estimator") in _FOR_OVERLOAD
+            if not (is_wanted and (model := stable_classes(whole))):
+                raise
+            return model, Overload(
+                whole, tuple(self._study.class_names), len(model.traffic.arrivals)
+            )
 
     def request(self, point: Point) -> Request:
         anchor = int(point["i0"]) - 1 if "i0" in point else None
@@ -132,7 +157,7 @@ class JobBuilder:
         return request._replace(deltas=deltas, etas=etas)
 
     def job(self, point: Point) -> Job:
-        model, replicate = self.model(point), int(point.get("replicate", 0))
+        (model, overload), replicate = self.simulated(point), int(point.get("replicate", 0))
         request = self.request(point)
         estimator = point.get("estimator", "auto")
         engine_for(model)
@@ -141,10 +166,12 @@ class JobBuilder:
             request.controlled and method.takes_controls and model.is_within(CONTROLS_SCOPE)
         )
         measures = self.drawn_measures if method.draws else self.measures
+        if overload:
+            measures = measures_of(self._study, classes=overload.stable)
         is_automatic = estimator == "auto"
         # Only what the user wrote goes into the key, so it is the same on every machine.
         parts = (
-            model.traffic.identity,
+            (overload.model if overload else model).traffic.identity,
             point.get("rho"),
             model.servers,
             method.identity,
@@ -154,7 +181,7 @@ class JobBuilder:
             *["automatic"] * (is_automatic and self._sets_auto_apart),
         )
         key = hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=16).digest()
-        return Job(key, model, method, measures, replicate, controlled, is_automatic)
+        return Job(key, model, method, measures, replicate, controlled, is_automatic, overload)
 
 
 def _check_losses(model: Model) -> None:

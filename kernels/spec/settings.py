@@ -2,12 +2,13 @@
 
 from kernels import limits
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.keys import first_repeat, share, switch, table, to_number, whole
-from kernels.measures import measure_kinds, quantities, tail_quantities
+from kernels.keys import field, first_repeat, share, switch, table, whole
+from kernels.measures import measure_kinds, tail_quantities
 from kernels.spelling import plain_name
+from kernels.units import TIME, Units
 
 
-def read_tails(given: object) -> list[dict[str, float]]:
+def read_tails(given: object, units: Units) -> list[dict[str, float]]:
     entries = given if isinstance(given, list | tuple) else [given]
     if len(entries) > limits.TAILS:
         raise SweepError(f"there are {len(entries)}, and the limit is {limits.TAILS}; use wait_cdf")
@@ -18,7 +19,8 @@ def read_tails(given: object) -> list[dict[str, float]]:
             raise SweepError("an entry is empty; write it like { wait = 5, queue = 10 }")
         for name, quantity in tail_quantities().items():
             if name in written and quantity.is_time:
-                tail[name] = float(to_number(written[name]))
+                with field(name):
+                    tail[name] = float(units.number(written[name], TIME))
                 if tail[name] < 0:
                     raise SweepError(f"{name} is a negative time ({tail[name]:g}); use 0 or more")
             elif name in written:
@@ -51,8 +53,12 @@ def read_quantiles(given: object) -> list[float]:
 def watchable() -> dict[str, list[str]]:
     """What `precision` can watch, with the study keys that each needs."""
     found = {kind.name: [*settings] for kind, settings in measure_kinds().items()}
-    times = [name for name, quantity in quantities().items() if quantity.is_time]
-    return found | {f"{name}_quantile": [*found[name], "quantiles"] for name in times}
+    quantiles = {
+        f"{kind.name}_quantile": [*found[kind.name], kind.quantile_setting]
+        for kind in measure_kinds()
+        if kind.quantile_setting
+    }
+    return found | quantiles
 
 
 def read_precision_of(value: object) -> str | None:

@@ -6,8 +6,20 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from kernels import limits
-from kernels.keys import Key, declarations, declare, one_of, share, switch, whole
-from kernels.measures import LOSSES, SWITCHES
+from kernels.errors import SweepError, quoted, suggestion
+from kernels.keys import (
+    LENGTH,
+    MEASURING,
+    QUEUE,
+    Key,
+    declarations,
+    declare,
+    one_of,
+    share,
+    switch,
+    whole,
+)
+from kernels.measures import CLASS_QUANTILES, CLASS_TAILS, LOSSES, SWITCHES
 from kernels.model.station import STATION_AXES
 from kernels.spec.settings import (
     read_precision_of,
@@ -15,9 +27,11 @@ from kernels.spec.settings import (
     read_tails,
     read_variance_reduction,
 )
+from kernels.units import NUMBER, Units, read_time_unit
 
 if TYPE_CHECKING:
     from kernels.streams.trace import Measured
+    from kernels.text.parse import Recipe
 
 # A number, or for `input`, `estimator` and `discipline` a word
 Label = Any
@@ -37,21 +51,37 @@ def union(old: list[Any], new: list[Any]) -> list[Any]:
 
 
 def _laws(meaning: str, flag: str | None = None, **field: Any) -> Any:
-    return declare(Key(meaning, metavar="LAW", flag=flag, repeats=True), **field)
+    return declare(Key(meaning, metavar="LAW", flag=flag, repeats=True, group=QUEUE), **field)
 
 
-def _count(meaning: str, default: int, least: int, most: int, join: Any = None) -> Any:
-    return declare(Key(meaning, lambda value: whole(value, least, most), default, "N", join=join))
+def _count(meaning: str, default: int, least: int, most: int, **more: Any) -> Any:
+    return declare(Key(meaning, lambda value: whole(value, least, most), default, "N", **more))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Study:
     """A field's own default is what a store of an earlier release means by lacking the key."""
 
-    arrivals: list[str] = _laws("One stream. Repeats.", flag="arrival")
-    service: list[str] = _laws("One law, or one for each stream.")
+    arrivals: list[str] = _laws(
+        "A stream of customers, like 'poisson(200/h)'. NAME=LAW names its class. Repeats.",
+        flag="arrival",
+    )
+    service: list[str] = _laws(
+        "The service time, like 'exponential(mean=3min)'. One law, or one for each stream."
+    )
     patience: list[str] = _laws(
         "Until a waiting customer leaves. One law, or one for each stream.", default_factory=list
+    )
+    stream_names: list[str] = dataclasses.field(default_factory=list)
+    time_unit: str | None = declare(
+        Key(
+            "Of plain numbers and of results: ns, us, ms, s, min, h or d. The default is s, if "
+            "anything is written with a unit.",
+            read_time_unit,
+            metavar="UNIT",
+            group=QUEUE,
+        ),
+        default=None,
     )
     # One value for a scalar axis, and a list for a dimension
     grid: dict[str, Label | list[Label]]
@@ -62,14 +92,16 @@ class Study:
         1,
         limits.CUSTOMERS,
         join=max,
+        group=LENGTH,
     )
     samples: int = _count(
         "Perfect draws for each point; default: 1e4.", 10**4, 1, limits.CUSTOMERS, join=max
     )
     precision: float | None = declare(
         Key(
-            "Stop a point when half-width / estimate ≤ X.",
+            "Run each point until its interval is within this share of the estimate, like 1%.",
             share,
+            group=LENGTH,
             metavar="X",
             join=lambda old, new: min(old, new) if old and new else None,
         )
@@ -77,9 +109,10 @@ class Study:
     # None stands for the wait.
     precision_of: str | None = declare(
         Key(
-            "The estimate: wait (default), response, loss, abandon, tail, wait_quantile or "
-            "another.",
+            "The estimate that --precision watches: wait (default), response, loss, abandon, "
+            "tail, wait_quantile or another.",
             read_precision_of,
+            group=LENGTH,
             metavar="NAME",
             join=lambda old, new: new,
         ),
@@ -95,8 +128,10 @@ class Study:
         ),
         default=False,
     )
-    confidence: float = declare(Key("Level of the intervals; default: 0.95.", share, 0.95, "X"))
-    seed: int = _count("Default: 0.", 0, 0, 2**64 - 1)
+    confidence: float = declare(
+        Key("Level of the intervals; default: 0.95.", share, 0.95, "X", group=LENGTH)
+    )
+    seed: int = _count("Of the random numbers; default: 0.", 0, 0, 2**64 - 1)
     # The keys of measures that are switched on
     switches: frozenset[str]
     tails: list[dict[str, float]] = declare(
@@ -106,6 +141,8 @@ class Study:
             [],
             "wait=U,queue=Q",
             flag="tail",
+            has_times=True,
+            group=MEASURING,
             repeats=True,
         )
     )
@@ -117,6 +154,7 @@ class Study:
             [],
             "LEVELS",
             join=union,
+            group=MEASURING,
         ),
         default_factory=list,
     )
@@ -138,6 +176,9 @@ class Study:
     )
     # With neither `customers` nor `precision`, a run that is only too short goes on.
     runs_on: bool = False
+    # Which of its tails and quantiles it also measures for each class. A store that began without
+    # their sums goes on without them.
+    by_class: list[str] = dataclasses.field(default_factory=list)
     # This and `measured` go by the text of each law that reads a file.
     data: dict[str, DataFile]
     measured: Mapping[str, "Measured"] = dataclasses.field(default_factory=dict, compare=False)
@@ -157,7 +198,7 @@ class Study:
 
     def as_json(self) -> dict[str, Any]:
         """With the study file's keys, and `data`."""
-        unused = ["question", "looks"] * (not self.question) + ["runs_on"] * (not self.runs_on)
+        unused = [key for key in _ONLY_IF_USED if not getattr(self, key)]
         return {
             **{key: getattr(self, key) for key in _PLAIN_KEYS if key not in unused},
             **{key: key in self.switches for key in SWITCHES},
@@ -168,8 +209,46 @@ class Study:
         if setting == "variance_reduction":
             return any(map(self.reduces_variance, self.estimators))
         if setting == LOSSES:
-            return bool(self.patience) or "capacity" in self.station_axes
+            return bool(self.patience) or self.limits_room
+        if setting in (CLASS_TAILS, CLASS_QUANTILES):
+            return setting in self.by_class
         return setting in self.switches if setting in SWITCHES else bool(getattr(self, setting))
+
+    @property
+    def limits_room(self) -> bool:
+        return "capacity" in self.station_axes or "room" in self.station_axes
+
+    @property
+    def class_names(self) -> list[str]:
+        return self.stream_names or [str(j + 1) for j in range(len(self.arrivals))]
+
+    def class_number(self, text: str) -> int:
+        """From 0, of the class with this name or number."""
+        numbers = [str(j + 1) for j in range(len(self.arrivals))]
+        folded = [name.casefold() for name in self.stream_names]
+        for names, name in [(self.stream_names, text), (folded, text.casefold()), (numbers, text)]:
+            if names.count(name) == 1:
+                return names.index(name)
+        raise SweepError(f"there is no class {quoted(text)}. {suggestion(text, self.class_names)}")
+
+    def recipes(self, key: str) -> list["Recipe"]:
+        """Its arrivals, service or patience."""
+        from kernels.text.parse import parse_law
+
+        return [parse_law(text, Units(self.time_unit)) for text in getattr(self, key)]
+
+    @functools.cached_property
+    def law_axes(self) -> dict[str, int]:
+        """Those that its laws name, each as a time, a rate or a plain number."""
+        uses = [use for key in LAW_KEYS for law in self.recipes(key) for use in law.axis_kinds]
+        kinds = dict(uses)
+        return kinds | {name: NUMBER for name, kind in uses if kind != kinds[name]}
+
+    @property
+    def overrides_a_mean(self) -> bool:
+        """Whether `rho` rescales a law whose time scale the user wrote down."""
+        laws = self.recipes(self.rho_scales) if "rho" in self.axes else []
+        return any(part.sets_scale for law in laws for part in law.walk())
 
     def reduces_variance(self, estimator: str) -> bool:
         return self.variance_reduction is True or self.variance_reduction == estimator
@@ -192,16 +271,10 @@ class Study:
     @functools.cached_property
     def station_axes(self) -> list[str]:
         """Those that it sets. A law that names one may have taken it for itself."""
-        from kernels.text.parse import parse_law
-
-        def is_taken(name: str) -> bool:
-            laws = (text for key in LAW_KEYS for text in getattr(self, key))
-            return any(name in parse_law(text).axes for text in laws)
-
         return [
             name
             for name, axis in STATION_AXES.items()
-            if name in self.axes and not (axis.named_by_a_law == "law" and is_taken(name))
+            if name in self.axes and not (axis.named_by_a_law == "law" and name in self.law_axes)
         ]
 
     @property
@@ -222,9 +295,11 @@ class Study:
 
 
 KEYS: dict[str, Key] = declarations(Study) | {
-    name: Key(meaning, switch, False) for name, meaning in SWITCHES.items()
+    name: Key(meaning, switch, False, group=MEASURING) for name, meaning in SWITCHES.items()
 }
 LAW_KEYS = [name for name, key in KEYS.items() if not key.read]
+# An earlier release can then read the study of a store that does not use them.
+_ONLY_IF_USED = ("question", "looks", "runs_on", "by_class", "stream_names", "time_unit")
 _PLAIN_KEYS = [
     field.name
     for field in dataclasses.fields(Study)

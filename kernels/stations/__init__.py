@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from kernels.model.features import ANY_TRAFFIC, LOSING, PLAIN_FIFO, SIMPLE_STATION, Scope
+from kernels.model.features import ANY_TRAFFIC, FILLER, LOSING, PLAIN_FIFO, SIMPLE_STATION, Scope
 from kernels.model.system import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Engine, Setup
@@ -34,7 +34,7 @@ def _by_events(models: Sequence[Model], customers: Customers, setup: Setup) -> E
 ENGINES: dict[Scope, Builder] = {
     PLAIN_FIFO: _fifo,
     PLAIN_FIFO | LOSING: lossy_fifo,
-    ANY_TRAFFIC | SIMPLE_STATION: _by_events,
+    ANY_TRAFFIC | SIMPLE_STATION | {FILLER}: _by_events,
 }
 
 

@@ -11,12 +11,15 @@ from kernels.jit.compiler import inline, kernel
 from kernels.jit.parts import call, local_copy, write_back
 from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.jit.slot_heap import add, key_at, place_of, remove, slot_at
-from kernels.model.features import DISCIPLINES, LIFO, PS, SRPT
+from kernels.laws.sampler import draw
+from kernels.model.features import DISCIPLINES, FIFO, LIFO, PS, SRPT
 from kernels.sources.base import stream_of
 from kernels.stations.base import LATEST_CLOCK
-from kernels.stations.present import EventQueue, Lookahead
+from kernels.stations.present import EventQueue, Fillers, Lookahead
 
-_LIFO, _PS, _SRPT = map(DISCIPLINES.index, (LIFO, PS, SRPT))
+_FIFO, _LIFO, _PS, _SRPT = map(DISCIPLINES.index, (FIFO, LIFO, PS, SRPT))
+# In place of a stream
+_FILLER = -1.0
 _BEYOND_ANY_NUMBER = 2.0**43
 Record = Any
 
@@ -28,6 +31,8 @@ def fill_rows(queue: EventQueue) -> bool:
     if now["number"] < 0:
         _await_next(queue, now)
     while now["row"] < BLOCK and now["present"] < len(queue.slots):
+        if _fills_a_server(queue, queue.fillers, now):
+            continue
         to_end = (key_at(queue.ends, 0) - now["clock"]) * _slowness(queue, now)
         to_deadline = key_at(queue.deadlines, 0) - now["clock"] if queue.is_impatient else np.inf
         to_other = min(now["to_arrival"], to_deadline) if queue.is_impatient else now["to_arrival"]
@@ -72,7 +77,7 @@ def _arrive(queue: EventQueue, now: Record) -> None:
     new["stream"], new["found"] = arrival["stream"], found
     new["waited"], new["delay"] = 0.0, np.inf
     new["arrival"] = arrival["time"] * queue.gap_scale
-    if found >= queue.capacity:
+    if _is_refused(queue, queue.whole_groups, now) or found >= queue.capacity:
         _leave(queue, now, slot, False, True)
         return
     begins = found < queue.servers or queue.discipline == _PS or _preempts(queue, now, slot)
@@ -84,6 +89,45 @@ def _arrive(queue: EventQueue, now: Record) -> None:
         patience = arrival["patience"] * queue.patience_scale
         add(queue.deadlines, now["impatient"], now["clock"] + patience, slot)
         now["impatient"] += 1
+
+
+@inline
+def _is_refused(queue: EventQueue, whole_groups: np.ndarray | None, now: Record) -> bool:
+    """Whether the arrival's group is lost whole. Its members follow each other without a gap."""
+    if whole_groups is None:
+        return False
+    if now["number"] >= now["group_end"]:
+        stream, end = _arrival(queue.lookahead, now["number"])["stream"], now["number"] + 1
+        while whole_groups[int(stream)]:
+            if end == queue.lookahead.drawn[0]:
+                _draw_block(queue.lookahead)
+            following = _arrival(queue.lookahead, end)
+            if following["gap"] or following["stream"] != stream:
+                break
+            end += 1
+        now["group_end"] = end
+        now["is_refused"] = now["present"] + end - now["number"] > queue.capacity
+    return bool(now["is_refused"])
+
+
+@inline
+def _fills_a_server(queue: EventQueue, fillers: Fillers | None, now: Record) -> bool:
+    if fillers is None:
+        return False
+    if now["serving"] == queue.servers:
+        return False
+    if not fillers.left[0]:
+        draw(fillers.law.table, 0, pointer(fillers.random, 0), pointer(fillers.services, 0), BLOCK)
+        fillers.left[0] = BLOCK
+    fillers.left[0] -= 1
+    slot = pointer(queue.free, 0)[now["present"]]
+    new, pointer(queue.numbers, 0)[slot] = _in(queue, slot), now["number"]
+    new["remaining"], new["stream"] = (
+        fillers.services[fillers.left[0]] * queue.service_scale,
+        _FILLER,
+    )
+    _begin(queue, now, slot)
+    return True
 
 
 @inline
@@ -120,6 +164,8 @@ def _in(queue: EventQueue, slot: int) -> Record:
 def _rank(queue: EventQueue, slot: int) -> float:
     """The least is served first, and among equals the earliest arrival."""
     number = float(pointer(queue.numbers, 0)[slot])
+    if queue.discipline == _FIFO:
+        return number
     if queue.discipline == _LIFO:
         return -number
     if queue.discipline == _SRPT:
@@ -191,11 +237,19 @@ def _stop(queue: EventQueue, now: Record, slot: int) -> None:
 @inline
 def _finish(queue: EventQueue, now: Record, slot: int) -> None:
     _stop(queue, now, slot)
-    _leave(queue, now, slot, True, False)
+    if _is_filler(queue.fillers, _in(queue, slot)):
+        pointer(queue.free, 0)[now["present"]] = slot
+    else:
+        _leave(queue, now, slot, True, False)
     if queue.discipline != _PS and now["present"] > now["serving"]:
         successor = slot_at(queue.line, 0)
         _stop_waiting(queue, now, successor)
         _begin(queue, now, successor)
+
+
+@inline
+def _is_filler(fillers: Fillers | None, customer: Record) -> bool:
+    return fillers is not None and customer["stream"] == _FILLER
 
 
 @inline

@@ -5,11 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.jit.parts import Fixed, Part, State
-from kernels.jit.simd import BLOCK, LANES
+from kernels.jit.simd import BLOCK, LANES, ROW, aligned_zeros
 from kernels.jit.slot_heap import Heap, doubled
-from kernels.model.features import DISCIPLINES, PREEMPTIVE, PS, SRPT
+from kernels.laws.base import Law
+from kernels.laws.sampler import Sampler
+from kernels.model.features import DISCIPLINES, PREEMPTIVE, PS, SRPT, WHOLE_GROUPS
+from kernels.model.shard import Shard
 from kernels.model.system import Model
+from kernels.model.traffic import Traffic
 from kernels.sources.base import Customers, Source
+from kernels.sources.roles import named_generator
 from kernels.stations.base import Fates, Outcome
 
 _FIRST_SLOTS = 256
@@ -24,6 +29,8 @@ _NOW = np.dtype(
     [(name, float) for name in ("clock", "lag", "to_arrival")]
     # The next row to fill, and the number of the next arrival
     + [(name, np.int64) for name in ("row", "number")]
+    # The number of the first arrival after the latest group, and whether that group is lost
+    + [(name, np.int64) for name in ("group_end", "is_refused")]
     # Customers: in all, in service, who may yet abandon, and in all when the last one had left
     + [(name, np.int64) for name in ("present", "serving", "impatient", "left_behind")]
 )
@@ -38,21 +45,45 @@ class Lookahead(State):
     ring: np.ndarray
     # One element: the customers that have been drawn
     drawn: np.ndarray
+    # The largest group that must be seen whole
+    _group: int
 
     @classmethod
-    def of(cls, source: Source) -> "Lookahead":
-        return cls(*source, np.zeros(4 * BLOCK, _ARRIVAL), np.zeros(1, np.int64))
+    def of(cls, source: Source, traffic: Traffic) -> "Lookahead":
+        group = max(traffic.whole_groups.values(), default=0)
+        lookahead = cls(*source, np.zeros(4 * BLOCK, _ARRIVAL), np.zeros(1, np.int64), group)
+        lookahead.make_room_for(_FIRST_SLOTS)
+        return lookahead
 
     def make_room_for(self, slots: int) -> None:
         """No load is further ahead than those present, and a block on either side."""
-        while self.ring.size < slots + 2 * BLOCK:
+        while self.ring.size < slots + self._group + 2 * BLOCK:
             self.ring = np.tile(self.ring, 2)
             self.publish()
 
 
 @dataclass(eq=False)
+class Fillers(State):
+    """The services of an overloaded class. They take a slot, but fill no row."""
+
+    law: Sampler
+    random: np.ndarray
+    # The next ones, and as one element how many are left of them
+    services: np.ndarray
+    left: np.ndarray
+
+    @classmethod
+    def of(cls, law: Law, shard: Shard) -> "Fillers":
+        sampler, random = Sampler.of([law.components()]), named_generator(shard, "filler")
+        return cls(sampler, random, aligned_zeros(ROW), np.zeros(1, np.int64))
+
+
+@dataclass(eq=False)
 class EventQueue(State):
     lookahead: Lookahead
+    fillers: Fillers | None
+    # For each stream: whether its groups are lost whole
+    whole_groups: np.ndarray | None
     fates: Fates
     lane: int
     servers: int
@@ -82,15 +113,26 @@ class EventQueue(State):
 
     @classmethod
     def of(
-        cls, model: Model, k: int, lookahead: Lookahead, outcome: Outcome, fates: Fates
+        cls,
+        model: Model,
+        k: int,
+        lookahead: Lookahead,
+        outcome: Outcome,
+        fates: Fates,
+        shard: Shard,
     ) -> "EventQueue":
         now, numbers = np.zeros(1, _NOW), np.zeros(_FIRST_SLOTS, np.int64)
         now["number"] = -1
         slack, is_impatient = float(outcome.waits.slacks[k]), bool(model.traffic.patience)
         preempts = model.discipline in (PREEMPTIVE, SRPT)
         is_single = model.servers == 1 and model.discipline != PS
+        traffic, whole = model.traffic, None
+        if WHOLE_GROUPS in model.features:
+            whole = np.isin(np.arange(len(traffic.arrivals)), list(traffic.whole_groups))
         return cls(
             lookahead,
+            Fillers.of(traffic.filler, shard) if traffic.filler else None,
+            whole,
             fates,
             k % LANES,
             model.servers,

@@ -1,4 +1,4 @@
-"""Every discipline but FIFO. `events.py` has their loop, which lists the customers as they leave.
+"""Stations that no recursion describes. Their loop, in `events.py`, lists customers as they leave.
 
 It needs the arrivals that come while they stay, so it reads ahead in a source of its own, which
 all its loads share.
@@ -30,8 +30,11 @@ class _Queues(State):
 def scheduled(models: Sequence[Model], setup: Setup) -> Engine:
     fates = Fates(arrivals=block_of_packs() if models[0].clock.is_terminating else None)
     outcome = Outcome.of(models, fates.served)
-    lookahead = Lookahead.of(setup.another_source())
-    queues = (EventQueue.of(model, k, lookahead, outcome, fates) for k, model in enumerate(models))
+    lookahead = Lookahead.of(setup.another_source(), models[0].traffic)
+    queues = (
+        EventQueue.of(model, k, lookahead, outcome, fates, setup.shard)
+        for k, model in enumerate(models)
+    )
     serve, then = Part.of(_serve, _Queues(outcome, tuple(queues))), (record_fates(outcome, fates),)
     return Engine(outcome, serve, block_of_packs(), lambda _: Column.of(fates.found), fates, then)
 

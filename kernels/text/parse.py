@@ -5,14 +5,16 @@ import inspect
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 from kernels.errors import SweepError, quoted, suggestion
+from kernels.keys import field, switch
 from kernels.laws import ALIASES, LAWS
 from kernels.laws.base import Law
-from kernels.spelling import number_text, parse_number, plain_name, plain_text
+from kernels.spelling import number_text, plain_name, plain_text
 from kernels.streams import STREAMS
 from kernels.text.file_laws import FILE_LAWS, FILE_OPTIONS
+from kernels.units import NUMBER, RATE, TIME, Units
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 16
@@ -22,6 +24,23 @@ STREAM_NAMES = (*STREAMS, "trace")
 _BUILDERS = LAWS | STREAMS
 _TOKEN = re.compile(r"""\s*("[^"]*"|'[^']*'|“[^”]*”|[(),=]|[^(),="'“]+)\s*""")
 _QUOTES = "\"'“"
+# A parameter's name tells which unit it may have, in every law.
+_TIMES = re.compile(r"mean|median|p[\d.]+|sd|scale|loc|x0|low|mode|high|value|step|stay\d")
+_RATES = re.compile(r"rate[s\d]?")
+
+
+def kind_of(parameter: str) -> int:
+    return TIME if _TIMES.fullmatch(parameter) else RATE if _RATES.fullmatch(parameter) else NUMBER
+
+
+class Text(str):
+    """An argument in quotes, which is not the name of an axis."""
+
+
+class WithUnit(float):
+    """A number in the study's unit, which remembers how it was written."""
+
+    text: str
 
 
 @dataclass(frozen=True)
@@ -38,13 +57,25 @@ class Recipe:
                 yield from value.walk()
 
     @functools.cached_property
-    def axes(self) -> tuple[str, ...]:
+    def axis_kinds(self) -> list[tuple[str, int]]:
+        """Each use of an axis, and whether it stands for a time, a rate or a plain number."""
         recipes = (recipe for recipe in self.walk() if recipe.name not in FILE_LAWS)
-        values = (value for recipe in recipes for _, value in recipe.arguments)
-        items = (
-            item for value in values for item in (value if isinstance(value, tuple) else [value])
-        )
-        return tuple(dict.fromkeys(item for item in items if isinstance(item, str)))
+        return [
+            (item, kind_of(key))
+            for recipe in recipes
+            for key, value in recipe.arguments
+            for item in (value if isinstance(value, tuple) else [value])
+            if type(item) is str
+        ]
+
+    @functools.cached_property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(axis for axis, _ in self.axis_kinds))
+
+    @property
+    def sets_scale(self) -> bool:
+        """Whether it says how long its times are, and not only their shape."""
+        return self.name in FILE_LAWS or any(kind_of(key) for key, _ in self.arguments)
 
     def build(self, point: Mapping[str, Any], measured: Mapping[str, Law]) -> Law:
         """The law at a grid point. `measured` maps the text of each file law to its law."""
@@ -56,7 +87,9 @@ class Recipe:
                 return value.build(point, measured)
             if isinstance(value, tuple):
                 return list(map(built, value))
-            return float(point[value]) if isinstance(value, str) else value
+            if isinstance(value, Text | bool):
+                return value
+            return float(point[value] if isinstance(value, str) else value)
 
         return _BUILDERS[self.name](**{name: built(value) for name, value in self.arguments})
 
@@ -64,8 +97,10 @@ class Recipe:
         """One spelling for each recipe, which parses back to it."""
 
         def show(value: "Argument") -> str:
-            if self.name in FILE_LAWS:
+            if self.name in FILE_LAWS or isinstance(value, Text):
                 return _in_quotes(str(value))
+            if isinstance(value, WithUnit | bool):
+                return value.text if isinstance(value, WithUnit) else str(value).lower()
             if isinstance(value, tuple):
                 return f"[{', '.join(map(show, value))}]"
             return number_text(value) if isinstance(value, float) else str(value)
@@ -87,15 +122,15 @@ def file_law_text(name: str, options: Mapping[str, object]) -> str:
     return f"{name}({', '.join(shown)})"
 
 
-def parse_law(text: str) -> Recipe:
+def parse_law(text: str, units: Units | None = None) -> Recipe:
     if len(text) > MAX_LENGTH:
         raise SweepError(f"the law has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
-    return _Parser(text).whole()
+    return _Parser(text, units or Units()).whole()
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, units: Units) -> None:
+        self.text, self.units = text, units
         self.tokens: list[str] = []
         position, text = 0, text.strip()
         while position < len(text):
@@ -146,7 +181,8 @@ class _Parser:
         for key, parameter in parameters.items():
             if key not in given and parameter.default is parameter.empty:
                 self.fail(f"{name} lacks {key}; write {name}({', '.join(_positional(name))})")
-        return Recipe(name, tuple((key, given[key]) for key in parameters if key in given))
+        keys = dict.fromkeys([*parameters, *sorted(given)])
+        return Recipe(name, tuple((key, given[key]) for key in keys if key in given))
 
     def key(self, law: str, given: Mapping[str, object]) -> str:
         parameters = _parameters(law)
@@ -162,22 +198,27 @@ class _Parser:
             )
         key = plain_name(self.word("a parameter's name"))
         self.tokens.pop()
-        if key not in parameters:
+        if key not in parameters and not (_takes_any_name(law) and re.fullmatch(r"[\w.]+", key)):
             self.fail(f"{law} has no parameter {quoted(key)}. {suggestion(key, parameters)}")
         if key in given:
             self.fail(f"{key} is given twice; remove one")
         return key
 
     def value(self, law: str, key: str, depth: int) -> "Argument":
-        if _parameters(law)[key].annotation is Law:
+        annotation = getattr(_parameters(law).get(key), "annotation", float)
+        if annotation is Law:
             return self.law(depth + 1)
         word = self.word(f"a value for {key}")
-        if law in FILE_LAWS:
+        if law in FILE_LAWS or annotation is str:
             text = word[1:-1] if word[0] in _QUOTES else word
             if '"' in text and "'" in text:
                 self.fail(f"{key} holds both kinds of quote; rename it")
-            return text
-        if _parameters(law)[key].annotation == Sequence[float]:
+            return Text(text)
+        if annotation is bool:
+            with field(key):
+                return switch(word)
+        may_be_list = Sequence[float] in get_args(annotation) and word.startswith("[")
+        if annotation == Sequence[float] or may_be_list:
             return self.items(key, word)
         return self.number_or_axis(key, word)
 
@@ -203,9 +244,20 @@ class _Parser:
                 self.fail(f"{key} must be a number or an axis, not a call of {name}")
             return name
         try:
-            return float(parse_number(plain_text(word)))
+            value = self.units.number(word, kind_of(key))
+            if self.units.amount(word, kind_of(key))[1] == NUMBER:
+                return float(value)
         except SweepError as error:
-            self.fail(f"{key}: {error}")
+            cure = ", or give a time as mean=…" * (key == "rate" and "is a time" in str(error))
+            self.fail(f"{key}: {error}{cure}")
+        number = WithUnit(value)
+        number.text = " ".join(plain_text(word).split())
+        return number
+
+
+def _takes_any_name(law: str) -> bool:
+    """Its builder then checks the names, such as p99.9."""
+    return law in _BUILDERS and bool(inspect.getfullargspec(_BUILDERS[law]).varkw)
 
 
 def _positional(law: str) -> list[str]:
@@ -215,7 +267,8 @@ def _positional(law: str) -> list[str]:
 @functools.cache
 def _parameters(law: str) -> Mapping[str, inspect.Parameter]:
     if law not in FILE_LAWS:
-        return inspect.signature(_BUILDERS[law]).parameters
+        named = inspect.signature(_BUILDERS[law]).parameters.items()
+        return {key: one for key, one in named if one.kind is not one.VAR_KEYWORD}
     kind, required = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.empty
     return {
         key: inspect.Parameter(key, kind, default=required if key == "file" else None)

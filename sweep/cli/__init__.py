@@ -29,8 +29,9 @@ class _Commands(click.Group):
         except (SweepError, RunError) as error:
             click.echo(f"Error: {printable(str(error))}", err=True)
             ctx.exit(2 if isinstance(error, SweepError) else 1)
-        except KeyboardInterrupt:
-            click.echo("\nInterrupted. Finished work is kept: the same command goes on.", err=True)
+        except KeyboardInterrupt as stop:
+            fate = str(stop) or "Finished work is kept: the same command goes on"
+            click.echo(f"\nInterrupted. {fate}.", err=True)
             ctx.exit(130)
         except BrokenPipeError:
             # The reader, such as `head`, has seen enough.
@@ -41,12 +42,13 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="queue-sweep")
 def main() -> None:
-    """Steady-state queue simulation over parameter grids.
+    """Simulate queues: how long customers wait, and how many servers are needed.
 
     \b
-    Example:
-      sweep submit --store out.zarr --alpha1 2 --alpha2 2,3,5 --rho 0.1:0.9:0.1
-      sweep plot out.zarr measure --output wait.png
+    Examples:
+      sweep submit --arrival 'poisson(200/h)' --service 'exponential(mean=3min)' --servers 11:15
+      sweep solve --arrival 'poisson(200/h)' --service 'exponential(mean=3min)' \\
+          --vary servers=1:200 --target 'service_level(20s) >= 80%'
     """
 
 

@@ -8,12 +8,13 @@ import shlex
 import click
 
 from kernels.errors import SweepError
+from sweep.cli.groups import WithGroups
 from sweep.study.synonyms import refuse_synonym
 
 _VALUES = re.compile(r"[\[\d.][-+\d.,:/%e\]]*")
 
 
-class WithListAdvice(click.Command):
+class WithListAdvice(WithGroups):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         options = [one for one in self.params if isinstance(one, click.Option)]
         lists = {name for one in options if _takes_a_list(one) for name in one.opts}

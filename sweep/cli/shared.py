@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kernels.errors import SweepError, quoted
+from sweep.cli.groups import WHERE, grouped
 from sweep.output.wording import printable
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 Command = Callable[..., Any]
 
 _SUMMARY_ROWS = 30
-_WHERE_OPTIONS = {
+_WHERE_OPTIONS: dict[str, dict[str, Any]] = {
     "local": {
         "type": click.Choice(["threads", "processes"], case_sensitive=False),
         "help": "Only threads, or a local Dask cluster. By default, threads that hand a large grid "
@@ -55,7 +56,7 @@ def where_options(command: Command) -> Command:
 
     decorated: Command = with_where
     for name, settings in reversed(_WHERE_OPTIONS.items()):
-        decorated = click.option(f"--{name.replace('_', '-')}", **settings)(decorated)  # type: ignore[arg-type]
+        decorated = grouped(WHERE, f"--{name.replace('_', '-')}", **settings)(decorated)
     return decorated
 
 
@@ -86,9 +87,14 @@ def run_and_summarise(study: "Study | None", storage: "Storage", where: "Where")
         fate = "The cluster has it" if points["pending"] else "Nothing is left to run"
         say(f"{counts_text(points)}. {fate}: see `sweep status {storage.name}`.")
     else:
-        say(readable(open_sweep(storage.location), _SUMMARY_ROWS))
+        ds = open_sweep(storage.location)
+        say(readable(ds, None if storage.is_temporary else _SUMMARY_ROWS))
         simulated, rate = progress.customers_simulated, progress.customers_per_second
         done = f"Simulated {amount(simulated)} customers, {amount(rate)} a second"
         click.echo(f"{done if simulated else 'Nothing new to simulate'}.", err=True)
-    if points["failed"] or not points["done"] + points["pending"]:
+    # Where only the lower classes are overloaded, an unstable point has figures too.
+    is_empty = not points["done"] + points["pending"] and (
+        where.detach or not ds["customers"].count()
+    )
+    if points["failed"] or is_empty:
         click.get_current_context().exit(1)

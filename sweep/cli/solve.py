@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kernels.errors import SweepError
+from sweep.cli.groups import QUESTION, RESULTS, grouped
 from sweep.cli.lists import WithListAdvice
 from sweep.cli.shared import assignments, say, where_options
 from sweep.cli.submit import as_study, study_options
@@ -16,17 +17,26 @@ if TYPE_CHECKING:
 
 
 @click.command(short_help="Find the value of an axis that just meets targets.", cls=WithListAdvice)
-@click.option(
+@grouped(
+    QUESTION,
     "--vary",
     multiple=True,
     metavar="NAME=FROM:TO",
     help="The axis to solve for. With FROM:TO:STEP, only among those values.",
 )
-@click.option(
-    "--target", "targets", multiple=True, metavar="'MEASURE <= X'", help="To be met. Repeats."
+@grouped(
+    QUESTION,
+    "--target",
+    "targets",
+    multiple=True,
+    metavar="'MEASURE <= X'",
+    help="To be met. Repeats.",
 )
-@click.option(
-    "--tolerance", metavar="X", help="For a continuous axis; default: up to 1/100 of its range."
+@grouped(
+    QUESTION,
+    "--tolerance",
+    metavar="X",
+    help="For a continuous axis; default: up to 1/100 of its range.",
 )
 @study_options(
     customers="The most for any value; default: 1e10.",
@@ -35,7 +45,7 @@ if TYPE_CHECKING:
     confidence="Of each answer, and of the intervals; default: 0.95.",
 )
 @where_options
-@click.option("--dry-run", is_flag=True, help="Print the values that can run. Write nothing.")
+@grouped(RESULTS, "--dry-run", is_flag=True, help="Print the values that can run. Write nothing.")
 def solve(
     study: str | None,
     store: str | None,
@@ -49,23 +59,22 @@ def solve(
     """Vary one axis until all targets are just met, for every combination of the other axes.
 
     The study is given as for `sweep submit`. A MEASURE is wait, response, loss, abandon, a
-    percentile such as p95(wait) or p99.9(response), or P(wait > T), P(response > T) or
-    P(late > T). The same command goes on after an interruption, and so does --store alone.
+    percentile such as p95(wait), a chance such as P(wait > 20s), or service_level(20s): the share
+    of all customers whose service begins within that time. wait[gold] is the wait of one class.
+    With a store, the same command goes on after an interruption, and so does --store alone.
 
     \b
     Example:
-      sweep solve --store desk.zarr --arrival 'exponential(100/30)' \\
-          --service 'exponential(mean=3)' --vary servers=1:200 --target 'P(wait > 1/3) <= 20%'
+      sweep solve --arrival 'poisson(200/h)' --service 'exponential(mean=3min)' \\
+          --vary servers=1:200 --target 'service_level(20s) >= 80%'
     """
     from sweep.output.reporting import Reporter
     from sweep.run.launch import resulting_study
     from sweep.search.asking import first_round
     from sweep.search.planner import Search, holds_search
     from sweep.search.table import outlook_text
-    from sweep.store.location import open_storage
+    from sweep.store.location import open_storage, storage_for
 
-    if store is None and not dry_run:
-        raise SweepError("the results need a place; add --store out.zarr")
     flags, storage = as_study(given), None if store is None else open_storage(store)
     is_asked = study or vary or targets or tolerance or flags != {"grid": {}}
     first = None
@@ -73,11 +82,12 @@ def solve(
         if len(vary) != 1:
             raise SweepError("a search varies one axis; give it once, like --vary servers=1:200")
         if not targets:
-            raise SweepError("there is no target; add one, like --target 'P(wait > 20) <= 0.2'")
+            raise SweepError("there is no target; add one, like --target 'wait <= 30s'")
         axis = dict(assignments("--vary", vary))
         first = first_round(study, flags, axis, targets, tolerance, Reporter())
-    if storage and not dry_run:
-        search_and_summarise(first, storage, where)
+    if not dry_run:
+        with storage_for(store) as place:
+            search_and_summarise(first, place, where)
     elif planned := resulting_study(first, storage, Search())[0] if storage else first:
         say(outlook_text(planned))
 
@@ -105,6 +115,7 @@ def search_and_summarise(first: "Study | None", storage: "Storage", where: "Wher
         say(f"failed: {point_text(failure['point'])}: {failure['reason']}")
     simulated, points = progress.customers_simulated, plural(sum(progress.points.values()), "point")
     done = f"Simulated {amount(simulated)} customers" if simulated else "Nothing new to simulate"
-    click.echo(f"{done}. `sweep show {storage.name}` lists the {points} tried.", err=True)
+    listing = f" `sweep show {storage.name}` lists the {points} tried." * (not storage.is_temporary)
+    click.echo(f"{done}.{listing}", err=True)
     if any(finding.outcome not in ANSWERED for finding in findings):
         click.get_current_context().exit(1)

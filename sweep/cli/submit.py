@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kernels.errors import SweepError
-from kernels.keys import Axis, Key
+from kernels.keys import QUEUE, Axis, Key
 from kernels.spec.axes import AXES, LAW_AXES
 from kernels.spec.study import KEYS, LAW_KEYS
 from kernels.spelling import plain_name
+from sweep.cli.groups import RESULTS, grouped
 from sweep.cli.lists import WithListAdvice
 from sweep.cli.shared import Command, assignments, run_and_summarise, say, where_options
 
@@ -22,13 +23,15 @@ _FLAGGED_AXES = {name: axis for name, axis in (AXES | LAW_AXES).items() if axis.
 def _key_option(name: str, key: Key, meaning: str) -> Callable[[Command], Command]:
     flag = (key.flag or name).replace("_", "-")
     if key.metavar is None:
-        return click.option(f"--{flag}/--no-{flag}", name, default=None, help=meaning)
-    return click.option(f"--{flag}", name, multiple=key.repeats, metavar=key.metavar, help=meaning)
+        return grouped(key.group, f"--{flag}/--no-{flag}", name, default=None, help=meaning)
+    return grouped(
+        key.group, f"--{flag}", name, multiple=key.repeats, metavar=key.metavar, help=meaning
+    )
 
 
 def _axis_option(name: str, axis: Axis) -> Callable[[Command], Command]:
     flags = (f"--{spelling}" for spelling in (name, *axis.spellings))
-    return click.option(*flags, name, multiple=True, metavar="VALUES", help=axis.help)
+    return grouped(axis.group, *flags, name, multiple=True, metavar="VALUES", help=axis.help)
 
 
 def study_options(**helps: str) -> Callable[[Command], Command]:
@@ -36,14 +39,21 @@ def study_options(**helps: str) -> Callable[[Command], Command]:
     keys = {name: _key_option(name, key, helps.get(name, key.help)) for name, key in KEYS.items()}
     options: list[Callable[[Command], Command]] = [
         click.argument("study", type=click.Path(), required=False),
-        click.option(
-            "--store", type=click.Path(), help="A folder or an s3:// address for the results."
+        grouped(
+            RESULTS,
+            "--store",
+            type=click.Path(),
+            help="A folder or s3:// address that keeps them. Without one, they are only printed.",
         ),
         *map(keys.pop, LAW_KEYS),
-        click.option(
-            "-g", "--grid", multiple=True, metavar="NAME=VALUES", help="Any axis. Repeats."
-        ),
         *(_axis_option(name, axis) for name, axis in _FLAGGED_AXES.items()),
+        grouped(
+            QUEUE,
+            *("-g", "--grid"),
+            multiple=True,
+            metavar="NAME=VALUES",
+            help="Any axis, such as one that a law names. Repeats.",
+        ),
         *keys.values(),
     ]
 
@@ -58,36 +68,37 @@ def study_options(**helps: str) -> Callable[[Command], Command]:
 @click.command(short_help="Run a study, or resume or grow it.", cls=WithListAdvice)
 @study_options()
 @where_options
-@click.option("--dry-run", is_flag=True, help="Print the grid and its cost. Write nothing.")
+@grouped(RESULTS, "--dry-run", is_flag=True, help="Print the grid and its cost. Write nothing.")
 def submit(
     study: str | None, store: str | None, dry_run: bool, where: "Where", **given: Any
 ) -> None:
-    """Run a study, given by a TOML file, by flags, or by both; flags win.
+    """Simulate a queue at every point of a grid, and print the results.
 
-    Submitting to the same store again resumes the study, or grows it. VALUES is one value, a list
-    such as 2,3,5, a range START:STOP:STEP with both ends, or log:START:STOP:COUNT. A LAW is
-    exponential, pareto, weibull, hyperexp, mixture, gamma, erlang, lognormal, normal, triangular,
-    uniform, deterministic, empirical or trace, and for arrivals also periodic, mmpp or batches.
-    Its arguments are numbers or names of axes. Without --arrival there is a Pareto stream for each
-    axis alphaN.
+    The study is a TOML file, flags, or both; flags win. With a store, the same command resumes
+    an interrupted run, and a larger grid adds to it.
+
+    VALUES is one value, a list such as 2,3,5, a range START:STOP:STEP with both ends, or
+    log:START:STOP:COUNT. A LAW describes random times: exponential, lognormal, gamma, erlang,
+    weibull, pareto, hyperexp, normal, triangular, uniform, deterministic, mixture, scipy, empirical
+    or trace. Arrivals can also be poisson, periodic, counts, mmpp or batches. A law's arguments are
+    numbers, times such as 3min, rates such as 200/h, or the names of axes.
 
     \b
     Examples:
-      sweep submit --store out.zarr --alpha1 2 --alpha2 2,3,5 --rho 0.1:0.9:0.1
+      sweep submit --arrival 'poisson(200/h)' --service 'exponential(mean=3min)' --servers 11:15
       sweep submit --store mgc.zarr --arrival exponential --service 'gamma(k)' \\
           -g k=0.5,1,2 --servers 4 --rho 0.8 --precision 0.01
     """
     from sweep.output.reporting import Reporter
-    from sweep.store.location import open_storage
+    from sweep.store.location import open_storage, storage_for
     from sweep.study.reader import read_study
 
-    if store is None and not dry_run:
-        raise SweepError("the results need a place; add --store out.zarr")
     checked = read_study(study, as_study(given), Reporter())
-    storage = None if store is None else open_storage(store)
-    if storage and not dry_run:
-        run_and_summarise(checked, storage, where)
+    if not dry_run:
+        with storage_for(store) as place:
+            run_and_summarise(checked, place, where)
         return
+    storage = None if store is None else open_storage(store)
 
     from sweep.plan.jobs import Plan
     from sweep.run.forecast import forecast

@@ -19,11 +19,14 @@ select_option = click.option(
 
 def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
+    from analysis.datasets import study_of
     from kernels.keys import field
+    from kernels.spec.axes import LABEL
     from kernels.spelling import plain_name
+    from kernels.units import Units
     from sweep.output.wording import label, printable
     from sweep.store.location import open_storage
-    from sweep.study.values import labels_as_typed, parse_values
+    from sweep.study.values import Values, labels_as_typed, parse_values
 
     storage = open_storage(store)
     ds = open_sweep(storage.name if "://" in store or "~" not in store else storage.location)
@@ -33,10 +36,13 @@ def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
             raise SweepError(f"--select: {quoted(name)} is not an axis. {suggestion(name, axes)}")
         labels = ds[name].values.ravel().tolist()
         with field(f"--select {name}"):
-            values, known = (
-                parse_values(text, isinstance(labels[0], str), True),
-                labels_as_typed(labels),
-            )
+            units = Units(study_of(ds).time_unit)
+            values = parse_values(text, isinstance(labels[0], str), True, units)
+            known = labels_as_typed(labels)
+            if name in (LABEL, "stream_name") and isinstance(labels[0], str):
+                # Names are kept as they were typed, and may hold commas.
+                texts = [text] if text in labels else [part.strip() for part in text.split(",")]
+                values = Values(len(texts), texts.copy)
             if values.doubt:
                 click.echo(f"Warning: {printable(values.doubt)}.", err=True)
             wanted = [known.get(value, value) for value in values.listed()]

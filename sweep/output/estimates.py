@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from analysis.datasets import study_of
-from kernels.measures import LOSSES, measure_kinds, quantities
+from analysis.tables import elements
+from analysis.variables import MEASURE_OF, QUANTILES, VARIABLES
+from kernels.measures import LOSSES, measure_kinds
 from kernels.measures.queue import Queue
 from kernels.spec.builder import measures_of
-from sweep.output.elements import elements
 
 
 class EstimateColumn(NamedTuple):
@@ -23,6 +24,12 @@ class EstimateColumn(NamedTuple):
     trust: str
     # `capacity` brings the abandonment along, and `patience` the loss, where neither can happen.
     may_be_moot: bool = False
+    # As it follows the heading
+    unit: str = ""
+
+
+def with_unit(heading: str, array: xr.DataArray) -> str:
+    return f"{heading}, {array.attrs['units']}" if "units" in array.attrs else heading
 
 
 def estimates_of(ds: xr.Dataset) -> list[EstimateColumn]:
@@ -42,17 +49,25 @@ def _means(ds: xr.Dataset) -> list[EstimateColumn]:
         for suffix, labels in elements(ds, measure.dimensions):
             heading = headings[tuple(labels.values())]
             value, halfwidth, trust = (name + suffix for name in names)
-            found.append(EstimateColumn(heading, value, (halfwidth,), trust, may_be_moot))
+            unit = with_unit("", ds[names[0]])
+            found.append(EstimateColumn(heading, value, (halfwidth,), trust, may_be_moot, unit))
     return found
 
 
 def _quantiles(ds: xr.Dataset) -> list[EstimateColumn]:
     found = []
-    for of in quantities():
-        names = [f"{of}_quantile{part}" for part in ("", "_low", "_high", "_trusted")]
-        for level in ds["quantile"].values.tolist() if set(names) <= set(ds.data_vars) else ():
-            value, low, high, trust = (f"{name}_{level}" for name in names)
-            found.append(EstimateColumn(f"{percentile(level)}({of})", value, (low, high), trust))
+    for stem in QUANTILES:
+        names, kind = [stem + end for end in ("", "_low", "_high", "_trusted")], MEASURE_OF[stem]
+        if not set(names) <= set(ds.data_vars):
+            continue
+        for suffix, labels in elements(ds, VARIABLES[stem].dimensions):
+            heading = f"{percentile(labels['quantile'])}({kind.averages})"
+            if "stream" in labels:
+                heading = f"class {study_of(ds).class_names[labels['stream'] - 1]} {heading}"
+            value, low, high, trust = (name + suffix for name in names)
+            found.append(
+                EstimateColumn(heading, value, (low, high), trust, unit=with_unit("", ds[stem]))
+            )
     return found
 
 

@@ -11,7 +11,7 @@ from kernels.jit.cache import compilation_log
 from sweep.output.wording import printable, progress_text
 from sweep.progress import Progress
 
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES, _LONG_SECONDS = 10, 20
 
 
 class Reporter(logging.Handler):
@@ -22,7 +22,8 @@ class Reporter(logging.Handler):
         self._shows_progress = progress
         self._bar: Any = None
         self._cell: Any = None
-        self._last_line = time.monotonic()
+        self._last_line = self._began = time.monotonic()
+        self._if_long = ""
 
     def note(self, text: str) -> None:
         if self._shows_progress:
@@ -30,6 +31,12 @@ class Reporter(logging.Handler):
 
     def warn(self, text: str) -> None:
         print(f"Warning: {printable(text)}.", file=sys.stderr, flush=True)
+
+    def warn_if_long(self, text: str, is_long: bool) -> None:
+        """Now, or else as soon as the run's progress shows that it is."""
+        self._if_long = "" if is_long else text
+        if is_long:
+            self.warn(text)
 
     def emit(self, record: logging.LogRecord) -> None:
         compilation_log.removeHandler(self)
@@ -67,6 +74,9 @@ class Reporter(logging.Handler):
 
     def show(self, progress: Progress) -> None:
         share, text = progress.share_done, progress_text(progress)
+        expected = time.monotonic() - self._began + (progress.seconds_left or 0)
+        if self._if_long and expected > _LONG_SECONDS and share < 1:
+            self.warn_if_long(self._if_long, True)
         if self._bar:
             self._bar.update(0, completed=share, description=text)
         elif self._cell:

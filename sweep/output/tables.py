@@ -9,35 +9,24 @@ from typing import Any, TextIO
 import xarray as xr
 
 from analysis.datasets import study_of
-from analysis.variables import STATUSES, VARIABLES
+from analysis.tables import columns_of
+from analysis.variables import STATUSES
 from kernels.measures import LOSSES
 from kernels.methods import REGENERATIVE
-from kernels.spec.axes import is_method_axis
+from kernels.spec.axes import LABEL, is_method_axis
 from kernels.spec.study import Study
 from sweep.output.blocks import Table, blocks_text
-from sweep.output.elements import elements
-from sweep.output.estimates import EstimateColumn, estimate_text, estimates_of, quantile_text
+from sweep.output.estimates import (
+    EstimateColumn,
+    estimate_text,
+    estimates_of,
+    quantile_text,
+    with_unit,
+)
 from sweep.output.wording import counts_text, label, plural, wrapped
 
 _LISTED_REMARKS = 10
 _UNTRUSTED = " *"
-
-
-def columns_of(ds: xr.Dataset, rows: int | None = None) -> dict[str, list[Any]]:
-    """Every axis and every variable but the distributions, with one value for each point."""
-    sizes = dict(ds["status"].sizes)
-
-    def listed(array: xr.DataArray) -> list[Any]:
-        return list(array.variable.set_dims(sizes).values.ravel()[:rows].tolist())
-
-    columns = {name: listed(ds[name]) for name in study_of(ds).axes}
-    for name, variable in VARIABLES.items():
-        if name in ds.data_vars and not variable.distribution_of:
-            for suffix, labels in elements(ds, variable.dimensions):
-                columns[name + suffix] = listed(ds[name].sel(labels) if labels else ds[name])
-    for name in ("customers", "cycles", "cut_short", "split_i0"):
-        columns[name] = [value if math.isnan(value) else int(value) for value in columns[name]]
-    return columns
 
 
 def csv_cell(value: Any) -> str:
@@ -100,7 +89,8 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
             if row < len(statuses):
                 statuses[row] += f" [{number}]"
     varying = [name for name in study_of(ds).axes if ds[name].ndim]
-    axes = {name: list(map(label, columns[name])) for name in varying}
+    varying.sort(key=lambda name: name != LABEL)
+    axes = {with_unit(name, ds[name]): list(map(label, columns[name])) for name in varying}
     figures = _figures(ds, columns, with_load="rho" not in varying)
 
     lines = [blocks_text(axes, figures, {"status": statuses})]
@@ -122,13 +112,17 @@ def _figures(ds: xr.Dataset, columns: dict[str, list[Any]], with_load: bool) -> 
 
     study, (wait, *others) = study_of(ds), estimates_of(ds)
     table = {"load": plain("utilization")} if with_load else {}
+    if study.overrides_a_mean and study.rho_scales == "service":
+        table[with_unit("mean service", ds["mean_service"])] = plain("mean_service")
     of_served = " if served" * study.asks_for(LOSSES)
-    table[f"{wait.heading}{of_served} ({100 * study.confidence:g} %)"] = _cells(wait, columns)
+    table[f"{wait.heading}{of_served}{wait.unit} ({100 * study.confidence:g} %)"] = _cells(
+        wait, columns
+    )
     table["P(W=0)"] = plain("wait_zero", ".4f")
     for estimate in others:
         cells = _cells(estimate, columns)
         if not (estimate.may_be_moot and set(cells) <= {"", "0"}):
-            table[estimate.heading] = cells
+            table[estimate.heading + estimate.unit] = cells
     if concerns_regeneration(study):
         table |= {name: plain(name) for name in ("regen_input", "regen_system")}
     table |= {"customers": plain("customers", ".3g"), "method": columns["estimator_used"]}

@@ -71,7 +71,7 @@ def duration(seconds: float) -> str:
 
 
 def label(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return f"{value:.10g}" if isinstance(value, float) else printable(str(value)).replace("\n", " ")
 
 
 def labels_text(labels: Sequence[str]) -> str:

@@ -9,8 +9,9 @@ import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from analysis.datasets import study_of
+from analysis.tables import columns_of
 from sweep._version import __version__
-from sweep.output.tables import columns_of, concerns_regeneration, status_text
+from sweep.output.tables import concerns_regeneration, status_text
 from sweep.output.wording import plural, printable
 from sweep.page import prose
 from sweep.page.distributions import distributions_of

@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from analysis.figures.layout import warned
-from analysis.intervals import ESTIMATES
-from analysis.variables import MEASURES, VARIABLES
-from sweep.output.elements import elements
+from analysis.tables import elements
+from analysis.variables import ESTIMATES, MEASURES, VARIABLES
 from sweep.output.estimates import estimates_of, percentile
 from sweep.page.grid import by_row, rounded
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analysis.tables import columns_of
 from kernels.errors import SweepError
-from sweep.output.tables import columns_of
 from sweep.study.values import labels_as_typed, parse_values
 
 MOST_POINTS = 25_000

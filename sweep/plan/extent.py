@@ -72,7 +72,7 @@ def _outer_loads(
     for inwards in (loads, loads[:0:-1]):
         for load in inwards:
             try:
-                model = builder.model(family | load)
+                model, _ = builder.simulated(family | load)
             except Infeasible:
                 continue
             yield family | load, model

@@ -22,10 +22,18 @@ from sweep.run.threads import Threads
 from sweep.run.worker_checks import blind_workers, unfit_workers
 from sweep.store.layout import Layout
 from sweep.store.lease import Lease
+from sweep.store.location import NOTHING_KEPT
 from sweep.store.manifest import Manifest, load_manifest, manifest_for, save_manifest
 from sweep.store.metadata import read_metadata, shows
 from sweep.store.storage import Storage, reaching
 from sweep.study.growth import grow
+
+# In customers: a quarter of a minute or so
+_LONG_RUN = 1e9
+_UNKEPT = (
+    "this is a long run without a store, so nothing will be kept if it is interrupted, or after it "
+    "ends; to keep it, give a store (--store out.zarr)"
+)
 
 
 def resulting_study(
@@ -57,7 +65,13 @@ def launch(
     planner: RoundPlanner | None = None,
 ) -> Progress:
     """Run the store's study, grown by `submitted` if there is one, and whatever `planner` adds."""
+    if storage.is_temporary and where.detach:
+        raise SweepError("a detached run needs a place for its results; add --store out.zarr")
     plan = Plan(resulting_study(submitted, storage, planner)[0])
+    if storage.is_temporary:
+        # Only a run of a set length can be foreseen before it starts.
+        is_known = not (planner or plan.study.precision)
+        reporter.warn_if_long(_UNKEPT, is_known and plan.size * plan.study.customers >= _LONG_RUN)
     _announce(plan, None if planner else submitted, reporter)
     make_room_for(plan.study)
     with connect(where) as client:
@@ -120,8 +134,15 @@ def _announce(plan: Plan, submitted: Study | None, reporter: Reporter) -> None:
         "variance_reduction"
     ):
         reporter.note("the store was begun without variance reduction, and goes on without it")
+    if submitted and set(submitted.by_class) - set(study.by_class):
+        reporter.note(
+            "the store was begun without each class's tails or quantiles; use a new one for those"
+        )
     if submitted and study != dataclasses.replace(
-        submitted, variance_reduction=study.variance_reduction, runs_on=study.runs_on
+        submitted,
+        variance_reduction=study.variance_reduction,
+        runs_on=study.runs_on,
+        by_class=study.by_class,
     ):
         reporter.note("the store holds more than this study asks for, and all of it is kept")
     for note in plan.notes():
@@ -178,6 +199,8 @@ def _with_cure(storage: Storage, lease: Lease) -> Iterator[None]:
     except Vanished as error:
         raise Vanished(f"{error}. If it was moved, use `sweep resume` on the new path") from None
     except RunError as error:
+        if storage.is_temporary:
+            raise type(error)(f"{error}. {NOTHING_KEPT}") from None
         resume = resume_command(storage.name, lease.run.options)
         raise type(error)(
             f"{error}. Finished work is kept: submit again, or use {resume}"

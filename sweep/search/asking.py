@@ -12,6 +12,7 @@ from kernels.spec.axes import AXES
 from kernels.spec.builder import JobBuilder
 from kernels.spec.study import Study
 from kernels.spelling import plain_name
+from kernels.units import NUMBER, Units
 from sweep.arguments import wrong_type
 from sweep.search.question import Question, without_axis
 from sweep.search.runnable import opening, runnable_stretch
@@ -19,8 +20,9 @@ from sweep.search.span import Span
 from sweep.search.targets import Target, parse_target
 from sweep.study.listener import Listener
 from sweep.study.reader import StudySource, read_study
-from sweep.study.settings import read_settings
+from sweep.study.settings import read_settings, units_of
 from sweep.study.toml_file import read_study_file
+from sweep.study.values import in_one_unit
 
 _SOLVABLE = [name for name, axis in AXES.items() if axis.is_solvable]
 
@@ -34,12 +36,14 @@ def first_round(
     listener: Listener,
 ) -> Study:
     """`flags` are as for `read_study`. A value of the varied axis in the study gives way."""
-    wanted, (axis, numbers) = _read_targets(targets), _read_vary(vary)
+    written = read_study_file(Path(source)) if isinstance(source, str | os.PathLike) else source
+    given = table(written or {}) | dict(flags)
+    units = units_of(given)
+    wanted, (axis, ends, numbers) = _read_targets(targets, units), _read_vary(vary, units)
     if axis in flags.get("grid", {}):
         raise SweepError(f"{axis} is both varied and given values; remove one of the two")
-    written = read_study_file(Path(source)) if isinstance(source, str | os.PathLike) else source
-    flags = {**flags, **_implied(table(written or {}) | dict(flags), wanted)}
-    flags["grid"] = {**flags.get("grid", {}), axis: [str(end) for end in numbers[:2]]}
+    flags = {**flags, **_implied(given, wanted, units)}
+    flags["grid"] = {**flags.get("grid", {}), axis: ends}
     study = read_study(source, flags, listener)
     _check_measured(study, wanted)
     builder = JobBuilder(study)
@@ -51,6 +55,9 @@ def first_round(
             "the laws as written, remove rho"
         )
     with field(f"vary {axis}"):
+        if tolerance is not None:
+            with field("tolerance"):
+                tolerance = units.number(tolerance, study.law_axes.get(axis, NUMBER))
         span = _span(axis, numbers, tolerance, _is_whole(axis, numbers, study, builder))
     question = Question(without_axis(study, axis), axis, span, wanted)
     return question.trying(
@@ -62,18 +69,18 @@ def first_round(
     )
 
 
-def _read_targets(given: object) -> list[Target]:
+def _read_targets(given: object, units: Units) -> list[Target]:
     texts = [given] if isinstance(given, str) else given
     if not (isinstance(texts, list | tuple) and texts and all(isinstance(t, str) for t in texts)):
         raise wrong_type("targets", given, 'give a list of texts, like ["P(wait > 20) <= 0.2"]')
-    targets = list(map(parse_target, texts))
+    targets = [parse_target(text, units) for text in texts]
     if repeat := first_repeat(target.measure for target in targets):
         raise SweepError(f"{repeat} has two targets; keep the stricter one")
     return targets
 
 
-def _read_vary(vary: object) -> tuple[str, list[Fraction]]:
-    """The axis, its ends in order, and the step if one is given."""
+def _read_vary(vary: object, units: Units) -> tuple[str, list[Any], list[Fraction]]:
+    """The axis, its ends as written, and as numbers those ends in order and any step."""
     if not isinstance(vary, Mapping):
         raise wrong_type("vary", vary, 'give an axis and its range, like {"servers": (1, 200)}')
     if len(vary) != 1:
@@ -84,8 +91,8 @@ def _read_vary(vary: object) -> tuple[str, list[Fraction]]:
     axis = plain_name(str(name))
     if axis in AXES and (AXES[axis].words or AXES[axis].named_by_a_law == "refused"):
         raise SweepError(
-            f"vary: {axis} has no more or less; vary servers, capacity, rho or an axis that a law "
-            f"names, and list the values of {axis} in the study"
+            f"vary: {axis} has no more or less; vary servers, room, capacity, rho or an axis "
+            f"that a law names, and list the values of {axis} in the study"
         )
     parts = given.split(":") if isinstance(given, str) else given
     if isinstance(given, range) and given:
@@ -96,18 +103,18 @@ def _read_vary(vary: object) -> tuple[str, list[Fraction]]:
                 f"{quoted(given)} is no range; give its two ends, like --vary {axis}=1:200, "
                 "or (1, 200) in Python"
             )
-        start, stop, *step = map(to_number, parts)
+        start, stop, *step = in_one_unit(parts, units)[0]
         if start == stop:
             raise SweepError("the range has a single value; give two different ends")
         if step and step[0] <= 0:
             raise SweepError("the step is not above 0; give a positive one, or leave it out")
-    return axis, [*sorted([start, stop]), *step]
+    return axis, [*parts[:2]][:: 1 if start < stop else -1], [*sorted([start, stop]), *step]
 
 
-def _implied(given: Mapping[str, Any], targets: list[Target]) -> dict[str, Any]:
+def _implied(given: Mapping[str, Any], targets: list[Target], units: Units) -> dict[str, Any]:
     """The settings that the targets need, on top of those given."""
     # As with a precision, `customers` and `samples` are only caps, and have those defaults.
-    settings = read_settings({**given, "precision": 0.5})
+    settings = read_settings({**given, "precision": 0.5}, units)
     implied = {key: settings[key] for key in ("customers", "samples")}
     asked: dict[str, list[Any]] = {
         "tails": [t.tail for t in targets],
@@ -118,6 +125,9 @@ def _implied(given: Mapping[str, Any], targets: list[Target]) -> dict[str, Any]:
         for entry in entries:
             if entry and entry not in implied[key]:
                 implied[key].append(entry)
+    implied["time_unit"] = units.unit
+    if any(target.stream is not None for target in targets):
+        implied["classes"] = True
     if any(target.quantity == "response" for target in targets):
         implied["response"] = True
     # Where another target binds, losses may be too rare to be seen. This distribution bounds them.
@@ -128,10 +138,15 @@ def _implied(given: Mapping[str, Any], targets: list[Target]) -> dict[str, Any]:
 
 def _check_measured(study: Study, targets: list[Target]) -> None:
     for target in targets:
-        if target.quantity == "loss" and "capacity" not in study.station_axes:
+        if target.stream is not None:
+            with field(f"target '{target}'"):
+                study.class_number(target.stream)
+                if target.tail and not study.by_class:
+                    raise SweepError("there are too many classes for their tails; join some")
+        if target.quantity == "loss" and not study.limits_room:
             raise SweepError(
                 f"target '{target}': nobody is lost while the room is unlimited; give the axis "
-                "`capacity` (--capacity 20), or vary it"
+                "`room` (--room 0) or `capacity`, or vary it"
             )
         if target.quantity == "abandon" and not study.patience:
             raise SweepError(

@@ -66,7 +66,14 @@ class Evidence:
         customers = max(self._length, self._tally.customers)
         return Probe(number, self._look, readings, customers, to_precision=factor)
 
+    def _stream(self, target: Target) -> int | None:
+        return None if target.stream is None else self._question.study.class_number(target.stream)
+
     def _reading(self, target: Target) -> Reading:
+        overload, stream = self._job.overload, self._stream(target)
+        if overload and (stream is None or stream >= overload.stable):
+            worst = math.inf if target.is_time else float(not target.is_floor)
+            return Reading(figure=Figure(worst, worst, worst, True))
         estimate, halfwidth, doubts = self._measured(target, self._wide)
         if math.isnan(halfwidth):
             # A mean of which nothing was seen still hints that the target is met.
@@ -88,22 +95,30 @@ class Evidence:
             doubt=next((doubt.text for doubt in doubts if doubt.text), ""),
         )
 
+    def _element(self, target: Target, name: str, levels: list[Any], level: Any) -> tuple[str, int]:
+        """The measure with this name and level, or else the target's quantity, and its place."""
+        name, size, k = (
+            (name, len(levels), levels.index(level)) if level else (target.quantity, 1, 0)
+        )
+        stream = self._stream(target)
+        return (name, k) if stream is None else (f"class_{name}", stream * size + k)
+
     def _measured(self, target: Target, values: dict[str, Any]) -> tuple[float, float, list[Doubt]]:
-        name, k = target.quantity, 0
-        if target.tail:
-            name, k = "tail", self._question.study.tails.index(target.tail)
+        tails = self._question.study.tails
+        name, k = self._element(target, "tail", tails, target.tail)
         estimate, halfwidth = values[MEASURES[name].estimate_name()], values[f"{name}_halfwidth"]
         return float(estimate[k]), float(halfwidth[k]), self._doubts[f"{name}_trusted"][k]
 
     def _figure(self, target: Target) -> Figure:
         if target.quantile:
-            stem = f"{target.quantity}_quantile"
-            k = self._question.study.quantiles.index(target.quantile)
+            levels = self._question.study.quantiles
+            stem, k = self._element(target, f"{target.quantity}_quantile", levels, target.quantile)
             value, low, high = (
                 abs(float(self._usual[stem + end][k])) for end in ("", "_low", "_high")
             )
             return Figure(value, low, high, not self._doubts[f"{stem}_trusted"][k])
         value, halfwidth, doubts = self._measured(target, self._usual)
+        value = 1 - value if target.is_floor else value
         low, high = np.clip(
             [value - halfwidth, value + halfwidth], 0, 1 if target.is_share else None
         )
@@ -117,7 +132,7 @@ class Evidence:
             name = "queue"
         elif name == "late" and self._job.model.is_within(PLAIN_FIFO):
             name = "wait"
-        if name not in self._tally.histograms:
+        if name not in self._tally.histograms or target.stream is not None:
             return math.nan
         if not self._diagnostics.trusts_distribution[name]:
             return math.nan

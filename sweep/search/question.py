@@ -15,6 +15,7 @@ from kernels.errors import SweepError
 from kernels.spec.axes import DEFAULTS
 from kernels.spec.builder import Point
 from kernels.spec.study import Study
+from kernels.units import NUMBER, Units, unit_text
 from sweep.plan.jobs import sizes_of
 from sweep.search.span import Span
 from sweep.search.targets import Target, parse_target
@@ -55,7 +56,7 @@ class Question:
             dataclasses.replace(tried, question={}, looks=[], **given),
             saved["axis"],
             Span(start, stop, step, saved["width"]),
-            list(map(parse_target, saved["targets"])),
+            [parse_target(text, Units(tried.time_unit)) for text in saved["targets"]],
         )
 
     @cached_property
@@ -74,6 +75,12 @@ class Question:
     def value(self, index: int) -> float:
         value = self.span.value(index)
         return int(value) if self.axis == "servers" else value
+
+    def unit_of(self, axis: str) -> str:
+        return unit_text(self.study.time_unit, self.study.law_axes.get(axis, NUMBER))
+
+    def heading(self, axis: str) -> str:
+        return f"{axis}, {unit}" if (unit := self.unit_of(axis)) else axis
 
     def labels(self, combination: Combination) -> dict[str, Any]:
         return dict(zip(self.others, combination, strict=True))
@@ -123,6 +130,10 @@ class Question:
         # With the axis, since `capacity` may be the station's.
         axis = {self.axis: self.value(0)}
         grown = grow(*(dataclasses.replace(one, grid=one.grid | axis) for one in (old, new)))
+        if any(target.stream for target in self.targets) and set(new.by_class) - set(
+            grown.by_class
+        ):
+            raise SweepError("the store has not measured these for each class; use a new store")
         return dataclasses.replace(self, study=without_axis(grown, self.axis))
 
 

@@ -92,7 +92,12 @@ def answers_in(storage: Storage, search: Search) -> xr.Dataset:
         values = np.reshape([row[name] for row in rows], [*sizes.values(), *own.values()])
         variables[name] = ([*map(free, sizes), *own], values, {"long_name": meaning})
     attributes = {"vary": question.axis, "tolerance": question.span.tolerance}
-    return xr.Dataset(variables, coords, attributes | {"confidence": study.confidence})
+    ds = xr.Dataset(variables, coords, attributes | {"confidence": study.confidence})
+    of_answer = dict.fromkeys(["answer", "low", "high", "safe", "at", "failing"], question.axis)
+    for name, axis in (of_answer | {free(name): name for name in study.axes}).items():
+        if unit := question.unit_of(axis):
+            ds[name].attrs["units"] = unit
+    return ds
 
 
 def _row(question: Question, finding: Finding) -> dict[str, Any]:

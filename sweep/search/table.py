@@ -17,7 +17,9 @@ _LISTED_SEARCHES = 20
 
 def answers_text(question: Question, findings: list[Finding]) -> str:
     """Each answer, with the figures of the values on both sides of it."""
-    header = [*question.others, "answer", question.axis, "", *(t.measure for t in question.targets)]
+    axes, unit = list(map(question.heading, question.others)), question.study.time_unit
+    measures = (t.measure + f", {unit}" * bool(unit and t.is_time) for t in question.targets)
+    header = [*axes, "answer", question.heading(question.axis), "", *measures]
     rows, notes = [], dict[str, int]()
     for labels, finding in zip(question.combinations, findings, strict=True):
         marks = "".join(f" [{notes.setdefault(note, len(notes) + 1)}]" for note in finding.notes)
@@ -39,8 +41,9 @@ def _heading(question: Question, findings: list[Finding]) -> str:
     which = "Least" if helps == {"higher"} else "Greatest" if helps == {"lower"} else "Values of"
     span, targets = question.span, " and ".join(map(str, question.targets))
     within = f", to within {span.tolerance:g}" if span.tolerance else ""
+    stop = f"{label(float(span.stop))} {question.unit_of(question.axis)}".strip()
     return (
-        f"{which} {question.axis} from {label(float(span.start))} to {label(float(span.stop))} "
+        f"{which} {question.axis} from {label(float(span.start))} to {stop} "
         f"with {targets}{within} ({100 * question.study.confidence:g} % confidence)"
     )
 
@@ -69,7 +72,7 @@ def _cells(question: Question, probe: Probe | None, role: str) -> list[str]:
 
 def _figure_text(target: Target, figure: Figure) -> str:
     estimate, low, high, is_trusted = figure
-    if estimate == 0 and not (is_trusted or target.quantile):
+    if estimate == 0 and not (is_trusted or target.quantile or target.is_floor):
         text = "not seen"
     elif math.isclose(low, high, rel_tol=1e-12):
         text = f"{estimate:.6g}"

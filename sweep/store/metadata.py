@@ -35,9 +35,9 @@ def describe(layout: Layout, blocks: Blocks) -> Metadata:
         own, dtype = layout.own_shape(variable), layout.blank(variable, ()).dtype
         points = layout.plan.tiles if variable in layout.distributions else blocks
         dimensions = [*layout.plan.sizes, *variable.dimensions]
-        name, meaning = variable.name, variable.long_name
+        name, meaning = variable.name, layout.described(variable.long_name, variable.power)
         metadata[f"{name}/.zarray"] = description(points.grid + own, points.shape + own, dtype)
-        metadata[f"{name}/.zattrs"] = {"long_name": meaning, "_ARRAY_DIMENSIONS": dimensions}
+        metadata[f"{name}/.zattrs"] = {**meaning, "_ARRAY_DIMENSIONS": dimensions}
     return metadata
 
 

@@ -58,7 +58,7 @@ def results_of(
             columns["split_delta"][number, stream] = delta
             columns["split_eta"][number, stream] = eta
         if number in finished:
-            values |= conclude(judged[number], finished[number].is_precise) | {"status": "done"}
+            values |= conclude(judged[number], finished[number].is_precise)
         elif number in failures:
             values |= {"status": "failed", "reason": failures[number]}
         for name, value in values.items():
@@ -90,7 +90,7 @@ def _distributions(
     rows = layout.blank(variable, (len(tile.jobs) + len(tile.refusals),))
     name = str(variable.distribution_of)
     for number, (tally, *_) in finished.items():
-        if name in tally.histograms:
+        if name in tally.histograms and not tile.jobs[number].overload:
             rows[number] = (
                 time_distribution(tile.jobs[number], tally, name, layout.time_edges)
                 if quantities()[name].is_time

@@ -24,6 +24,8 @@ class Storage(ABC):
     name: str
     location: str
     is_remote = False
+    # Whether it stands in for a store that the user did not ask for
+    is_temporary = False
 
     @abstractmethod
     def establish(self) -> None:

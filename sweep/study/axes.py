@@ -1,13 +1,15 @@
 """The grid and the cases of a study."""
 
 import math
+import numbers
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from kernels import limits
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.keys import Axis, field, first_repeat, table
-from kernels.spec.axes import AXES, axis_named
+from kernels.spec.axes import AXES, INPUTS, LABEL, axis_named
+from kernels.units import NUMBER, Units, wrong_kind
 from sweep.study.listener import Listener
 from sweep.study.settings import SETTINGS
 from sweep.study.synonyms import discipline_advice, refuse_synonym
@@ -17,16 +19,22 @@ from sweep.study.values import Values, parse_values, too_many
 _XARRAY_OPTIONS = ("method", "tolerance", "drop", "indexers")
 
 
-def read_axes(
-    grid: Mapping[str, Any], cases: object, listener: Listener
-) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """Each axis as one value or a list, and the cases as rows."""
+class Axes(NamedTuple):
+    # Each as one value or a list
+    grid: dict[str, Any]
+    cases: list[dict[str, Any]]
+    # Whether each was written as times, as rates or as plain numbers
+    kinds: dict[str, frozenset[int]]
+
+
+def read_axes(grid: Mapping[str, Any], cases: object, units: Units, listener: Listener) -> Axes:
+    """A case's `label` stays as it was given, for `read_labels`."""
     if not isinstance(cases, list | tuple):
         raise SweepError("cases: write each case under its own [[cases]]")
     counted = {}
     for name, given in grid.items():
         with field(name):
-            counted[name] = values_of(name, given)
+            counted[name] = values_of(name, given, units)
         if doubt := counted[name].doubt:
             listener.warn(f"{name}: {doubt}")
     with field("grid"):
@@ -42,41 +50,53 @@ def read_axes(
         with field(name):
             listed = _labels(name, values)
             axes[name] = listed[0] if values.is_scalar else listed
-    return axes, _read_cases(cases, axes)
+    kinds = {name: values.kinds for name, values in counted.items()}
+    return Axes(axes, _read_cases(cases, axes, units, kinds), kinds)
 
 
-def values_of(name: str, given: object) -> Values:
+def values_of(name: str, given: object, units: Units) -> Values:
+    if name == LABEL and isinstance(given, str) and given[:1].isalpha() and ":" not in given:
+        raise SweepError("a label names a case; give one to each entry of [[cases]]")
     axis = axis_named(name)
     is_word = bool(axis.words)
     if is_word and axis.named_by_a_law == "law":
         # A law's axis has numbers.
         words = parse_values(given, words=True).listed()
         is_word = any(word[:1].isalpha() and ":" not in word for word in words)
-    return parse_values(given, words=is_word, unlimited=axis.may_be_infinite)
+    return parse_values(given, is_word, axis.may_be_infinite, units)
 
 
 def _labels(name: str, values: Values) -> list[Any]:
     labels = values.listed()
-    if (repeat := first_repeat(labels)) is not None:
+    if (repeat := first_repeat(INPUTS.get(label, label) for label in labels)) is not None:
         raise SweepError(f"the value {repeat} is repeated; give each value once")
     axis = axis_named(name)
     # The others are checked once it is known whether a law has taken them.
     return labels if axis.named_by_a_law == "law" else list(map(axis.check, labels))
 
 
-def _read_cases(cases: Collection[object], grid: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _read_cases(
+    cases: Collection[object],
+    grid: Mapping[str, Any],
+    units: Units,
+    kinds: dict[str, frozenset[int]],
+) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for number, case in enumerate(cases):
         with field(f"case {number}"):
             row = {}
             for name, given in table(case).items():
                 with field(name):
-                    values = values_of(name, given)
-                    if not values.is_scalar:
-                        raise SweepError("a case takes one value; put lists and ranges in [grid]")
                     if name in grid:
                         raise SweepError("this is an axis of the grid too; remove one of the two")
+                    if name == LABEL and isinstance(given, str | numbers.Real):
+                        row[name] = given
+                        continue
+                    values = values_of(name, given, units)
+                    if not values.is_scalar:
+                        raise SweepError("a case takes one value; put lists and ranges in [grid]")
                     (row[name],) = _labels(name, values)
+                    kinds[name] = kinds.get(name, frozenset()) | values.kinds
             if not row:
                 raise SweepError("it is empty; give it values or remove it")
             if rows and row.keys() != rows[0].keys():
@@ -88,6 +108,26 @@ def _read_cases(cases: Collection[object], grid: Mapping[str, Any]) -> list[dict
     if (repeat := first_repeat(tuple(sorted(row.items())) for row in rows)) is not None:
         raise SweepError(f"cases: {dict(repeat)} is repeated; give each case once")
     return rows
+
+
+def read_labels(cases: list[dict[str, Any]], law_axes: Collection[str], units: Units) -> None:
+    """The cases' labels become text, or numbers if a law names the axis `label`."""
+    if not (cases and LABEL in cases[0]):
+        return
+    with field(LABEL):
+        for row in cases:
+            row[LABEL] = (
+                float(units.amount(row[LABEL])[0]) if LABEL in law_axes else str(row[LABEL])
+            )
+        if LABEL not in law_axes and (repeat := first_repeat(row[LABEL] for row in cases)):
+            raise SweepError(f"{quoted(repeat)} names two cases; give each its own")
+
+
+def check_kinds(written: Mapping[str, frozenset[int]], law_axes: Mapping[str, int]) -> None:
+    for name, kinds in written.items():
+        wanted = law_axes.get(name, NUMBER)
+        for kind in kinds - {NUMBER, wanted}:
+            raise wrong_kind(f"{name}: a value", kind, wanted)
 
 
 def all_labels(grid: Mapping[str, Any], cases: list[dict[str, Any]]) -> dict[str, list[Any]]:
@@ -105,6 +145,8 @@ def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], strea
     meaningful = [*law_axes, *AXES, *per_stream]
     for name, values in labels.items():
         with field(name):
+            if name == LABEL and isinstance(values[0], str):
+                continue
             if name in SETTINGS and name not in law_axes:
                 raise SweepError("this is a setting, not an axis; move it above [grid]")
             if name not in law_axes:
@@ -123,6 +165,8 @@ def check_axes(labels: Mapping[str, list[Any]], law_axes: Collection[str], strea
                 )
             if name not in law_axes:
                 _check_labels(axis_named(name), values)
+    if "capacity" in labels and "room" in labels and not {"capacity", "room"} & set(law_axes):
+        raise SweepError("room is capacity less the servers; give only one of the two")
     for name in law_axes:
         if name not in labels:
             raise SweepError(

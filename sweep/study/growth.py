@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from kernels import limits
-from kernels.errors import SweepError
+from kernels.errors import SweepError, quoted
+from kernels.keys import first_repeat
 from kernels.model.station import STATION_AXES
-from kernels.spec.axes import DEFAULTS
+from kernels.spec.axes import DEFAULTS, LABEL
 from kernels.spec.study import DEFAULT_CUSTOMERS, KEYS, LAW_KEYS, Study, union
 from sweep.study.axes import all_labels
 from sweep.study.values import labels_as_typed, too_many
@@ -29,6 +30,10 @@ def grow(old: Study, new: Study) -> Study:
     new = _with_labels_of(old, new)
     rows = [[tuple(sorted(row.items())) for row in study.cases] for study in (old, new)]
     cases = [{name: dict(row)[name] for name in old.case_axes} for row in union(*rows)]
+    if repeat := first_repeat(row[LABEL] for row in cases if isinstance(row.get(LABEL), str)):
+        raise SweepError(
+            f"the store has another case with the label {quoted(repeat)}; rename this one"
+        )
     names = union(list(old.grid), list(new.grid))
     grid = {name: _joined_axis(name, old.grid, new.grid) for name in names}
     sizes = map(len, all_labels(grid, []).values())
@@ -72,8 +77,10 @@ def _with_labels_of(old: Study, new: Study) -> Study:
 def _differences(old: Study, new: Study) -> Iterator[str]:
     old_keys, new_keys = old.as_json(), new.as_json()
     for key, declared in KEYS.items():
-        if declared.read and not declared.join and old_keys[key] != new_keys[key]:
-            yield _difference(key, old_keys[key], new_keys[key])
+        if declared.read and not declared.join and old_keys.get(key) != new_keys.get(key):
+            yield _difference(key, old_keys.get(key), new_keys.get(key))
+    if old.stream_names != new.stream_names:
+        yield _difference("names of the classes", old.stream_names, new.stream_names)
     for text, data in old.data.items():
         if new.data.get(text, data).digest != data.digest:
             yield f"{text}: the file has changed since the store was made"

@@ -1,26 +1,29 @@
 """The laws of a study, parsed and checked."""
 
+import contextlib
 import itertools
+import math
 import re
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from kernels import limits
 from kernels.errors import Infeasible, SweepError
 from kernels.keys import field
+from kernels.spec.builder import JobBuilder
+from kernels.spec.study import Study
 from kernels.streams.trace import Measured
 from kernels.text.likely_mistakes import OFTEN_MISTAKEN, likely_mistake
 from kernels.text.parse import STREAM_NAMES, Recipe, file_law_text, parse_law
+from kernels.units import RATE, TIME, Units, unit_text
 from sweep.data.sources import holds_dates
+from sweep.study.axes import all_labels
 from sweep.study.data import Sides, parts_of
-
-if TYPE_CHECKING:
-    pass
 
 _POINTS_LOOKED_AT = 2000
 
 
-def read_laws(given: object, role: str, arrays: dict[str, object]) -> list[Recipe]:
+def read_laws(given: object, role: str, arrays: dict[str, object], units: Units) -> list[Recipe]:
     """An array stands for its empirical law, and is added to `arrays`."""
     entries = given if isinstance(given, list | tuple) else [given]
     if not entries or not all(isinstance(one, str) or getattr(one, "ndim", 0) for one in entries):
@@ -38,20 +41,29 @@ def read_laws(given: object, role: str, arrays: dict[str, object]) -> list[Recip
         if not isinstance(entry, str):
             arrays[name := f"<{role} {number}>"] = entry
             entry = file_law_text("empirical", {"file": name, "timestamps": holds_dates(entry)})
-        recipes.append(parse_law(entry))
+        recipes.append(parse_law(entry, units))
+        if role != "arrivals" and any(part.name == "poisson" for part in recipes[-1].walk()):
+            raise SweepError(
+                "poisson counts arrivals, and is not the law of a time; for times without a "
+                "memory, write exponential(mean=…)"
+            )
     return recipes
 
 
-def read_patience(given: object, role: str, arrays: dict[str, object]) -> list[Recipe]:
+def read_patience(
+    given: object, role: str, arrays: dict[str, object], units: Units
+) -> list[Recipe]:
     if given is None or (isinstance(given, list | tuple) and not given):
         return []
     for entry in given if isinstance(given, list | tuple) else [given]:
-        if isinstance(entry, str | int | float) and re.fullmatch(r"[\d. ]+", time := str(entry)):
+        if isinstance(entry, str | int | float) and re.fullmatch(
+            r"[\d. ]+[a-z]*", time := str(entry)
+        ):
             raise SweepError(
                 f"{time} is a number; give a law, like deterministic({time}) "
                 f"or exponential(mean={time})"
             )
-    recipes = read_laws(given, role, arrays)
+    recipes = read_laws(given, role, arrays, units)
     for recipe in recipes:
         if recipe.name in STREAM_NAMES:
             raise SweepError(
@@ -76,11 +88,42 @@ def likely_mistakes(
 ) -> Iterator[str]:
     """At most one note for each law. `grid` has a list for each axis."""
     for part in dict.fromkeys(part for _, part in parts_of(sides) if part.name in OFTEN_MISTAKEN):
-        axes = [axis for axis in part.axes if axis in grid]
-        # Every surprise grows with or against each argument, so the ends of the axes show it.
-        ends = itertools.product(cases or [{}], *((min(grid[a]), max(grid[a])) for a in axes))
-        points = (case | dict(zip(axes, values, strict=True)) for case, *values in ends)
-        notes = (
-            likely_mistake(part, point) for point in itertools.islice(points, _POINTS_LOOKED_AT)
-        )
+        notes = (likely_mistake(part, point) for point in _corners(grid, cases, part.axes))
         yield from itertools.islice(filter(None, notes), 1)
+
+
+def rescaling_note(study: Study) -> str:
+    """If `rho` overrides a mean that the user wrote."""
+    if not study.overrides_a_mean:
+        return ""
+    builder, means = JobBuilder(study), []
+    is_of_gaps = study.rho_scales == "arrivals"
+    for point in _corners(all_labels(study.grid, []), study.cases, study.axes):
+        with contextlib.suppress(Infeasible):
+            model = builder.offered(point)
+            scale = model.gap_scale if is_of_gaps else model.service_scale
+            used = 1 / model.mean_gap if is_of_gaps else model.mean_service
+            means.append((used * scale if is_of_gaps else used / scale, used))
+    if all(math.isclose(*pair, rel_tol=1e-9) for pair in means):
+        return ""
+    unit = unit_text(study.time_unit, RATE if is_of_gaps else TIME)
+    as_written, as_used = (
+        f"{' to '.join(dict.fromkeys(f'{end(own):.4g}' for end in (min, max)))} {unit}".strip()
+        for own in zip(*means, strict=True)
+    )
+    subject = "the arrival rate" if is_of_gaps else "the mean service time"
+    other = "" if is_of_gaps else ', or set rho_scales = "arrivals"'
+    return (
+        f"rho sets {subject} to {as_used}, in place of the {as_written} that was written; "
+        f"to keep that, remove rho{other}"
+    )
+
+
+def _corners(
+    grid: Mapping[str, Any], cases: list[dict[str, Any]], axes: Sequence[str]
+) -> Iterator[dict[str, Any]]:
+    """What grows with or against each axis shows its whole range at their ends."""
+    ends = {name: {min(grid[name]), max(grid[name])} for name in axes if name in grid}
+    corners = itertools.product(cases or [{}], *map(sorted, ends.values()))
+    points = (case | dict(zip(ends, values, strict=True)) for case, *values in corners)
+    return itertools.islice(points, _POINTS_LOOKED_AT)

@@ -11,13 +11,16 @@ from kernels.errors import SweepError, quoted
 from kernels.keys import field, table
 from kernels.spec.axes import AXES
 from kernels.spec.study import KEYS, LAW_KEYS, Study
-from sweep.study.axes import all_labels, check_axes, read_axes
+from sweep.study.axes import all_labels, check_axes, check_kinds, read_axes, read_labels
+from sweep.study.classes import named_classes
 from sweep.study.listener import Listener, Remarks
-from sweep.study.settings import check_watched, read_settings
+from sweep.study.settings import by_class, check_watched, read_settings, units_of
 from sweep.study.synonyms import refuse_synonym
 from sweep.study.toml_file import read_study_file
 
-_KEYS = ("grid", "cases", "data", "runs_on", *KEYS)
+# A dataset's `study` attribute has these too, and can be submitted again.
+_DERIVED = ("runs_on", "by_class", "stream_names")
+_KEYS = ("grid", "cases", "data", *_DERIVED, *KEYS)
 StudySource = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
@@ -31,11 +34,17 @@ def read_study(
     with field("study"):
         written, flags = _top_level({} if source is None else source), _top_level(flags or {})
     with field("grid"):
-        grid = table(written.get("grid", {})) | table(flags.get("grid", {}))
+        if isinstance(grid := written.get("grid", {}), list | tuple) and grid:
+            raise SweepError(
+                "this must be a table of NAME = VALUES; give a list of single points as `cases`"
+            )
+        grid = table(grid) | table(flags.get("grid", {}))
     given = written | flags
-    settings = read_settings(given)
-    grid, cases = read_axes(grid, _cases_without(given, flags.get("grid", {})), listener)
-    labels = all_labels(grid, cases)
+    given |= named_classes(given)
+    units = units_of(given)
+    settings = read_settings(given, units)
+    cases = _cases_without(given, flags.get("grid", {}))
+    grid, cases, kinds = read_axes(grid, cases, units, listener)
 
     # Numba and SciPy load only now, so that a mistyped grid is refused at once.
     from sweep.study.data import paired_services, read_data
@@ -44,16 +53,17 @@ def read_study(
         likely_mistakes,
         read_laws,
         read_patience,
+        rescaling_note,
     )
 
     if "arrivals" not in given:
-        given["arrivals"] = _pareto_streams(labels)
+        given["arrivals"] = _pareto_streams(all_labels(grid, cases))
     given.setdefault("service", "exponential")
     recipes, arrays = {}, _named_arrays(given.get("data", {}))
     for key in LAW_KEYS:
         with field(key):
             read = read_patience if key == "patience" else read_laws
-            recipes[key] = read(given.get(key), key, arrays)
+            recipes[key] = read(given.get(key), key, arrays, units)
         streams, laws_given = len(recipes["arrivals"]), len(recipes[key])
         if laws_given not in (0, 1, streams):
             raise SweepError(
@@ -63,7 +73,8 @@ def read_study(
     with field("service"):
         recipes["service"] = paired_services(recipes["arrivals"], recipes["service"])
     law_axes = [axis for side in recipes.values() for recipe in side for axis in recipe.axes]
-    check_axes(labels, dict.fromkeys(law_axes), streams)
+    read_labels(cases, law_axes, units)
+    check_axes(all_labels(grid, cases), dict.fromkeys(law_axes), streams)
 
     folders = {key: Path() if key in flags else folder for key in recipes}
     measured, data = read_data(recipes, folders, arrays, listener)
@@ -71,9 +82,15 @@ def read_study(
     for note in likely_mistakes(recipes, all_labels(grid, []), cases):
         listener.warn(note)
     laws = {key: list(map(str, side)) for key, side in recipes.items()}
+    settings |= {"time_unit": units.unit, "stream_names": given["stream_names"]}
+    settings["by_class"] = by_class(settings, streams, listener)
     study = Study.from_json({**settings, **laws, "grid": grid, "cases": cases, "data": {}})
+    check_kinds(kinds, study.law_axes)
     check_watched(study)
-    return dataclasses.replace(study, data=data, measured=measured)
+    study = dataclasses.replace(study, data=data, measured=measured)
+    if note := rescaling_note(study):
+        listener.warn(note)
+    return study
 
 
 def _top_level(given: object) -> dict[str, Any]:

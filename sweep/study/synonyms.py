@@ -4,7 +4,7 @@ from kernels.errors import SweepError, quoted
 
 _CAPACITY = (
     "the axis `capacity` (--capacity 5), which is the most customers in the system, those in "
-    "service included"
+    "service included, or `room`, which is the waiting places"
 )
 _PATIENCE = (
     "the key `patience` (--patience 'exponential(mean=2)'), a law for the time "
@@ -13,7 +13,7 @@ _PATIENCE = (
 _DISCIPLINE = "the axis `discipline` (--discipline priority)"
 _WORDS = {
     _CAPACITY: "k buffer buffer_size queue_size queue_capacity queue_capacities system_capacity "
-    "queue_limit max_queue room waiting_room",
+    "queue_limit max_queue waiting_room",
     _PATIENCE: "reneging renege reneging_time reneging_time_distributions timeout abandon "
     "abandonment impatience deadline",
     _DISCIPLINE: "policy scheduling service_discipline service_disciplines priority priorities "

@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from kernels import limits
 from kernels.errors import SweepError, quoted
-from kernels.keys import to_number
 from kernels.spelling import parse_number, plain_text
+from kernels.units import NUMBER, Units
 
 
 class Values(NamedTuple):
@@ -20,10 +20,17 @@ class Values(NamedTuple):
     is_scalar: bool = False
     # What was probably meant, where that differs from what was written
     doubt: str = ""
+    # Whether they were written as times, as rates or as plain numbers
+    kinds: frozenset[int] = frozenset()
 
 
-def parse_values(given: object, words: bool = False, unlimited: bool = False) -> Values:
+def parse_values(
+    given: object, words: bool = False, unlimited: bool = False, units: Units | None = None
+) -> Values:
     """With `words`, the values are names rather than numbers. `unlimited` allows infinity."""
+    if getattr(getattr(given, "dtype", None), "kind", "") == "m":
+        # With nanoseconds, the list would hold plain numbers.
+        given = cast(Any, given).astype("timedelta64[us]")
     if hasattr(given, "tolist"):
         given = given.tolist()
     elif hasattr(given, "to_numpy"):
@@ -48,7 +55,11 @@ def parse_values(given: object, words: bool = False, unlimited: bool = False) ->
             pieces.append(item)
     if not pieces:
         raise SweepError("the axis is empty; give it at least one value")
-    parts = [_word(piece) if words else _number_or_range(piece, unlimited) for piece in pieces]
+    units = units or Units()
+    parts = [_word(p) if words else _number_or_range(p, unlimited, units) for p in pieces]
+    kinds = frozenset().union(*(part.kinds for part in parts))
+    if len(kinds) > 1:
+        doubts.append(f"only some values have a unit, and the others are in {units.unit}")
     size = sum(part.size for part in parts)
     if size > limits.POINTS:
         raise too_many(size)
@@ -57,6 +68,7 @@ def parse_values(given: object, words: bool = False, unlimited: bool = False) ->
         lambda: [value for part in parts for value in part.listed()],
         not is_list and parts[0].is_scalar,
         next(filter(None, [*doubts, *(part.doubt for part in parts)]), ""),
+        kinds,
     )
 
 
@@ -73,21 +85,23 @@ def _word(piece: object) -> Values:
     return Values(1, lambda: [word], True)
 
 
-def _number_or_range(piece: object, unlimited: bool) -> Values:
+def _number_or_range(piece: object, unlimited: bool, units: Units) -> Values:
     if unlimited and _word(piece).listed()[0] in ("inf", "+inf", "infinity", "∞", "unlimited"):
         return Values(1, lambda: [math.inf], True)
     if not (isinstance(piece, str) and ":" in piece):
-        value = float(to_number(piece))
-        return Values(1, lambda: [value], True)
+        value, kind = units.amount(piece)
+        return Values(1, lambda: [float(value)], True, kinds=frozenset([kind] * bool(value)))
     parts = piece.split(":")
     if parts[0].strip().lower() == "log" and len(parts) == 4:
-        return _logarithmic(*map(parse_number, parts[1:]))
+        (start, stop), kind = in_one_unit(parts[1:3], units)
+        return _logarithmic(start, stop, parse_number(parts[3]))._replace(kinds=frozenset([kind]))
     if len(parts) > 3 or parts[0].strip().lower() == "log":
         raise SweepError(
             f"{quoted(piece)} is no range; write START:STOP:STEP or log:START:STOP:COUNT"
         )
-    start, stop, step = map(parse_number, [*parts, "1"][:3])
-    if len(parts) == 2 and (stop - start).denominator != 1:
+    numbers, kind = in_one_unit(parts, units)
+    start, stop, step = [*numbers, Fraction(1)][:3]
+    if len(parts) == 2 and (kind or (stop - start).denominator != 1):
         raise SweepError(f"{quoted(piece)} has no step; write START:STOP:STEP")
     if step == 0:
         raise SweepError(f"{quoted(piece)} has a zero step; give a step above 0")
@@ -100,8 +114,21 @@ def _number_or_range(piece: object, unlimited: bool) -> Values:
     # Whole numbers over one denominator: each value is the float nearest to the decimal.
     unit = start.denominator * step.denominator
     first, stride = int(start * unit), int(step * unit)
-    doubt = _doubt_about_range(piece) if size == 1 and len(parts) == 3 else ""
-    return Values(size, lambda: [(first + k * stride) / unit for k in range(size)], doubt=doubt)
+    doubt = _doubt_about_range(piece) if size == 1 and len(parts) == 3 and not kind else ""
+
+    def listed() -> list[float]:
+        return [(first + k * stride) / unit for k in range(size)]
+
+    return Values(size, listed, doubt=doubt, kinds=frozenset([kind]))
+
+
+def in_one_unit(parts: Iterable[object], units: Units) -> tuple[list[Fraction], int]:
+    """The numbers of a range, and whether they are times, rates or plain."""
+    amounts = list(map(units.amount, parts))
+    kinds = {kind for value, kind in amounts if value}
+    if len(kinds) > 1:
+        raise SweepError("a range needs units on all its parts or on none, like 1min:5min:30s")
+    return [value for value, _ in amounts], max(kinds, default=NUMBER)
 
 
 def _doubt_about_range(piece: str) -> str:

@@ -9,7 +9,7 @@ from kernels.cuts.batches import AtBatchEnd
 from kernels.cuts.regeneration import AtRegeneration
 from kernels.measures.classes import ClassWaits
 from kernels.measures.queue import Queue
-from kernels.measures.tails import Tails
+from kernels.measures.tails import Event, Tails
 from kernels.measures.wait import Wait
 from kernels.methods.base import Request
 from kernels.methods.splitting import Splitting
@@ -25,7 +25,7 @@ from tests.kernels.tools import carry_on, model, traffic
 ARRIVALS = ["pareto(3)", "hyperexp(0.3, 1, 4)", "exponential(2)"]
 SERVICES = ["lognormal(0, 0.8)", "uniform(0, 1)", "gamma(0.5, 3)"]
 TAILS = (("wait", 0.3), ("queue", 4)), (("wait", 0.1),), (("queue", 2),)
-OUTPUTS = Wait(), Queue(), Tails(TAILS), ClassWaits(3)
+OUTPUTS = Wait(), Queue(), Tails(tuple(map(Event, TAILS))), ClassWaits(tuple("abc"))
 SHARD = Shard(1, 0, 0, 6000)
 WAIT_EDGES = lattice(-OCTAVES_BELOW_UNIT, OCTAVES_BELOW_UNIT)
 

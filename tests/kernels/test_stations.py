@@ -181,7 +181,9 @@ def test_littles_law_and_flow_balance(discipline, servers, room, rho, patience, 
     """Over whole cycles, the sums equal the naive simulator's counts and integrals over time."""
     laws = ["exponential", "exponential(2)"], [service]
     one = queue(laws, rho, servers, servers + room, discipline, patience * (discipline != "ps"))
-    measures = [kind.of(Asked(2, [{"late": 0.3}, {"response": 1}])) for kind in measure_kinds()]
+    measures = [
+        kind.of(Asked(("a", "b"), [{"late": 0.3}, {"response": 1}])) for kind in measure_kinds()
+    ]
     (tally,) = simulate_path([(one, AtRegeneration())], measures, SHARD, carry_on)
     customers = naive_customers(one, tally.customers // BLOCK + 1)[: tally.customers]
     in_system, in_line = simulate(customers, one)

@@ -1,0 +1,33 @@
+"""A `--help` in sections, with the everyday options first."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from kernels.keys import GROUPS
+
+QUESTION, RESULTS, WHERE = "The question", "The results", "Where it runs"
+_ORDER = (QUESTION, *GROUPS[:3], RESULTS, *GROUPS[3:], WHERE)
+
+
+class _GroupedOption(click.Option):
+    def __init__(self, *arguments: Any, group: str, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.group = group
+
+
+def grouped(group: str, *names: str, **settings: Any) -> Callable[[Any], Any]:
+    return click.option(*names, cls=_GroupedOption, group=group, **settings)
+
+
+class WithGroups(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {group: [] for group in (*_ORDER, "Options")}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                sections[getattr(parameter, "group", "Options")].append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
