@@ -71,9 +71,6 @@ def _recording(release: str) -> Path:
 
 def record(release: str, scratch: Path) -> Path:
     (scratch / "facts.json").write_text(json.dumps(_thinned(_release_facts(release, scratch))))
-    # On another host only its silence shows that the killed run is dead, and clocks disagree.
-    for run in scratch.glob("stores/killed/_sweep/runs/*.json"):
-        run.write_text(json.dumps(json.loads(run.read_bytes()) | {"updated": 0}))
     with tarfile.open(_recording(release), "w:xz") as archive:
         for name in ("facts.json", "stores"):
             archive.add(scratch / name, name)

@@ -13,6 +13,7 @@ import analysis
 from compatibility.calls import introduced_by
 from compatibility.observer import Observer, is_search, may_improve
 from compatibility.releases import up_to
+from sweep.store import lease
 
 
 def _histories(release: str) -> dict[str, list[str]]:
@@ -51,6 +52,8 @@ def _kill_midway(o: Observer, line: str, store: str) -> None:
 
 
 def use(o: Observer, release: str, originals: Path) -> None:
+    # A recording's killed run is another host's, and only its silence shows that it is dead.
+    lease.PATIENCE = 1.0
     # The data files are not there yet: a store must resume from its own copy of the values.
     for name in _histories(release):
         for copy in ("opened", "resumed", "enlarged"):

@@ -89,7 +89,7 @@ def _built(kind: type[Built], saved: Any) -> Built:
 
 
 def is_local(run: Run) -> bool:
-    return run.process is not None and run.process["host"] == _host()
+    return run.process is not None and run.process["host"] in _hosts()
 
 
 def seems_alive(run: Run) -> bool:
@@ -140,7 +140,7 @@ class Lease:
             # Another submit tries failed points again, and another driver of this one does not.
             run = previous if previous.lineage == lineage else run
             run = dataclasses.replace(run, number=previous.number + 1, progress=previous.progress)
-        process = Process(host=_host(), id=os.getpid())
+        process = Process(host=_hosts()[0], id=os.getpid())
         self.run = dataclasses.replace(
             run, state="running", error="", process=process, token=uuid.uuid4().hex
         )
@@ -215,13 +215,16 @@ def _highest_number(names: list[str]) -> int:
     return max((int(name[:8]) for name in names if name[:8].isdigit()), default=0)
 
 
-def _host() -> str:
-    """Equal for two processes only if they see the same process ids."""
+def _hosts() -> list[str]:
+    """Equal for two processes only if they see the same process ids. The second is the name that
+    releases up to 1.1.0 gave, by which their runs are still known.
+    """
     namespace = Path("/proc/self/ns/pid")
     inode = namespace.stat().st_ino if namespace.exists() else 0
     # Two machines can have one name, and Linux numbers its first namespace alike on all.
     boot = _BOOT_ID.read_text() if _BOOT_ID.exists() else psutil.boot_time()
-    return uuid.uuid5(uuid.NAMESPACE_DNS, f"{socket.gethostname()}/{boot}/{inode}").hex
+    names = (f"{socket.gethostname()}/{rest}" for rest in (f"{boot}/{inode}", inode))
+    return [uuid.uuid5(uuid.NAMESPACE_DNS, name).hex for name in names]
 
 
 def _has_died(run: Run) -> bool:
