@@ -11,7 +11,10 @@ DRAW_LIMIT = 10**10
 STUDY_BYTES = 4 * 2**20
 DATA_BYTES = 2**31
 LINE_LENGTH = 2**20
-
-
 # Each class's tails and quantiles take memory and time for every customer.
 CLASSES_WITH_LEVELS = 32
+# More than a leap year of hours, and their number times that of the tails
+PERIODS, PERIOD_TAILS = 10_000, 100_000
+BACKLOG = 10**7
+# The gap of a stream that has no arrivals within any horizon
+NEVER = 1e30

@@ -19,6 +19,7 @@ from kernels.model.traffic import Traffic
 from kernels.occupancy import Occupancy, occupancy
 from kernels.streams.base import Stream
 from kernels.streams.groups import Groups
+from kernels.streams.periodic import FEWEST_PERIODS
 
 # Multiples of a law's mean, or numbers of customers
 SIZES = 2.0 ** np.arange(-10, 60, 0.5)
@@ -148,7 +149,7 @@ def relaxation(models: Sequence[Model]) -> list[Relaxation]:
 
 def _with_losses(model: Model, found: Relaxation) -> Relaxation:
     """The line's length diffuses over its range, and its customers must leave."""
-    spread, full = max(found.spread, 0.05), occupancy(model, model.servers, found.spread)
+    spread, full = max(found.spread, 0.05), occupancy(model, _usual_servers(model), found.spread)
     # A small class that is served last fills the line slowly.
     slowest = min(model.traffic.shares) if model.discipline in (PRIORITY, PREEMPTIVE) else 1
     in_line = full.variance / spread + full.line * max(model.load, 1) / slowest
@@ -158,7 +159,11 @@ def _with_losses(model: Model, found: Relaxation) -> Relaxation:
 @functools.lru_cache(maxsize=4096)
 def occupancy_of(model: Model, held: int = 0) -> Occupancy:
     """For a model with losses, while long services hold this many of its servers."""
-    return occupancy(model, model.servers - held, relaxation(model).spread)
+    return occupancy(model, _usual_servers(model) - held, relaxation(model).spread)
+
+
+def _usual_servers(model: Model) -> int:
+    return max(round(model.station.mean_servers), 1)
 
 
 def burial(model: Model) -> float:
@@ -172,7 +177,7 @@ def burial(model: Model) -> float:
 @functools.lru_cache(maxsize=4096)
 def input_memory(traffic: Traffic) -> float:
     """Superposed streams remember their long gaps, and regular ones their offsets."""
-    if traffic.palm or len(traffic.arrivals) == 1:
+    if traffic.palm or (len(traffic.arrivals) == 1 and not traffic.timetable.shifts):
         return 0.0
     kinds = [kind for kind in kinds_of_stream(traffic) if not kind[0].is_exponential]
     # The clock is a regular stream that never drifts.
@@ -191,7 +196,8 @@ def input_memory(traffic: Traffic) -> float:
 
 def least_run(traffic: Traffic) -> float:
     """The customers that it takes to see enough periods or stays of every stream."""
-    return max((law.least_run / traffic.shares[j] for j, law in traffic.streams.items()), default=0)
+    streams = (law.least_run / traffic.shares[j] for j, law in traffic.streams.items())
+    return max([*streams, FEWEST_PERIODS * traffic.cycle_customers * traffic.keeps_time])
 
 
 def service_memory(model: Model) -> float:

@@ -4,7 +4,7 @@ from analysis.estimation.interval import Estimate
 from kernels.measures.base import Measure
 from kernels.measures.losses import Abandonment
 from kernels.methods.base import Job
-from kernels.model.features import ANY_TRAFFIC, SIMPLE_STATION
+from kernels.model.features import ONE_STATION
 from kernels.sums.histogram import TIME_EDGES
 from kernels.sums.tally import WAIT, Tally
 
@@ -14,7 +14,7 @@ def is_exact(job: Job, tally: Tally) -> bool:
     model = job.model
     if not model.clock.is_terminating or model.traffic.random_inputs != {"patience"}:
         return model.is_fixed
-    if tally.series[Abandonment.name].ratio or not model.is_within(ANY_TRAFFIC | SIMPLE_STATION):
+    if tally.series[Abandonment.name].ratio or not model.is_within(ONE_STATION):
         return False
     first, counts = tally.histograms[WAIT]
     longest = TIME_EDGES[first + counts.size - 1] * model.unit

@@ -11,6 +11,7 @@ from analysis.estimation.interval import Estimate
 from analysis.estimation.short_runs import RELAXATIONS
 from analysis.estimation.summary import Estimates, summarise
 from kernels.measures.base import Measure
+from kernels.measures.periods import ByPeriod
 from kernels.methods.base import Job
 from kernels.model.features import RENEWAL_TRAFFIC, SERVERS
 from kernels.model.overload import Overload
@@ -84,10 +85,7 @@ def conclude(run: Diagnostics, is_precise: bool) -> dict[str, Any]:
 def _of_stable_classes(values: dict[str, Any], overload: Overload) -> dict[str, Any]:
     """The other classes have no figures, and nor have all customers together."""
     kept = {name: values[name] for name in ("customers", "cycles", "cut_short", "warning")}
-    for name, own in values.items():
-        if name.startswith("class_"):
-            missing = len(own) // overload.stable * len(overload.names) - len(own)
-            kept[name] = [*own, *[False if name.endswith("_trusted") else math.nan] * missing]
+    kept |= {name: own for name, own in values.items() if name.startswith("class_")}
     whole = {"utilization": overload.model.load, "mean_service": overload.model.mean_service}
     return kept | whole | {"status": "unstable", "reason": overload.reason}
 
@@ -109,6 +107,8 @@ def _excess(job: Job, study: Study, found: Estimates) -> float:
         pairs = list(zip(np.maximum(high - values, values - low), values, strict=True))
     else:
         parts = [found.means[key].best for key in measure.keys]
+        if isinstance(measure, ByPeriod):
+            parts = [part for part in parts if not math.isnan(part.mean)] or parts
         pairs = [(part.cautious_halfwidth(study.confidence), part.mean) for part in parts]
     wanted = [(halfwidth, (study.precision or 0) * value) for halfwidth, value in pairs]
     return max(

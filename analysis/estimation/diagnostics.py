@@ -14,6 +14,7 @@ from analysis.estimation.certainty import is_certain, is_unseen
 from analysis.estimation.controls import heaviest_gap
 from analysis.estimation.doubts import LARGEST_ERROR, TOO_RARE, Doubt, JudgedRun
 from analysis.estimation.interval import Estimate
+from analysis.estimation.periods import of_periods
 from analysis.estimation.pilot_rules import PilotRules, Wanted
 from analysis.estimation.short_runs import (
     FEWEST_OBSERVATIONS,
@@ -24,6 +25,7 @@ from analysis.estimation.short_runs import (
 )
 from analysis.estimation.summary import Estimates, Mean, estimates
 from kernels.measures.base import Measure, Quantity
+from kernels.measures.periods import ByPeriod
 from kernels.measures.tails import Event, Tails
 from kernels.measures.wait import Wait
 from kernels.methods.base import Job
@@ -59,7 +61,10 @@ class Diagnostics(JudgedRun):
         levels = range(len(self.study.quantiles))
         for measure in self.job.measures:
             name, numbers = measure.name, range(len(measure.keys))
-            if known := measure.known(self.model):
+            if isinstance(measure, ByPeriod):
+                found = [self.found.means[key].plain for key in measure.keys]
+                own = of_periods(self, measure, found, doubts[f"{measure.whole.name}_trusted"])
+            elif known := measure.known(self.model):
                 own = [doubts[f"{WAIT}_trusted"][0] if known.plus_wait else [] for _ in numbers]
             else:
                 own = [self._of_series(measure, n) for n in numbers]
@@ -154,7 +159,8 @@ class Diagnostics(JudgedRun):
 
     @functools.cached_property
     def _pilot(self) -> PilotRules:
-        return PilotRules(self, (*self.job.measures, self._near_tails))
+        wholes = (measure for measure in self.job.measures if not isinstance(measure, ByPeriod))
+        return PilotRules(self, (*wholes, self._near_tails))
 
     def _of_distribution(self, measure: Quantity) -> bool:
         mean = self.found.means[measure.name]

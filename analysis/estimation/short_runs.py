@@ -37,7 +37,8 @@ def too_short(run: JudgedRun) -> Iterator[Doubt]:
     if model.clock.is_terminating:
         if cycles < _FEWEST_PASSES and not is_exact(run.job, run.tally):
             needed = _FEWEST_PASSES * model.traffic.cycle_customers
-            yield run.needing("too few passes through the log", needed)
+            runs = "passes through the log" if model.traffic.logs else "runs to the horizon"
+            yield run.needing(f"too few {runs}", needed)
         return
     if method.regenerative and cycles < FEWEST_CYCLES:
         needed = max(customers, 1) * FEWEST_CYCLES / max(cycles, 1)

@@ -8,9 +8,11 @@ from analysis.estimation import controls
 from analysis.estimation.certainty import is_exact, is_unseen
 from analysis.estimation.distributions import Noise, Quantiles, quantiles_of
 from analysis.estimation.interval import Estimate, allowance, estimate
+from analysis.estimation.periods import arrivals_in_periods, servers_in_periods
 from analysis.estimation.regression import Problem, controlled
 from kernels.batch_statistics.controls import CONTROLS
 from kernels.measures.base import Known, Measure, Quantity
+from kernels.measures.periods import ARRIVALS, ByPeriod, key_in_period
 from kernels.measures.wait import Wait
 from kernels.memory import relaxation
 from kernels.methods.base import Job
@@ -67,6 +69,8 @@ def estimates(runs: Sequence[tuple[Job, Tally]], study: Study) -> list[Estimates
         for measure, key in series_of(job):
             if key not in own:
                 own[key] = _known(measure.known(job.model), own[WAIT])
+                if isinstance(measure, ByPeriod) and _has_nobody(tally, key):
+                    own[key] = Mean(Estimate(), Estimate())
         noise = {key: next(noises) for key, _ in _distributions(job)}
         quantiles = {
             key: quantiles_of(job, tally, key, one, noise[key], study.quantiles, study.confidence)
@@ -75,6 +79,11 @@ def estimates(runs: Sequence[tuple[Job, Tally]], study: Study) -> list[Estimates
         }
         found.append(Estimates(own, quantiles, noise))
     return found
+
+
+def _has_nobody(tally: Tally, key: str) -> bool:
+    """In the period of this series."""
+    return not tally.series[key_in_period(ARRIVALS, int(key.rpartition(".")[2]))].ratio
 
 
 def _distributions(job: Job) -> Iterator[tuple[str, Quantity]]:
@@ -147,6 +156,9 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
         if quantiles := found.quantiles_of(measure):
             for k, ending in enumerate(["", "_low", "_high"]):
                 values[f"{name}_quantile{ending}"] = [x for own in quantiles for x in own[k]]
+    if job.model.clock.by:
+        values["period_arrivals"] = arrivals_in_periods(job.model, tally).tolist()
+        values["period_servers"] = servers_in_periods(job.model).tolist()
     if DURATION in tally.series:
         values["utilization"] = _work_in_a_run(job.model) / (tally.series[DURATION].ratio * unit)
     if job.method.regenerative:
@@ -169,7 +181,7 @@ def _work_in_a_run(model: Model) -> float:
     traffic = model.traffic
     classes = zip(traffic.cycle_arrivals, traffic.class_services, strict=True)
     work = sum(arrivals * law.mean for arrivals, law in classes) * model.service_scale
-    return work / traffic.cycle_customers / model.servers
+    return work / sum(traffic.cycle_arrivals) / model.station.mean_servers
 
 
 def _halfwidth(
@@ -178,7 +190,7 @@ def _halfwidth(
     """In the user's unit."""
     model, counted, halfwidth = job.model, tally.customers or math.nan, part.halfwidth(level)
     if (known := measure.known(model)) and not known.plus_wait:
-        return 0.0
+        return 0.0 * part.mean
     if known:
         # Whether anybody was seen to wait decides, and not the constant.
         part = part._replace(mean=part.mean - known.constant)

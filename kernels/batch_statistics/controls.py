@@ -32,7 +32,7 @@ from kernels.jit.simd import (
 )
 from kernels.laws.base import Floats
 from kernels.measures.base import MeasureContext, Series
-from kernels.model.features import ENDLESS_TRAFFIC, RENEWAL_TRAFFIC, SIMPLE_STATION
+from kernels.model.features import BY, ENDLESS_TRAFFIC, RENEWAL_TRAFFIC, SIMPLE_STATION
 from kernels.model.shard import Shard
 from kernels.model.system import FULL_LOAD, Model
 from kernels.sums.batches import Batches, batch_width
@@ -40,7 +40,7 @@ from kernels.sums.columns import padded
 from kernels.sums.tally import Tally
 
 # Their means are zero as long as each arrival draws its own service time and its stream's next gap.
-CONTROLS_SCOPE = ENDLESS_TRAFFIC | SIMPLE_STATION
+CONTROLS_SCOPE = ENDLESS_TRAFFIC | SIMPLE_STATION | {BY}
 # The work balance needs one server that works off all that comes, in order.
 BALANCE_SCOPE = RENEWAL_TRAFFIC
 # The name of the batches in a tally, and those of their columns. Stores use them.

@@ -41,6 +41,14 @@ _LISTINGS = [
     Listing("classes.ClassLosses", ("classes", LOSSES)),
     Listing("classes.ClassAbandonment", ("classes", LOSSES)),
     Listing("tails.ClassTails", (CLASS_TAILS,)),
+    Listing("finish.Finish", ("horizon",)),
+    Listing("periods.PeriodWaits", ("by",)),
+    Listing("periods.PeriodResponses", ("by", "response")),
+    Listing("periods.PeriodTails", ("by", "tails")),
+    Listing("periods.PeriodLosses", ("by", LOSSES)),
+    Listing("periods.PeriodAbandonment", ("by", LOSSES)),
+    Listing("periods.PeriodInSystem", ("by", "queue")),
+    Listing("periods.PeriodInLine", ("by", "queue")),
 ]
 
 SWITCHES = {entry.settings[0]: entry.switch for entry in _LISTINGS if entry.switch}

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 from kernels.measures.base import Known, Measure, MeasureContext, Series
 from kernels.measures.queue import Queue
-from kernels.model.features import ENDLESS_TRAFFIC, SCHEDULING, SERVERS
+from kernels.model.features import DAILY, ENDLESS_TRAFFIC, SCHEDULING, SERVERS
 from kernels.model.system import Model
 from kernels.sums.tally import WAIT
 
 # Everybody is served, and the run is endless.
-LOSSLESS = ENDLESS_TRAFFIC | SCHEDULING | {SERVERS}
+LOSSLESS = ENDLESS_TRAFFIC | SCHEDULING | DAILY | {SERVERS}
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class InLine(Measure):
         return Known(0.0, plus_wait=True) if model.is_within(LOSSLESS) else None
 
     def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
-        return 0.0, Queue().bounds(model)[1] - model.servers
+        always = min(model.station.shifts.values) if model.station.shifts else model.servers
+        return 0.0, Queue().bounds(model)[1] - always
 
     def observe(self, context: MeasureContext) -> list[Series]:
         waits = context.fates.waited if context.fates else context.outcome.waits.column.values

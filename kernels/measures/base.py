@@ -61,6 +61,9 @@ class Asked(NamedTuple):
     tails: Sequence[Mapping[str, float]]
     time_unit: str | None = None
     class_quantiles: bool = False
+    # The length and the number of the periods
+    by: float = 0.0
+    periods: int = 0
 
 
 @dataclass(eq=False)
@@ -154,9 +157,16 @@ class MeasureContext:
         """Running totals of the time that runs last, if they end."""
         if not self.models[0].clock.is_terminating:
             return None
-        stays, totals = self.stays, block_of_packs()
-        self.parts.append(add_up_durations(self.customers, self.outcome, self.fates, stays, totals))
-        return totals
+        horizon = self.models[0].traffic.timetable.horizon
+        return self.until_last_departure(horizon if horizon < math.inf else 0.0).totals
+
+    def until_last_departure(self, at_least: float) -> Series:
+        """The time of each run, over the number of runs."""
+        stays, series = self.stays, Series.of(block_of_packs(), block_of_packs())
+        sums = series.totals, series.members
+        own = self.customers, self.outcome, self.fates, stays
+        self.parts.append(add_up_durations(*own, *sums, at_least))
+        return series
 
     def rate_of(self, series: Series) -> Series:
         """An endless run's rate is its mean for each customer times the known arrival rate."""
@@ -167,7 +177,7 @@ class MeasureContext:
             key: series
             for measure in measures
             if measure.known(self.models[0]) is None
-            for key, series in zip(measure.keys, measure.observe(self), strict=True)
+            for key, series in zip(measure.keys, measure.observe(self), strict=False)
         }
         return found if self.durations is None else found | {DURATION: Series.of(self.durations)}
 
@@ -210,7 +220,7 @@ class Measure(ABC):
 
     @abstractmethod
     def observe(self, context: MeasureContext) -> list[Series]:
-        """Add its parts to the context."""
+        """Add its parts to the context. It gives none if its sums come from another's series."""
 
     @property
     def keys(self) -> Sequence[str]:

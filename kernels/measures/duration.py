@@ -1,4 +1,4 @@
-"""How long a run that begins empty lasts: from its first arrival to its last departure."""
+"""How long a run that begins empty lasts: from its start to its last departure."""
 
 from dataclasses import dataclass
 
@@ -20,6 +20,8 @@ class _Durations(State):
     arrivals: np.ndarray | None
     stays: np.ndarray
     totals: np.ndarray
+    runs: np.ndarray
+    at_least: float
     # For each load: the latest departure of the present run
     latest: np.ndarray
 
@@ -30,19 +32,26 @@ def add_up_durations(
     fates: Fates | None,
     stays: np.ndarray,
     totals: np.ndarray,
+    runs: np.ndarray,
+    at_least: float,
 ) -> Part:
     """Each customer adds the time by which it leaves later than all before it."""
     scales, arrivals = outcome.gap_scales, fates.arrivals if fates else None
-    state = _Durations(customers, scales, arrivals, stays, totals, np.zeros(scales.size))
+    state = _Durations(
+        customers, scales, arrivals, stays, totals, runs, float(at_least), np.zeros(scales.size)
+    )
     return Part.of(_add_up, state)
 
 
 def _add_up(state: _Durations, first: int) -> None:
-    latest, total = load(state.latest, first), splat(0.0)
+    latest, total, runs = load(state.latest, first), splat(0.0), splat(0.0)
+    least = load(state.gap_scales, first) * state.at_least
     for i in range(BLOCK):
         # A run has the same rows in the order of arrival and in that of departure.
         if state.customers.gaps[i] == FOR_EVER:
-            latest = splat(0.0)
+            begun = state.customers.runs[i]
+            latest, total, runs = least, total + least * begun, runs + begun
+        store(state.runs, (i + 1) * LANES, runs)
         leaves = _arrival(state, state.arrivals, i, first) + load(state.stays, i * LANES)
         total = add_to_totals(state.totals, i, total, maximum(leaves - latest, 0.0))
         latest = maximum(leaves, latest)

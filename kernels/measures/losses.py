@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from kernels.measures.averages import LOSSLESS
 from kernels.measures.base import Known, Measure, MeasureContext, Series
 from kernels.model.features import (
-    ANY_TRAFFIC,
     CAPACITY,
     ENDLESS_TRAFFIC,
+    ONE_STATION,
     PATIENCE,
     SIMPLE_STATION,
     SRPT,
@@ -17,8 +17,6 @@ from kernels.model.features import (
 from kernels.model.system import Model
 from kernels.sums.columns import EVERYONE
 from kernels.sums.tally import THROUGHPUT, WAIT
-
-_ONE_STATION = ANY_TRAFFIC | SIMPLE_STATION
 
 
 class _Share(Measure):
@@ -43,7 +41,7 @@ class Loss(_Share):
     title = "share of arrivals that find the system full"
 
     def known(self, model: Model) -> Known | None:
-        return Known(0.0) if model.is_within(_ONE_STATION - {CAPACITY}) else None
+        return Known(0.0) if model.is_within(ONE_STATION - {CAPACITY}) else None
 
     def observe(self, context: MeasureContext) -> list[Series]:
         assert context.fates
@@ -64,7 +62,7 @@ class Abandonment(_Share):
         return {WAIT}
 
     def known(self, model: Model) -> Known | None:
-        return Known(0.0) if model.is_within(_ONE_STATION - {PATIENCE}) else None
+        return Known(0.0) if model.is_within(ONE_STATION - {PATIENCE}) else None
 
     def observe(self, context: MeasureContext) -> list[Series]:
         assert context.fates

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kernels.measures.base import MeasureContext, Quantity
-from kernels.model.features import ANY_TRAFFIC, SIMPLE_STATION
+from kernels.model.features import ONE_STATION
 from kernels.model.system import Model
 from kernels.sums.columns import Column
 
@@ -21,7 +21,7 @@ class Queue(Quantity):
         return ("number found on arrival",)
 
     def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
-        return 0.0, model.capacity if model.is_within(ANY_TRAFFIC | SIMPLE_STATION) else math.inf
+        return 0.0, model.capacity if model.is_within(ONE_STATION) else math.inf
 
     def column(self, context: MeasureContext) -> Column:
         return context.found(context.parts)

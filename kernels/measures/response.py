@@ -6,7 +6,7 @@ from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, fma, load, pointer, store
 from kernels.measures.base import MeasureContext, Quantity
 from kernels.measures.wait import Wait
-from kernels.model.features import ANY_TRAFFIC, SIMPLE_STATION
+from kernels.model.features import ONE_STATION
 from kernels.model.system import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Outcome
@@ -38,7 +38,7 @@ class Response(Quantity):
         return model.wait_step or model.service_step
 
     def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
-        if not model.is_within(ANY_TRAFFIC | SIMPLE_STATION):
+        if not model.is_within(ONE_STATION):
             return super().bounds(model)
         shortest, longest = (time * model.service_scale for time in model.traffic.service.support)
         return shortest, longest + Wait().bounds(model)[1]

@@ -10,11 +10,10 @@ from kernels.memory import occupancy_of
 from kernels.methods.base import Method, Request
 from kernels.methods.batch_means import BatchMeans
 from kernels.methods.classical import Classical
-from kernels.methods.replay import Replay
+from kernels.methods.replay import IndependentRuns, Replay
 from kernels.methods.splitting import Splitting, input_frequency
 from kernels.model.features import (
     RENEWAL_TRAFFIC,
-    REPLAY,
     SERVERS,
     SIMPLE_STATION,
     STATIONARY_TRAFFIC,
@@ -39,8 +38,8 @@ _REGENERATIONS_FORESEEN = (
 
 def choose(model: Model, request: Request) -> Method:
     traffic = model.traffic
-    if REPLAY in model.features:
-        return Replay.prepare(model, request)
+    if model.clock.is_terminating:
+        return (Replay if traffic.logs else IndependentRuns).prepare(model, request)
     if not model.is_within(*_REGENERATIONS_FORESEEN):
         return BatchMeans.prepare(model, request)
     insists = request.anchor is not None or (bool(request.deltas) and len(traffic.non_poisson) > 1)

@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 from kernels.cuts.base import Rule
 from kernels.errors import Infeasible
 from kernels.measures.base import Measure
-from kernels.model.features import FIFO, LOSING, PLAIN_FIFO, REPLAY, SCHEDULING, Scope
+from kernels.model.features import LOSING, PLAIN_FIFO, REPLAY, RUNS, SCHEDULING, Scope
 from kernels.model.overload import Overload
 from kernels.model.shard import Shard
 from kernels.model.system import Model
@@ -129,7 +129,8 @@ class PathMethod(Method):
     def path(self, job: Job) -> Hashable:
         traffic = job.model.traffic
         # A replay's services belong to its rows, and a vast station is best alone in memory.
-        is_alone = traffic.logs or job.model.servers > _MOST_SHARED_SERVERS
+        is_vast = max(job.model.servers, 10 * job.model.clock.period_count) > _MOST_SHARED_SERVERS
+        is_alone = traffic.logs or is_vast
         shared = job.model.without_load if is_alone else traffic.arrivals_identity
         return shared, job.measures, job.replicate, job.controlled, self.start
 
@@ -154,7 +155,6 @@ class PathMethod(Method):
     def cost(self, model: Model) -> tuple[float, float]:
         streams = len(model.traffic.arrivals)
         merging = 6.0 * streams if model.traffic.palm else 3 * math.log2(streams)
-        station = (
-            0 if model.is_within(PLAIN_FIFO) else 20 if model.discipline == FIFO else 35 + merging
-        )
+        by_recursion = model.is_within(PLAIN_FIFO | RUNS | LOSING)
+        station = 20 * model.is_lossy if by_recursion else 35 + merging
         return 5 + merging, 1.5 + 2 * math.log2(model.servers) + station

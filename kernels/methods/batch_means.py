@@ -12,7 +12,7 @@ from kernels.cuts.batches import AtBatchEnd
 from kernels.cuts.periods import AtPeriodStart
 from kernels.memory import burial, input_memory, profile, relaxation
 from kernels.methods.base import Job, PathMethod, Request
-from kernels.model.features import ENDLESS_TRAFFIC, FILLER, SIMPLE_STATION
+from kernels.model.features import DAILY, ENDLESS_TRAFFIC, FILLER, SIMPLE_STATION
 from kernels.model.shard import Shard
 from kernels.model.system import Model
 from kernels.path.points import work_limit
@@ -33,7 +33,7 @@ _LEAST_RESTARTED_BATCH, _MOST_RESTARTS = 5000, 100
 class BatchMeans(PathMethod):
     name = "batch_means"
     regenerative = independent = False
-    scope = ENDLESS_TRAFFIC | SIMPLE_STATION | {FILLER}
+    scope = ENDLESS_TRAFFIC | SIMPLE_STATION | DAILY | {FILLER}
     begins: Start = Start.AT_ANY_TIME
 
     @classmethod
@@ -118,6 +118,7 @@ def _in_whole_periods(plain: AtBatchEnd, model: Model) -> Rule:
     traffic, split = model.traffic, cycle_starts(model.traffic)
     stream = split.anchor or 0
     period = 1 / (traffic.shares[stream] * traffic.marked_share(stream))
+    period = traffic.cycle_customers if traffic.keeps_time else period
     warm_up = plain.warm_up + round(period / 2)
     return AtPeriodStart(plain.batch, warm_up, split, round(period), plain.starts_busy)
 

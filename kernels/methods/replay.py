@@ -1,4 +1,4 @@
-"""Replaying a log: each pass through it is one cycle. Only `auto` chooses this method."""
+"""Runs that begin empty and end: each is one cycle. Only `auto` chooses these methods."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from kernels.cuts.base import Rule
 from kernels.cuts.regeneration import AtRegeneration
 from kernels.methods.base import Job, PathMethod, Request
-from kernels.model.features import ANY_TRAFFIC, SIMPLE_STATION
+from kernels.model.features import ONE_STATION
 from kernels.model.shard import Shard
 from kernels.model.system import Model
 from kernels.sources.replay import PASSES
@@ -18,7 +18,7 @@ from kernels.sums.tally import Tally
 class Replay(PathMethod):
     name = "replay"
     regenerative = takes_controls = False
-    scope = ANY_TRAFFIC | SIMPLE_STATION
+    scope = ONE_STATION
 
     @classmethod
     def for_model(cls, model: Model, request: Request) -> "Replay":
@@ -41,7 +41,10 @@ class Replay(PathMethod):
             if shard.start:
                 return [Tally.empty() for _ in jobs]
             return super().simulate(jobs, shard._replace(quota=1), checkpoint)
-        if all(isinstance(law, Trace) or law.is_exponential for law in traffic.arrivals):
+        is_without_memory = (
+            isinstance(law, Trace) or law.is_exponential for law in traffic.arrivals
+        )
+        if not traffic.logs or all(is_without_memory):
             return super().simulate(jobs, shard, checkpoint)
         # Other streams would carry their memory from one pass into the next.
         passes = min(round(shard.quota / traffic.cycle_customers) + 1, shard.quota)
@@ -49,3 +52,10 @@ class Replay(PathMethod):
         return self.simulate_each(
             jobs, [shard._replace(start=k, quota=1) for k in starts], checkpoint
         )
+
+
+@dataclass(frozen=True)
+class IndependentRuns(Replay):
+    """For a horizon."""
+
+    name = "independent_runs"

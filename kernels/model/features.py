@@ -24,6 +24,8 @@ GENERAL_GAPS, SUPERPOSED, PALM = "general gaps", "superposed", "palm"
 GENERAL_SERVICE, CLASS_SERVICE, PATIENCE = "general service", "class service", "patience"
 GROUPS, MMPP, PERIODIC, REPLAY = "batches", "mmpp", "periodic", "trace"
 WHOLE_GROUPS, FILLER = "whole groups", "filler"
+# Of the clock
+SHIFTS, BY, HORIZON, BACKLOG = "shifts", "by", "horizon", "backlog"
 NETWORK = "network"
 
 
@@ -76,6 +78,12 @@ TRAFFIC_FEATURES = {
             }
         ],
     ),
+    SHIFTS: Feature(
+        "`shifts`", _with("shifts", "schedule(3, [1, 4])", "schedule([2, 1, 3], [2, 0, 3])")
+    ),
+    BY: Feature("`by`", [{"arrivals": ["periodic(6, [0.2, 1.8])"], "by": 3}]),
+    HORIZON: Feature("a `horizon`", _with("horizon", 48)),
+    BACKLOG: Feature("a `backlog`", [{"horizon": 48, "grid": {"backlog": 2}}]),
     # No study asks for it: see overload.py.
     FILLER: Feature("an overloaded class", []),
     MMPP: Feature("mmpp arrivals", _with("arrivals", ["mmpp(0.5, 2, 8, 4)"])),
@@ -100,5 +108,9 @@ LOSING = frozenset({CAPACITY, PATIENCE})
 SCHEDULING = frozenset({LIFO, PRIORITY, PREEMPTIVE, PS, SRPT})
 # Equal servers that are always there, behind one line
 SIMPLE_STATION = LOSING | SCHEDULING | {SERVERS, WHOLE_GROUPS}
+# A day that repeats, runs that end, and either
+DAILY = frozenset({SHIFTS, BY})
+RUNS = frozenset({HORIZON, BACKLOG})
+ONE_STATION = ANY_TRAFFIC | SIMPLE_STATION | DAILY | RUNS
 # Everybody is served, in the order of arrival.
 PLAIN_FIFO = ANY_TRAFFIC | {SERVERS}

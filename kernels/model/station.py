@@ -8,7 +8,8 @@ from typing import Any
 from kernels import limits
 from kernels.errors import SweepError
 from kernels.keys import Axis, declarations, declare, whole
-from kernels.model.features import DISCIPLINES, FIFO
+from kernels.model.features import DISCIPLINES, FIFO, SHIFTS
+from kernels.streams.steps import Steps
 
 
 def station_axis(axis: Axis) -> Any:
@@ -65,11 +66,22 @@ class Station:
         )
     )
 
+    # In place of a fixed number. `servers` is then the most at any time.
+    shifts: Steps | None = None
+    # Under shifts: the places in the line
+    places: float = math.inf
+
     @classmethod
-    def of(cls, room: float = math.inf, **labels: Any) -> "Station":
-        """From the labels of its axes."""
+    def of(cls, shifts: Steps | None = None, room: float = math.inf, **labels: Any) -> "Station":
+        """From its schedule, and the labels of its axes."""
+        if shifts:
+            labels |= {"shifts": shifts, "servers": max(int(max(shifts.values)), 1), "places": room}
         station = cls(**labels)
         return dataclasses.replace(station, capacity=min(station.capacity, station.servers + room))
+
+    @property
+    def mean_servers(self) -> float:
+        return self.shifts.mean if self.shifts else self.servers
 
     @cached_property
     def _set(self) -> list[tuple[str, Axis, Any]]:
@@ -83,7 +95,7 @@ class Station:
         return {
             label if axis.words else name: f"`{name} = {label if axis.words else f'{label:g}'}`"
             for name, axis, label in self._set
-        }
+        } | ({SHIFTS: "`shifts`"} if self.shifts else {})
 
     @cached_property
     def job_key(self) -> list[str]:
@@ -92,7 +104,7 @@ class Station:
             axis.in_job_key(label) if axis.in_job_key else f"{name} {label}"
             for name, axis, label in self._set
             if name != "servers"
-        ]
+        ] + ([f"shifts {self.shifts.identity} {self.places}"] if self.shifts else [])
 
 
 STATION_AXES: dict[str, Axis] = declarations(Station) | {

@@ -13,12 +13,15 @@ from kernels.laws.atoms import common_step, is_atomic, step_of
 from kernels.model.clock import Clock
 from kernels.model.features import (
     ANY_TRAFFIC,
+    BY,
     CAPACITY,
+    HORIZON,
     LOSING,
     NETWORK,
+    ONE_STATION,
     PLAIN_FIFO,
     PS,
-    REPLAY,
+    RUNS,
     SIMPLE_STATION,
     SRPT,
     TRAFFIC_FEATURES,
@@ -31,7 +34,7 @@ from kernels.model.traffic import Traffic
 # A load that is 1 on paper can come out a rounding error below it.
 FULL_LOAD = 1 - 1e-14
 # A station that adds no chance of its own, and whose free servers take any arrival at once
-_NOTHING_HIDDEN = ANY_TRAFFIC | SIMPLE_STATION
+_NOTHING_HIDDEN = ANY_TRAFFIC | SIMPLE_STATION | {BY, HORIZON}
 
 
 def _derived() -> Any:
@@ -78,7 +81,7 @@ class Model:
             mean_gap=gap,
             mean_service=service,
             offered=service / gap,
-            load=service / gap / servers,
+            load=service / gap / self.stations[0].mean_servers,
             octave=octave,
             unit=math.ldexp(1.0, octave),
         )
@@ -124,9 +127,12 @@ class Model:
 
     @property
     def is_fixed(self) -> bool:
-        """Whether it replays logs, and leaves nothing to chance."""
-        is_replay = REPLAY in self.features and self.is_within(_NOTHING_HIDDEN)
-        return is_replay and not self.traffic.random_inputs
+        """Whether its runs end, and leave nothing to chance."""
+        return (
+            self.clock.is_terminating
+            and self.is_within(ONE_STATION)
+            and not self.traffic.random_inputs
+        )
 
     @property
     def is_damped(self) -> bool:
@@ -164,12 +170,19 @@ class Model:
         """Whether every wait is a multiple of `wait_step`."""
         laws = itertools.chain(*self.traffic.atomic_laws)
         is_simple = len(self.traffic.arrivals) == 1 and self.discipline != PS
-        return is_simple and all(map(is_atomic, laws)) and self.wait_step > 0
+        return (
+            is_simple
+            and not self.station.shifts
+            and all(map(is_atomic, laws))
+            and self.wait_step > 0
+        )
 
     @property
     def has_ties(self) -> bool:
         """Whether two events can fall on one instant, and rounding must not decide their order."""
-        if self.is_within(PLAIN_FIFO):
+        if self.traffic.keeps_time:
+            return True
+        if self.is_within(PLAIN_FIFO | RUNS):
             return self.wait_step > 0
         return self.service_step > 0 or step_of(self.traffic.patience) > 0
 
@@ -199,7 +212,7 @@ class Model:
         """
         if self.is_damped:
             return self.traffic.service.tail_index
-        spare = self.servers - math.floor(self.load * self.servers * (1 + 1e-12))
+        spare = math.ceil(self.station.mean_servers - self.offered * (1 + 1e-12))
         laws = filter(None, [self.traffic.service, self.traffic.filler])
         return max(spare, 1) * (min(law.tail_index for law in laws) - 1)
 
@@ -213,9 +226,9 @@ class Model:
     @property
     def longest_build_up(self) -> float:
         """For how many arrivals a line can keep growing while one service lasts."""
-        if not self.is_within(_NOTHING_HIDDEN):
+        if not self.is_within(ONE_STATION):
             return math.inf
-        if self.discipline in (PS, SRPT) or self.servers - self.offered > 1:
+        if self.discipline in (PS, SRPT) or self.station.mean_servers - self.offered > 1:
             return 0.0
         in_a_run = self.traffic.cycle_customers if self.clock.is_terminating else math.inf
         return min(self.longest_line, in_a_run)
@@ -232,6 +245,8 @@ class Model:
     @cached_property
     def certain_zeros(self) -> set[str]:
         """What is 0 for every customer, in any run."""
+        if self.station.places == 0 and self.discipline != PS and self.is_within(ONE_STATION):
+            return {"wait"}
         if not self.is_within(_NOTHING_HIDDEN):
             return set()
         if self.never_waits:

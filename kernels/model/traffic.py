@@ -12,10 +12,10 @@ from kernels.laws.base import Law
 from kernels.laws.mixture import mix
 from kernels.laws.palm import Palm
 from kernels.model import features
-from kernels.model.clock import Clock
+from kernels.model.clock import Clock, Timetable, common_cycle
 from kernels.streams.base import Stream, one_gap
 from kernels.streams.groups import Groups
-from kernels.streams.periodic import Periodic
+from kernels.streams.periodic import Periodic, Steady
 from kernels.streams.trace import Trace
 
 
@@ -44,6 +44,7 @@ class Traffic:
     inserted: LongServices | None = None
     # The service law of an overloaded lower class, which takes any server that falls idle
     filler: Law | None = None
+    timetable: Timetable = Timetable()
 
     def __hash__(self) -> int:
         # Many caches go by the traffic, and hashing a thousand laws for each would be slow.
@@ -59,6 +60,9 @@ class Traffic:
             features.GENERAL_SERVICE: not self.service.is_exponential,
             features.CLASS_SERVICE: len(self.services) > 1,
             features.PATIENCE: bool(self.patience),
+            features.BY: bool(self.timetable.by),
+            features.HORIZON: self.timetable.horizon < math.inf,
+            features.BACKLOG: bool(self.timetable.backlog),
             features.FILLER: bool(self.filler),
             features.WHOLE_GROUPS: bool(self.whole_groups),
         }
@@ -67,10 +71,27 @@ class Traffic:
 
     @cached_property
     def clock(self) -> Clock:
-        periods = {law.period for law in self.streams.values() if isinstance(law, Periodic)}
-        first = min((float(log.values[0]) for log in self.logs.values()), default=0.0)
-        last = max((float(log.values.sum()) for log in self.logs.values()), default=math.inf)
-        return Clock(sorted(periods, reverse=True), last - first)
+        shifts, by, horizon, _, log_start = self.timetable
+        if self.logs:
+            first = min(float(log.values[0]) for log in self.logs.values())
+            last = max(float(log.values.sum()) for log in self.logs.values())
+            return Clock((), last - first, log_start, by, is_of_log=True)
+        if horizon < math.inf:
+            return Clock((), horizon, by=by)
+        kinds = (Periodic, Steady) if by else Periodic
+        periods = {law.period for law in self.arrivals if isinstance(law, kinds)}
+        if shifts or (by and periods):
+            periods = {common_cycle([*periods, *[shifts] * bool(shifts)])}
+        return Clock(sorted(periods, reverse=True), by=by)
+
+    @property
+    def keeps_time(self) -> bool:
+        """Whether its station must know the time of day."""
+        return bool(self.timetable.shifts or self.timetable.by)
+
+    @cached_property
+    def _timetable_identity(self) -> str:
+        return "" if self.timetable == Timetable() else f"/time:{tuple(map(float, self.timetable))}"
 
     @cached_property
     def gap(self) -> Palm:
@@ -132,12 +153,23 @@ class Traffic:
         patience = "".join(f"/patience:{law.identity}" for law in self.patience)
         order = f"/order:{self.row_order.digest}" if self.row_order else ""
         filler = f"/filler:{self.filler.identity}" if self.filler else ""
-        return "/".join(sides) + "/palm" * self.palm + patience + order + filler
+        return (
+            "/".join(sides)
+            + "/palm" * self.palm
+            + patience
+            + order
+            + filler
+            + self._timetable_identity
+        )
 
     @cached_property
     def arrivals_identity(self) -> str:
         """Traffics for which this is equal share their arrivals."""
-        return ";".join(law.identity for law in self.arrivals) + "/palm" * self.palm
+        return (
+            ";".join(law.identity for law in self.arrivals)
+            + "/palm" * self.palm
+            + self._timetable_identity
+        )
 
     @cached_property
     def any_patience(self) -> Law:
@@ -179,12 +211,15 @@ class Traffic:
 
     @cached_property
     def cycle_customers(self) -> float:
-        return sum(self.cycle_arrivals) if self.clock.cycle else 0.0
+        return sum(self.cycle_arrivals) + self.timetable.backlog if self.clock.cycle else 0.0
 
     @cached_property
     def random_inputs(self) -> frozenset[str]:
         """Those of its fields that leave something to chance, as an offset of two streams does."""
         has_offsets = len(self.arrivals) > max(len(self.logs), 1)
+        if self.timetable.horizon < math.inf:
+            # The streams all begin at once, but a backlog's classes are drawn.
+            has_offsets &= bool(self.timetable.backlog)
         names = "arrivals", "services", "patience"
         found = [name for name in names if any(law.is_random for law in getattr(self, name))]
         return frozenset(found + ["arrivals"] * has_offsets)

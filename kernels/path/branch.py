@@ -13,9 +13,11 @@ from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State, call
 from kernels.jit.simd import BLOCK, LANES
 from kernels.measures.base import Measure, MeasureContext, Series
+from kernels.measures.periods import AVERAGES, ByPeriod
 from kernels.model.shard import Shard
 from kernels.model.system import Model
 from kernels.path.batching import Batching
+from kernels.path.periods import PeriodSums
 from kernels.path.points import FINISHED, Points, add_block
 from kernels.sources.base import Customers, Split
 from kernels.stations import engine_for
@@ -83,7 +85,12 @@ class Branch(State):
             )
         batching = Batching.of(statistics, boundary, [p.rule.is_independent for p in placed], shard)
         cutting = Cutting(customers, engine.outcome, boundary.clock)
-        counted = Points.of(placed, cutting, series, batching, shard.quota)
+        periods, divided = None, [measure for measure in measures if isinstance(measure, ByPeriod)]
+        if divided and engine.fates:
+            keys = (key for measure in divided for key in measure.whole.keys)
+            wholes = {key: series[key] for key in keys if key in series and key not in AVERAGES}
+            periods = PeriodSums.of(engine.fates, wholes, len(placed), divided[0].periods)
+        counted = Points.of(placed, cutting, series, batching, shard.quota, periods)
         running = np.bincount(counted.rows["load"] // LANES)
         last = (part for statistic in statistics for part in statistic.after_measures)
         return cls(

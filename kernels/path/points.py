@@ -15,6 +15,7 @@ from kernels.jit.parts import State
 from kernels.jit.simd import BLOCK, LANES, ROW, WORDS, Pointer, pointer, scratch
 from kernels.measures.base import Series
 from kernels.path.batching import Batching, end_batches, read_all
+from kernels.path.periods import PeriodSums, add_periods
 from kernels.sums.cycles import SUMS, CycleSums, add_cycles
 from kernels.sums.tally import CUT_SHORT, INPUT_REGENERATIONS, Tally
 
@@ -43,6 +44,7 @@ class Points(State):
     # [point, series]: the sums of the closed cycles, and what the open one has gathered
     sums: np.ndarray
     open_cycles: np.ndarray
+    periods: PeriodSums | None
     _series_names: list[str]
 
     @classmethod
@@ -53,6 +55,7 @@ class Points(State):
         series: Mapping[str, Series],
         batching: Batching,
         quota: int,
+        periods: PeriodSums | None,
     ) -> "Points":
         shape = len(placed), len(series)
         return cls(
@@ -64,12 +67,13 @@ class Points(State):
             batching,
             np.zeros((*shape, SUMS)),
             np.zeros(shape, _OPEN_CYCLE),
+            periods,
             list(series),
         )
 
     def tallies(self) -> list[Tally]:
         totals = np.column_stack([self.rows["stage"] == STOPPED, self.rows["input_regenerations"]])
-        return [
+        tallies = [
             Tally(
                 {CUT_SHORT: cut_short, INPUT_REGENERATIONS: regenerations},
                 dict(zip(self._series_names, map(CycleSums, sums), strict=True)),
@@ -81,6 +85,9 @@ class Points(State):
                 totals.astype(float).tolist(), self.sums.tolist(), strict=True
             )
         ]
+        for point, tally in enumerate(tallies):
+            tally.series.update(self.periods.of_point(point) if self.periods else {})
+        return tallies
 
 
 @inline
@@ -88,7 +95,7 @@ def add_block(points: Points, point: int) -> None:
     """Add the cycles that end where the point's rule has just cut the block."""
     row, cutting = points.rows[point], points.cutting
     clock, ends, count = cutting.clock[0], pointer(cutting.ends, 0), cutting.count[0]
-    begin, stop = 0, BLOCK
+    begin, stop, is_new = 0, BLOCK, row["stage"] == SEEKING
     if row["stage"] == SEEKING and count:
         begin, ends, count = ends[0], pointer(ends, 1), count - 1
         _start_counting(points, point, clock, begin)
@@ -108,9 +115,21 @@ def add_block(points: Points, point: int) -> None:
     row["input_regenerations"] += _members_between(regenerations, begin, stop)
     before = clock - row["start"]
     if row["stage"] != SEEKING:
+        _add_periods(points, points.periods, point, begin if is_new else -1, ends, count)
         end_batches(points.batching, point, row["load"], before, stop, ends, count)
     if row["stage"] >= FINISHED:
         read_all(points.batching, point, row["load"], STOP, stop, before + stop)
+
+
+@inline
+def _add_periods(
+    points: Points, periods: PeriodSums | None, point: int, begin: int, ends: Pointer, count: int
+) -> None:
+    if periods is not None:
+        row = points.rows[point]
+        add_periods(
+            periods, point, row["load"] % LANES, begin, ends, count, row["stage"] >= FINISHED
+        )
 
 
 @inline

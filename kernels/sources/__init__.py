@@ -6,6 +6,8 @@ from kernels.jit.parts import Part, in_turn
 from kernels.model.shard import Shard
 from kernels.model.traffic import Traffic
 from kernels.sources.base import Customers, Source, Split, Start
+from kernels.sources.days import with_days_marked
+from kernels.sources.horizon import horizon_source
 from kernels.sources.palm import palm_source
 from kernels.sources.replay import PASSES, replay_source
 from kernels.sources.services import Marks
@@ -15,8 +17,10 @@ from kernels.streams.periodic import Periodic
 
 def cycle_starts(traffic: Traffic) -> Split:
     """The scheme that marks the first arrival of each cycle of the clock, or else every arrival."""
-    if traffic.logs:
+    if traffic.clock.is_terminating:
         return PASSES
+    if traffic.keeps_time:
+        return Split()
     periods = {j: law.period for j, law in traffic.streams.items() if isinstance(law, Periodic)}
     return Split(max(periods, key=periods.__getitem__, default=None))
 
@@ -34,10 +38,14 @@ def build_sources(
     first = traffics[0]
     if first.logs:
         arrivals = replay_source(first, shard)
+    elif first.clock.is_terminating:
+        arrivals = horizon_source(first, shard)
     elif first.palm:
         arrivals = palm_source(first, splits, shard)
     else:
         arrivals = superposed_source(first, splits, shard, start, looks_ahead)
+    if first.keeps_time and not first.clock.is_terminating:
+        arrivals = with_days_marked(arrivals, first.clock.cycle)
     marks = Marks(arrivals.customers, shard)
     customers = [marks.of(traffic, has_services=bool(first.logs)) for traffic in traffics]
     return customers, in_turn([arrivals.refill, *marks.parts])

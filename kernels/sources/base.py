@@ -60,6 +60,8 @@ class Customers(State):
     patience: np.ndarray = field(default_factory=lambda: np.full(ROW, np.inf))
     # Only in runs that begin and end: the time since its run began
     times: np.ndarray = field(default_factory=lambda: np.zeros(ROW))
+    # At the first customer of a run: 1, plus the runs before it that had no customer
+    runs: np.ndarray = field(default_factory=lambda: np.ones(ROW))
 
     @classmethod
     def empty(cls, schemes: int = 1) -> "Customers":

@@ -45,7 +45,12 @@ def _log_of(traffic: Traffic) -> _Log:
         own, rows = traffic.class_services[j], trace.values.size
         streams.append(np.full(rows, j, np.int16))
         services.append(own.values[1:] if isinstance(own, Trace) else np.full(rows, np.nan))
-    arrivals = Traffic((log, *(traffic.arrivals[j] for j in others)), (Deterministic(1.0),))
+    beside = (
+        traffic.streams[j].starting_at(traffic.clock.start) if j in traffic.streams else law
+        for j, law in enumerate(traffic.arrivals)
+        if j in others
+    )
+    arrivals = Traffic((log, *beside), (Deterministic(1.0),))
     rows_in_order = (np.concatenate(column)[order] for column in (streams, services))
     return _Log(arrivals, np.array([-1, *others]), *rows_in_order)
 

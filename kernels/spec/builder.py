@@ -1,5 +1,6 @@
 """From the axis values of a grid point to its model and its job."""
 
+import dataclasses
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
@@ -13,8 +14,10 @@ from kernels.measures.base import Asked, Measure
 from kernels.measures.queue import Queue
 from kernels.methods import METHODS
 from kernels.methods.base import Job, Request
-from kernels.model.features import ENDLESS_TRAFFIC, PS, SIMPLE_STATION
+from kernels.model.clock import Mistimed, Timetable
+from kernels.model.features import DAILY, ENDLESS_TRAFFIC, PS, SHIFTS, SIMPLE_STATION
 from kernels.model.overload import Overload, stable_classes
+from kernels.model.shifts import check_timetable, schedule, slowed, until
 from kernels.model.station import Station
 from kernels.model.system import FULL_LOAD, Model
 from kernels.model.traffic import Traffic
@@ -22,6 +25,8 @@ from kernels.spec.axes import INPUTS, SPLIT_AXIS
 from kernels.spec.study import LAW_KEYS, Study
 from kernels.stations import engine_for
 from kernels.streams.base import Stream, one_gap
+from kernels.streams.periodic import Periodic
+from kernels.streams.steps import Steps
 from kernels.streams.trace import ROW_ORDER, Trace
 
 Point = Mapping[str, Any]
@@ -32,19 +37,16 @@ _REMEMBERED_TRAFFIC = 30_000
 _LONGEST_LINE = 1e8
 _FOR_OVERLOAD = (None, "auto", "batch_means")
 # A run that ends needs no steady state.
-_STABLE_BELOW_FULL_LOAD = ENDLESS_TRAFFIC | SIMPLE_STATION
+_STABLE_BELOW_FULL_LOAD = ENDLESS_TRAFFIC | SIMPLE_STATION | DAILY
+_NO_TIMETABLE = Timetable()
 
 
 def measures_of(
-    study: Study, also: type[Measure] | None = None, classes: int | None = None
+    study: Study, also: type[Measure] | None = None, classes: int | None = None, periods: int = 0
 ) -> tuple[Measure, ...]:
-    """For all its classes, or the first so many."""
-    asked = Asked(
-        tuple(study.class_names[:classes]),
-        study.tails,
-        study.time_unit,
-        study.asks_for(CLASS_QUANTILES),
-    )
+    """For all its classes or the first so many, and for so many periods."""
+    names, has_quantiles = tuple(study.class_names[:classes]), study.asks_for(CLASS_QUANTILES)
+    asked = Asked(names, study.tails, study.time_unit, has_quantiles, study.by or 0.0, periods)
     return tuple(
         kind.of(asked)
         for kind, settings in measure_kinds().items()
@@ -56,12 +58,10 @@ class JobBuilder:
     """The part of a study that is the same at every point."""
 
     def __init__(self, study: Study) -> None:
-        self.arrivals, self.services, self.patience = map(study.recipes, LAW_KEYS)
+        self.arrivals, self.services, self.patience, self.shifts = map(study.recipes, LAW_KEYS)
         self.law_axes, self._study = tuple(study.law_axes), study
         self._station_axes = study.station_axes
-        self.measures = measures_of(study)
-        # A perfect draw finds the queue size anyway.
-        self.drawn_measures = measures_of(study, also=Queue)
+        self._measures: dict[tuple[Any, ...], tuple[Measure, ...]] = {}
         self._measured = study.measured
         self._scales_gaps = study.rho_scales == "arrivals"
         self._draw_limit, self._reduces_variance = study.draw_limit, study.reduces_variance
@@ -74,13 +74,42 @@ class JobBuilder:
         self._stations: dict[tuple[Any, ...], Station] = {}
         self._traffic: dict[tuple[Any, ...], Traffic] = {}
 
+    def measures(
+        self, draws: bool, periods: int, classes: int | None = None
+    ) -> tuple[Measure, ...]:
+        if (key := (draws, periods, classes)) not in self._measures:
+            # A perfect draw finds the queue size anyway.
+            self._measures[key] = measures_of(
+                self._study, Queue if draws else None, classes, periods
+            )
+        return self._measures[key]
+
+    def _schedule(self, point: Point) -> Steps | None:
+        """A search for shifts gives each of its points their own."""
+        if self._study.question.get("axis") == SHIFTS and SHIFTS in point:
+            return schedule(self._study.by or 0.0, list(map(float, point[SHIFTS].split())))
+        return self.shifts[0].build(point, self._measured) if self.shifts else None
+
+    def _timetable(self, point: Point, arrivals: Sequence[Law]) -> Timetable:
+        study, shifts = self._study, self._schedule(point)
+        horizon = point[study.horizon] if isinstance(study.horizon, str) else study.horizon
+        if horizon is not None and horizon <= 0:
+            raise Infeasible(f"the horizon is {horizon:g}; make it positive")
+        backlog = int(point["backlog"]) if study.sets("backlog") else 0
+        is_timed = shifts or study.by or any(isinstance(law, Periodic) for law in arrivals)
+        cycle, start = shifts.period if shifts else 0.0, study.log_start * bool(is_timed)
+        return Timetable(cycle, study.by or 0.0, horizon or math.inf, backlog, start)
+
     def traffic(self, point: Point) -> Traffic:
         palm = INPUTS[point.get("input", "superposed")] == "palm"
-        key = (palm, *(point[axis] for axis in self.law_axes))
+        key = (palm, point.get("backlog"), *(point[axis] for axis in self.law_axes))
         if (traffic := self._traffic.get(key)) is None:
             arrivals = [recipe.build(point, self._measured) for recipe in self.arrivals]
             services = [recipe.build(point, self._measured) for recipe in self.services]
             patience = [recipe.build(point, self._measured) for recipe in self.patience]
+            timetable = self._timetable(point, arrivals)
+            if timetable.horizon < math.inf:
+                arrivals = [until(law, timetable.horizon) for law in arrivals]
             if palm:
                 arrivals = [law.renewal() if isinstance(law, Stream) else law for law in arrivals]
                 services = list(map(one_gap, services))
@@ -95,26 +124,39 @@ class JobBuilder:
             is_merged = palm and len(arrivals) > 1
             order = None if palm else self._measured.get(ROW_ORDER)
             assert order is None or isinstance(order, Trace)
-            traffic = Traffic(tuple(arrivals), tuple(services), is_merged, tuple(patience), order)
+            traffic = Traffic(
+                tuple(arrivals),
+                tuple(services),
+                is_merged,
+                tuple(patience),
+                order,
+                timetable=timetable,
+            )
             self._traffic[key] = traffic
         return traffic
 
     def station(self, point: Point) -> Station:
-        labels = tuple(point[name] for name in self._station_axes)
-        if labels not in self._stations:
-            self._stations[labels] = Station.of(
-                **dict(zip(self._station_axes, labels, strict=True))
-            )
-        return self._stations[labels]
+        labels = {name: point[name] for name in self._station_axes}
+        shifts, horizon = self._schedule(point), self.traffic(point).timetable.horizon
+        if (key := (shifts, horizon, *labels.values())) not in self._stations:
+            shifts = shifts.until(horizon) if shifts and horizon < math.inf else shifts
+            if shifts and not shifts.mean:
+                raise Mistimed("no server comes before the horizon; make it longer")
+            self._stations[key] = Station.of(shifts, **labels)
+        return self._stations[key]
 
     def offered(self, point: Point) -> Model:
         """The model as the study describes it, which may have no steady state."""
         traffic, station = self.traffic(point), self.station(point)
         if "rho" not in point:
             return Model(traffic, (station,))
-        load, written = point["rho"], traffic.mean_service / traffic.mean_gap / station.servers
+        load, written = point["rho"], traffic.mean_service / traffic.mean_gap / station.mean_servers
         if load <= 0:
             raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
+        if self._scales_gaps and (traffic.keeps_time or self._study.horizon):
+            # To scale the gaps would stretch the day.
+            arrivals = tuple(slowed(law, written / load) for law in traffic.arrivals)
+            return Model(dataclasses.replace(traffic, arrivals=arrivals), (station,))
         scales = (written / load, 1.0) if self._scales_gaps else (1.0, load / written)
         return Model(traffic, (station,), *scales)
 
@@ -122,12 +164,15 @@ class JobBuilder:
         """Raises `Infeasible`, or its special case `Unstable`."""
         model = self.offered(point)
         load = point.get("rho", model.load)
+        if model.traffic.timetable != _NO_TIMETABLE:
+            check_timetable(model)
         if model.is_lossy:
             _check_losses(model)
         elif (
             load >= FULL_LOAD and model.is_within(_STABLE_BELOW_FULL_LOAD) and not model.never_waits
         ):
-            raise Unstable(f"the load is {load:.6g}; a steady state needs it below 1")
+            what = "the load over the whole day" if model.station.shifts else "the load"
+            raise Unstable(f"{what} is {load:.6g}; a steady state needs it below 1")
         return model
 
     def simulated(self, point: Point) -> tuple[Model, Overload | None]:
@@ -165,9 +210,8 @@ class JobBuilder:
         controlled = (
             request.controlled and method.takes_controls and model.is_within(CONTROLS_SCOPE)
         )
-        measures = self.drawn_measures if method.draws else self.measures
-        if overload:
-            measures = measures_of(self._study, classes=overload.stable)
+        classes = overload.stable if overload else None
+        measures = self.measures(method.draws, model.clock.period_count, classes)
         is_automatic = estimator == "auto"
         # Only what the user wrote goes into the key, so it is the same on every machine.
         parts = (

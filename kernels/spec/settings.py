@@ -31,6 +31,21 @@ def read_tails(given: object, units: Units) -> list[dict[str, float]]:
     return tails
 
 
+def read_length(given: object, units: Units) -> float:
+    if isinstance(given, str) and plain_name(given).isidentifier():
+        raise SweepError("all points share their periods, so this takes no axis; give one length")
+    if (length := float(units.number(given, TIME))) <= 0:
+        raise SweepError(f"{length:g} is no length of time; give one above 0, like 30min")
+    return length
+
+
+def read_horizon(given: object, units: Units) -> float | str:
+    name = plain_name(given) if isinstance(given, str) else ""
+    if name in ("inf", "infinity"):
+        raise SweepError("a run without an end needs no horizon; leave it out")
+    return name if name.isidentifier() else read_length(given, units)
+
+
 def read_variance_reduction(value: object) -> bool | str:
     return "auto" if str(value).strip().lower() == "auto" else switch(value)
 

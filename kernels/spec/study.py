@@ -11,6 +11,7 @@ from kernels.keys import (
     LENGTH,
     MEASURING,
     QUEUE,
+    TIME_OF_DAY,
     Key,
     declarations,
     declare,
@@ -22,12 +23,14 @@ from kernels.keys import (
 from kernels.measures import CLASS_QUANTILES, CLASS_TAILS, LOSSES, SWITCHES
 from kernels.model.station import STATION_AXES
 from kernels.spec.settings import (
+    read_horizon,
+    read_length,
     read_precision_of,
     read_quantiles,
     read_tails,
     read_variance_reduction,
 )
-from kernels.units import NUMBER, Units, read_time_unit
+from kernels.units import NUMBER, TIME, Units, read_time_unit
 
 if TYPE_CHECKING:
     from kernels.streams.trace import Measured
@@ -50,8 +53,8 @@ def union(old: list[Any], new: list[Any]) -> list[Any]:
     return new if set(old) <= set(new) else list(dict.fromkeys(old + new))
 
 
-def _laws(meaning: str, flag: str | None = None, **field: Any) -> Any:
-    return declare(Key(meaning, metavar="LAW", flag=flag, repeats=True, group=QUEUE), **field)
+def _laws(meaning: str, flag: str | None = None, group: str = QUEUE, **field: Any) -> Any:
+    return declare(Key(meaning, metavar="LAW", flag=flag, repeats=True, group=group), **field)
 
 
 def _count(meaning: str, default: int, least: int, most: int, **more: Any) -> Any:
@@ -72,6 +75,34 @@ class Study:
     patience: list[str] = _laws(
         "Until a waiting customer leaves. One law, or one for each stream.", default_factory=list
     )
+    shifts: list[str] = _laws(
+        "The servers over time, like 'schedule(1h, [5, 10, 17])'. A file may replace the list.",
+        group=TIME_OF_DAY,
+        default_factory=list,
+    )
+    # A time, or the name of an axis
+    horizon: float | str | None = declare(
+        Key(
+            "Simulate runs that start empty, and whose arrivals stop after this time.",
+            read_horizon,
+            metavar="TIME",
+            has_times=True,
+            group=TIME_OF_DAY,
+        ),
+        default=None,
+    )
+    by: float | None = declare(
+        Key(
+            "Also give results for each period of this length, like 30min.",
+            read_length,
+            metavar="TIME",
+            has_times=True,
+            group=TIME_OF_DAY,
+        ),
+        default=None,
+    )
+    # If its logs have dates: the time from midnight to the first row
+    log_start: float = 0.0
     stream_names: list[str] = dataclasses.field(default_factory=list)
     time_unit: str | None = declare(
         Key(
@@ -214,6 +245,10 @@ class Study:
             return setting in self.by_class
         return setting in self.switches if setting in SWITCHES else bool(getattr(self, setting))
 
+    def sets(self, axis: str) -> bool:
+        """Whether it has this built-in axis, and no law has taken its name."""
+        return axis in self.axes and axis not in self.law_axes
+
     @property
     def limits_room(self) -> bool:
         return "capacity" in self.station_axes or "room" in self.station_axes
@@ -232,7 +267,7 @@ class Study:
         raise SweepError(f"there is no class {quoted(text)}. {suggestion(text, self.class_names)}")
 
     def recipes(self, key: str) -> list["Recipe"]:
-        """Its arrivals, service or patience."""
+        """Its arrivals, service, patience or shifts."""
         from kernels.text.parse import parse_law
 
         return [parse_law(text, Units(self.time_unit)) for text in getattr(self, key)]
@@ -241,6 +276,7 @@ class Study:
     def law_axes(self) -> dict[str, int]:
         """Those that its laws name, each as a time, a rate or a plain number."""
         uses = [use for key in LAW_KEYS for law in self.recipes(key) for use in law.axis_kinds]
+        uses += [(self.horizon, TIME)] if isinstance(self.horizon, str) else []
         kinds = dict(uses)
         return kinds | {name: NUMBER for name, kind in uses if kind != kinds[name]}
 
@@ -299,7 +335,10 @@ KEYS: dict[str, Key] = declarations(Study) | {
 }
 LAW_KEYS = [name for name, key in KEYS.items() if not key.read]
 # An earlier release can then read the study of a store that does not use them.
-_ONLY_IF_USED = ("question", "looks", "runs_on", "by_class", "stream_names", "time_unit")
+_ONLY_IF_USED = (
+    *("question", "looks", "runs_on", "by_class", "stream_names", "time_unit"),
+    *("shifts", "horizon", "by", "log_start"),
+)
 _PLAIN_KEYS = [
     field.name
     for field in dataclasses.fields(Study)

@@ -2,7 +2,14 @@
 
 from collections.abc import Callable, Sequence
 
-from kernels.model.features import ANY_TRAFFIC, FILLER, LOSING, PLAIN_FIFO, SIMPLE_STATION, Scope
+from kernels.model.features import (
+    FILLER,
+    LOSING,
+    ONE_STATION,
+    PLAIN_FIFO,
+    RUNS,
+    Scope,
+)
 from kernels.model.system import Model
 from kernels.sources.base import Customers
 from kernels.stations.base import Engine, Setup
@@ -32,9 +39,9 @@ def _by_events(models: Sequence[Model], customers: Customers, setup: Setup) -> E
 
 # By their scopes, the fastest first
 ENGINES: dict[Scope, Builder] = {
-    PLAIN_FIFO: _fifo,
-    PLAIN_FIFO | LOSING: lossy_fifo,
-    ANY_TRAFFIC | SIMPLE_STATION | {FILLER}: _by_events,
+    PLAIN_FIFO | RUNS: _fifo,
+    PLAIN_FIFO | RUNS | LOSING: lossy_fifo,
+    ONE_STATION | {FILLER}: _by_events,
 }
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import LANES, WORDS
+from kernels.jit.slot_heap import doubled
 from kernels.model.shard import Shard
 from kernels.model.system import Model
 from kernels.sources.base import Source
@@ -25,6 +26,10 @@ from kernels.sums.distribution import Distribution
 # To keep its digits, a clock is set back after this many units of time for each entry that must
 # move with it.
 LATEST_CLOCK = 64.0
+_AREA = np.dtype(
+    [("row", np.int64), ("period", np.int64)]
+    + [(name, float) for name in ("length", "in_system", "in_line")]
+)
 
 
 @dataclass(eq=False)
@@ -63,6 +68,22 @@ class Outcome(State):
 
 
 @dataclass(eq=False)
+class Areas(State):
+    """For each period that has ended during the block: the integrals over it of the number in the
+    system and of the number waiting, and the row with which they count, from −1 on.
+    """
+
+    # The lanes take turns.
+    records: np.ndarray = field(default_factory=lambda: np.zeros(64 * LANES, _AREA))
+    counts: np.ndarray = field(default_factory=lambda: np.zeros(LANES, np.int64))
+
+    def make_room(self) -> None:
+        if self.counts.max() * LANES >= self.records.size:
+            self.records = doubled(self.records)
+            self.publish()
+
+
+@dataclass(eq=False)
 class Fates(State):
     """What a station adds if it is not plain FIFO, as [customer, lane]."""
 
@@ -82,6 +103,9 @@ class Fates(State):
     occupied: np.ndarray = field(default_factory=block_of_packs)
     # The time of the arrival, where the customers have times and the rows are in another order
     arrivals: np.ndarray | None = None
+    # If the station keeps the time of day: the period of the arrival
+    periods: np.ndarray | None = None
+    areas: Areas | None = None
 
 
 class Setup(NamedTuple):

@@ -1,6 +1,7 @@
 """The event loop of the scheduled stations.
 
-Of events at one instant, services end first, then patience does, and then customers arrive.
+Of events at one instant, shifts change first, then services end, then patience does, and then
+customers arrive.
 """
 
 from typing import Any
@@ -13,9 +14,10 @@ from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.jit.slot_heap import add, key_at, place_of, remove, slot_at
 from kernels.laws.sampler import draw
 from kernels.model.features import DISCIPLINES, FIFO, LIFO, PS, SRPT
-from kernels.sources.base import stream_of
+from kernels.sources.base import FOR_EVER, stream_of
 from kernels.stations.base import LATEST_CLOCK
 from kernels.stations.present import EventQueue, Fillers, Lookahead
+from kernels.stations.timetable import Timetable, begin_day, change, is_over
 
 _FIFO, _LIFO, _PS, _SRPT = map(DISCIPLINES.index, (FIFO, LIFO, PS, SRPT))
 # In place of a stream
@@ -26,16 +28,21 @@ Record = Any
 
 @inline
 def fill_rows(queue: EventQueue) -> bool:
-    """False if it ran out of slots before the block was full."""
+    """False if it ran out of room before the block was full."""
     now = local_copy(queue.now[0])
     if now["number"] < 0:
+        _begin_first_day(queue.timetable, now)
         _await_next(queue, now)
     while now["row"] < BLOCK and now["present"] < len(queue.slots):
+        if _is_log_full(queue.timetable, now):
+            break
         if _fills_a_server(queue, queue.fillers, now):
             continue
         to_end = (key_at(queue.ends, 0) - now["clock"]) * _slowness(queue, now)
         to_deadline = key_at(queue.deadlines, 0) - now["clock"] if queue.is_impatient else np.inf
         to_other = min(now["to_arrival"], to_deadline) if queue.is_impatient else now["to_arrival"]
+        if _time_changes(queue, queue.timetable, now, min(to_end, to_other)):
+            continue
         if to_end <= to_other + queue.slack:
             _let_pass(queue, now, to_end, key_at(queue.ends, 0))
             _finish(queue, now, slot_at(queue.ends, 0))
@@ -48,20 +55,94 @@ def fill_rows(queue: EventQueue) -> bool:
             _arrive(queue, now)
             _await_next(queue, now)
     write_back(queue.now[0], now)
+    _count_areas(queue.timetable, queue.lane, now)
     return now["row"] == BLOCK
+
+
+@inline
+def _begin_first_day(timetable: Timetable | None, now: Record) -> None:
+    if timetable is not None:
+        begin_day(timetable, now, 1.0)
+        # As if a run had just ended
+        now["period"] = timetable.periods * timetable.is_terminating
+
+
+@inline
+def _is_log_full(timetable: Timetable | None, now: Record) -> bool:
+    if timetable is None:
+        return False
+    return bool(now["logged"] * LANES >= len(timetable.areas.records))
+
+
+@inline
+def _count_areas(timetable: Timetable | None, lane: int, now: Record) -> None:
+    if timetable is not None:
+        timetable.areas.counts[lane] = now["logged"]
+
+
+@inline
+def _time_changes(
+    queue: EventQueue, timetable: Timetable | None, now: Record, to_event: float
+) -> bool:
+    """Take the timetable's next step, if nothing else comes before it."""
+    if timetable is None:
+        return False
+    if is_over(timetable, now):
+        first = _arrival(queue.lookahead, now["number"])
+        begin_day(timetable, now, first["runs"])
+        now["to_arrival"] = timetable.start + first["time"] * queue.gap_scale
+        now["is_between_runs"], now["first_row"] = 0, now["row"]
+        return True
+    if (time := now["to_change"]) > to_event + queue.slack:
+        return False
+    _let_pass(queue, now, time, now["clock"] + time * (1 / _slowness(queue, now)))
+    change(timetable, now, queue.lane, queue.slack)
+    if now["clock"] + now["lag"] > LATEST_CLOCK * (queue.servers + now["present"]):
+        _set_back(queue, now)
+    if queue.has_shifts:
+        _fill_servers(queue, now)
+    return True
+
+
+@inline
+def _keep_time(queue: EventQueue, timetable: Timetable | None, now: Record, time: float) -> None:
+    if timetable is not None:
+        served = _servers(queue, now) if queue.discipline == _PS else now["serving"]
+        now["in_system"] += time * now["present"]
+        now["in_line"] += time * max(now["present"] - served, 0)
+        now["to_change"] -= time
+
+
+@inline
+def _servers(queue: EventQueue, now: Record) -> int:
+    return int(now["servers"] if queue.has_shifts else queue.servers)
+
+
+@inline
+def _fill_servers(queue: EventQueue, now: Record) -> None:
+    """Under shifts, no service begins while as many are under way as the schedule allows."""
+    if queue.discipline == _PS or key_at(queue.ends, 0) - now["clock"] <= queue.slack:
+        return  # the service that is about to end comes first
+    while now["present"] > now["serving"]:
+        successor = slot_at(queue.line, 0)
+        if now["serving"] >= now["servers"] and not _preempts(queue, now, successor):
+            break
+        _stop_waiting(queue, now, successor)
+        _begin(queue, now, successor)
 
 
 @inline
 def _slowness(queue: EventQueue, now: Record) -> float:
     if queue.discipline != _PS:
         return 1.0
-    return 1 + max(now["present"] - queue.servers, 0) * (1 / queue.servers)
+    return 1 + max(now["present"] - _servers(queue, now), 0) * (1 / _servers(queue, now))
 
 
 @inline
 def _let_pass(queue: EventQueue, now: Record, time: float, clock: float) -> None:
     if queue.discipline == _PS:
-        now["lag"] += (time - (clock - now["clock"])) * (now["present"] > queue.servers)
+        now["lag"] += (time - (clock - now["clock"])) * (now["present"] > _servers(queue, now))
+    _keep_time(queue, queue.timetable, now, time)
     left = now["to_arrival"] - time
     now["clock"], now["to_arrival"] = clock, left if left > queue.slack else 0.0
 
@@ -76,11 +157,19 @@ def _arrive(queue: EventQueue, now: Record) -> None:
     new["service"] = new["remaining"] = arrival["service"] * queue.service_scale
     new["stream"], new["found"] = arrival["stream"], found
     new["waited"], new["delay"] = 0.0, np.inf
-    new["arrival"] = arrival["time"] * queue.gap_scale
-    if _is_refused(queue, queue.whole_groups, now) or found >= queue.capacity:
+    new["arrival"], new["period"] = arrival["time"] * queue.gap_scale, now["period"]
+    most = queue.capacity
+    if queue.has_shifts:
+        held = now["servers"] if queue.discipline == _PS else max(now["serving"], now["servers"])
+        most = min(most, held + queue.places)
+    if _is_refused(queue, queue.whole_groups, now, most) or found >= most:
         _leave(queue, now, slot, False, True)
         return
-    begins = found < queue.servers or queue.discipline == _PS or _preempts(queue, now, slot)
+    begins = (
+        now["serving"] < _servers(queue, now)
+        or queue.discipline == _PS
+        or _preempts(queue, now, slot)
+    )
     if begins:
         _begin(queue, now, slot)
     else:
@@ -92,7 +181,9 @@ def _arrive(queue: EventQueue, now: Record) -> None:
 
 
 @inline
-def _is_refused(queue: EventQueue, whole_groups: np.ndarray | None, now: Record) -> bool:
+def _is_refused(
+    queue: EventQueue, whole_groups: np.ndarray | None, now: Record, most: float
+) -> bool:
     """Whether the arrival's group is lost whole. Its members follow each other without a gap."""
     if whole_groups is None:
         return False
@@ -106,7 +197,7 @@ def _is_refused(queue: EventQueue, whole_groups: np.ndarray | None, now: Record)
                 break
             end += 1
         now["group_end"] = end
-        now["is_refused"] = now["present"] + end - now["number"] > queue.capacity
+        now["is_refused"] = now["present"] + end - now["number"] > most
     return bool(now["is_refused"])
 
 
@@ -135,7 +226,8 @@ def _await_next(queue: EventQueue, now: Record) -> None:
     now["number"] += 1
     if now["number"] == queue.lookahead.drawn[0]:
         _draw_block(queue.lookahead)
-    now["to_arrival"] = _arrival(queue.lookahead, now["number"])["gap"] * queue.gap_scale
+    gap = _arrival(queue.lookahead, now["number"])["gap"]
+    now["to_arrival"], now["is_between_runs"] = gap * queue.gap_scale, gap == FOR_EVER
 
 
 @inline
@@ -151,7 +243,7 @@ def _draw_block(lookahead: Lookahead) -> None:
         new = _arrival(lookahead, first + i)
         new["gap"], new["service"] = customers.gaps[i], customers.services[i]
         new["stream"], new["time"] = stream_of(customers, i), customers.times[i]
-        new["patience"] = customers.patience[i]
+        new["patience"], new["runs"] = customers.patience[i], customers.runs[i]
     lookahead.drawn[0] = first + BLOCK
 
 
@@ -176,7 +268,7 @@ def _rank(queue: EventQueue, slot: int) -> float:
 @inline
 def _preempts(queue: EventQueue, now: Record, slot: int) -> bool:
     """If this customer outranks one in service, send that one back to the line."""
-    if not queue.preempts:
+    if not queue.preempts or (queue.has_shifts and not 0 < now["serving"] == now["servers"]):
         return False
     last = slot_at(queue.ends, 0) if queue.is_single else slot_at(queue.yielding, 0)
     _in(queue, last)["remaining"] = key_at(queue.ends, place_of(queue.ends, last)) - now["clock"]
@@ -241,7 +333,9 @@ def _finish(queue: EventQueue, now: Record, slot: int) -> None:
         pointer(queue.free, 0)[now["present"]] = slot
     else:
         _leave(queue, now, slot, True, False)
-    if queue.discipline != _PS and now["present"] > now["serving"]:
+    if queue.has_shifts:
+        _fill_servers(queue, now)
+    elif queue.discipline != _PS and now["present"] > now["serving"]:
         successor = slot_at(queue.line, 0)
         _stop_waiting(queue, now, successor)
         _begin(queue, now, successor)
@@ -268,15 +362,16 @@ def _leave(queue: EventQueue, now: Record, slot: int, is_served: bool, is_lost: 
     pointer(fates.services, 0)[row] = service if is_served else 0.0
     pointer(fates.delays, 0)[row], pointer(fates.streams, 0)[row] = delay, stream
     pointer(fates.found, 0)[row], pointer(fates.occupied, 0)[row] = found, now["left_behind"]
-    _list_arrival(fates.arrivals, row, customer)
+    _list(fates.arrivals, row, customer["arrival"])
+    _list(fates.periods, row, customer["period"])
     now["row"], now["left_behind"] = now["row"] + 1, now["present"]
     pointer(queue.free, 0)[now["present"]] = slot
 
 
 @inline
-def _list_arrival(arrivals: np.ndarray | None, row: int, customer: Record) -> None:
-    if arrivals is not None:
-        pointer(arrivals, 0)[row] = customer["arrival"]
+def _list(column: np.ndarray | None, row: int, value: float) -> None:
+    if column is not None:
+        pointer(column, 0)[row] = value
 
 
 @inline

@@ -16,14 +16,17 @@ from kernels.model.traffic import Traffic
 from kernels.sources.base import Customers, Source
 from kernels.sources.roles import named_generator
 from kernels.stations.base import Fates, Outcome
+from kernels.stations.timetable import COUNTS, TIMES, Timetable
 
 _FIRST_SLOTS = 256
 # Until a customer leaves, `waited` lacks the present `clock` if it waits, and else the `lag`.
 _CUSTOMER = np.dtype(
     [(name, float) for name in ("service", "remaining", "waited", "delay", "stream", "found")]
-    + [("arrival", float)]
+    + [("arrival", float), ("period", float)]
 )
-_ARRIVAL = np.dtype([(name, float) for name in ("gap", "service", "stream", "patience", "time")])
+_ARRIVAL = np.dtype(
+    [(name, float) for name in ("gap", "service", "stream", "patience", "time", "runs")]
+)
 _NOW = np.dtype(
     # Under `ps` the clock runs as fast as each customer is served, and so lags behind the time.
     [(name, float) for name in ("clock", "lag", "to_arrival")]
@@ -33,6 +36,9 @@ _NOW = np.dtype(
     + [(name, np.int64) for name in ("group_end", "is_refused")]
     # Customers: in all, in service, who may yet abandon, and in all when the last one had left
     + [(name, np.int64) for name in ("present", "serving", "impatient", "left_behind")]
+    # The servers that the schedule allows, and the rest of the timetable
+    + [(name, np.int64) for name in ("servers", *COUNTS)]
+    + [(name, float) for name in TIMES]
 )
 
 
@@ -84,6 +90,10 @@ class EventQueue(State):
     fillers: Fillers | None
     # For each stream: whether its groups are lost whole
     whole_groups: np.ndarray | None
+    timetable: Timetable | None
+    has_shifts: Fixed
+    # Under shifts, the places in the line
+    places: float
     fates: Fates
     lane: int
     servers: int
@@ -122,10 +132,10 @@ class EventQueue(State):
         shard: Shard,
     ) -> "EventQueue":
         now, numbers = np.zeros(1, _NOW), np.zeros(_FIRST_SLOTS, np.int64)
-        now["number"] = -1
+        now["number"], now["first_row"], now["servers"] = -1, -1, model.servers
         slack, is_impatient = float(outcome.waits.slacks[k]), bool(model.traffic.patience)
         preempts = model.discipline in (PREEMPTIVE, SRPT)
-        is_single = model.servers == 1 and model.discipline != PS
+        is_single = model.servers == 1 and model.discipline != PS and not model.station.shifts
         traffic, whole = model.traffic, None
         if WHOLE_GROUPS in model.features:
             whole = np.isin(np.arange(len(traffic.arrivals)), list(traffic.whole_groups))
@@ -133,6 +143,9 @@ class EventQueue(State):
             lookahead,
             Fillers.of(traffic.filler, shard) if traffic.filler else None,
             whole,
+            Timetable.of(model, fates.areas) if fates.areas else None,
+            Fixed(bool(model.station.shifts)),
+            float(model.station.places),
             fates,
             k % LANES,
             model.servers,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import LANES
 from kernels.model.system import Model
-from kernels.stations.base import Engine, Fates, Outcome, Setup
+from kernels.stations.base import Areas, Engine, Fates, Outcome, Setup
 from kernels.stations.events import fill_rows
 from kernels.stations.present import EventQueue, Lookahead
 from kernels.stations.recording import record_fates
@@ -25,10 +25,17 @@ class _Queues(State):
     def make_room(self) -> None:
         for queue in self.each:
             queue.make_room()
+        if areas := self.each[0].fates.areas:
+            areas.make_room()
 
 
 def scheduled(models: Sequence[Model], setup: Setup) -> Engine:
-    fates = Fates(arrivals=block_of_packs() if models[0].clock.is_terminating else None)
+    keeps_time = models[0].traffic.keeps_time
+    fates = Fates(
+        arrivals=block_of_packs() if models[0].clock.is_terminating else None,
+        periods=block_of_packs() if keeps_time else None,
+        areas=Areas() if keeps_time else None,
+    )
     outcome = Outcome.of(models, fates.served)
     lookahead = Lookahead.of(setup.another_source(), models[0].traffic)
     queues = (
@@ -46,4 +53,6 @@ def _serve(queues: _Queues, first: int) -> None:
     queues.outcome.is_paused[0] = is_paused
     queues.outcome.needs_room[0] |= is_paused
     for k in loads:
-        queues.each[k].now[0]["row"] *= is_paused
+        if not is_paused:
+            now = queues.each[k].now[0]
+            now["row"], now["logged"], now["first_row"] = 0, 0, -1

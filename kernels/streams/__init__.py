@@ -9,6 +9,12 @@ from collections.abc import Callable
 from kernels.laws.base import Law
 from kernels.streams.groups import batches
 from kernels.streams.mmpp import mmpp as _mmpp
+from kernels.streams.periodic import counts
 from kernels.streams.periodic import periodic as _periodic
 
-STREAMS: dict[str, Callable[..., Law]] = {"periodic": _periodic, "mmpp": _mmpp, "batches": batches}
+STREAMS: dict[str, Callable[..., Law]] = {
+    "periodic": _periodic,
+    "counts": counts,
+    "mmpp": _mmpp,
+    "batches": batches,
+}

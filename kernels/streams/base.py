@@ -51,6 +51,12 @@ class Stream(Law):
         """The arrivals that a run needs to have seen enough of its swings."""
         return 0.0
 
+    def stride(self, horizon: float) -> float:
+        """Its time from the start of one run to that of the next, which must not depend on it.
+        With 0, each run begins at an arrival that it marks.
+        """
+        return 0.0
+
     def starting_at(self, time: float) -> "Stream":
         """The same stream, when the clock begins at this time."""
         return self

@@ -115,6 +115,10 @@ class Mmpp(Stream):
     def least_run(self) -> float:
         return _FEWEST_STAYS * float(self._arrivals.sum())
 
+    def stride(self, horizon: float) -> float:
+        # The phases before and after are then correlated by e⁻¹⁶.
+        return horizon + 16 / (1 / self.stay1 + 1 / self.stay2)
+
     def part(self, block: Block, random: np.ndarray, first: FirstGap) -> Part:
         weights = self.stays if first is FirstGap.RESIDUAL else self._arrivals
         phase = int(uniform(random) * weights.sum() > weights[0])

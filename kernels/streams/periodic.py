@@ -11,12 +11,13 @@ from kernels.errors import Infeasible
 from kernels.jit.parts import Part, State
 from kernels.jit.random import fill_exponential
 from kernels.jit.simd import BLOCK, pointer
-from kernels.laws.base import Law, require_positive
+from kernels.laws.base import Law
 from kernels.laws.exponential import Exponential
 from kernels.streams.base import Block, FirstGap, Stream
+from kernels.streams.steps import SAME_MOMENT, Steps
 
 # Batches are whole periods.
-_FEWEST_PERIODS = 20
+FEWEST_PERIODS = 20
 _POSITION = np.dtype([("piece", np.int64), ("left", np.float64), ("is_new_period", np.int64)])
 
 
@@ -24,8 +25,9 @@ _POSITION = np.dtype([("piece", np.int64), ("left", np.float64), ("is_new_period
 class _Clock(State):
     block: Block
     random: np.ndarray
-    step: float
+    steps: np.ndarray
     rates: np.ndarray
+    period: float
     # The mean number of arrivals in a period
     arrivals: float
     # One element: the piece of the period, the time left of it, and whether the period has begun
@@ -42,12 +44,12 @@ def _refill(clock: _Clock, _: int) -> None:
         amount, gap = gaps[i], 0.0
         if amount > clock.arrivals:
             periods = math.floor(amount / clock.arrivals)
-            gap, is_new = periods * (clock.step * len(rates)), 1
+            gap, is_new = periods * clock.period, 1
             amount = max(amount - periods * clock.arrivals, 0.0)
         while amount >= rates[piece] * left:
             amount, gap = amount - rates[piece] * left, gap + left
-            piece, left = (piece + 1) % len(rates), clock.step
-            is_new |= piece == 0
+            piece = (piece + 1) % len(rates)
+            left, is_new = clock.steps[piece], is_new | (piece == 0)
         rest = amount / rates[piece]
         gaps[i], left = gap + rest, left - rest
         clock.block.marks[i], is_new = is_new, 0
@@ -59,19 +61,18 @@ class Periodic(Stream):
     """It marks the first arrival of each period. All such streams begin their periods at time 0."""
 
     name = "periodic"
-    step: float
-    rates: tuple[float, ...]
+    rates: Steps
     # Where in its period it begins
     phase: float = 0.0
 
     @property
     def period(self) -> float:
-        return self.step * len(self.rates)
+        return self.rates.period
 
     @cached_property
     def gap_law(self) -> Law:
         """Only its mean is exact."""
-        return Exponential(sum(self.rates) / len(self.rates))
+        return Exponential(self.rates.mean)
 
     @property
     def marked_share(self) -> float:
@@ -79,30 +80,61 @@ class Periodic(Stream):
 
     @property
     def least_run(self) -> float:
-        return _FEWEST_PERIODS * self.period / self.mean
+        return FEWEST_PERIODS * self.period / self.mean
+
+    def stride(self, horizon: float) -> float:
+        return self.period * math.ceil(horizon / self.period * (1 - SAME_MOMENT))
 
     def starting_at(self, time: float) -> Stream:
-        return Periodic(self.step, self.rates, time % self.period)
+        return Periodic(self.rates, time % self.period)
 
     def renewal(self) -> Law:
         raise Infeasible("periodic has no Palm approximation; use input superposed")
 
     def part(self, block: Block, random: np.ndarray, first: FirstGap) -> Part:
-        piece, passed = divmod(self.phase, self.step)
-        position = np.array([(piece % len(self.rates), self.step - passed, 1)], _POSITION)
-        rates, arrivals = np.array(self.rates), self.period / self.mean
-        return Part.of(_refill, _Clock(block, random, float(self.step), rates, arrivals, position))
+        starts, (steps, rates) = (
+            self.rates.starts,
+            np.array([self.rates.lengths, self.rates.values], float),
+        )
+        piece = min(int(starts.searchsorted(self.phase, "right")), steps.size) - 1
+        position = np.array([(piece, steps[piece] - (self.phase - starts[piece]), 1)], _POSITION)
+        sizes = float(self.period), self.period / self.mean
+        return Part.of(_refill, _Clock(block, random, steps, rates, *sizes, position))
 
-    @property
+    @cached_property
     def identity(self) -> str:
-        return f"periodic({self.step!r},{','.join(map(repr, self.rates))})"
+        if self.phase or not self.rates.is_even:
+            return f"periodic({self.rates.identity},{self.phase!r})"
+        return f"periodic({self.rates.lengths[0]!r},{','.join(map(repr, self.rates.values))})"
 
     def __str__(self) -> str:
-        return f"periodic({self.step:.10g}, {len(self.rates)} rates)"
+        return f"periodic({len(self.rates.values)} rates in {self.period:.10g})"
 
 
-def periodic(step: float, rates: Sequence[float]) -> Law:
-    require_positive("periodic", step=step)
+@dataclass(frozen=True)
+class Steady(Exponential):
+    """Periodic arrivals whose rates are all the same. `by` may still divide their period."""
+
+    period: float = 0.0
+
+    @property
+    def _parameters(self) -> dict[str, float]:
+        return {"rate": float(self.rate)}
+
+
+def periodic(step: float | Sequence[float], rates: Sequence[float]) -> Law:
     if min(rates) < 0 or max(rates) == 0:
         raise Infeasible("the rates of periodic must be 0 or more, and one at least above 0")
-    return Periodic(step, tuple(rates)) if len(set(rates)) > 1 else Exponential(rates[0])
+    return at_rates(Steps.of("periodic", step, rates))
+
+
+def counts(step: float | Sequence[float], counts: Sequence[float]) -> Law:
+    """The expected number of arrivals in each step."""
+    given = Steps.of("counts", step, counts)
+    if not max(counts):
+        raise Infeasible("the counts are all 0; give one at least above 0")
+    return at_rates(Steps(given.lengths, tuple(np.divide(counts, given.lengths).tolist())))
+
+
+def at_rates(rates: Steps) -> Law:
+    return Periodic(rates) if len(set(rates.values)) > 1 else Steady(rates.values[0], rates.period)

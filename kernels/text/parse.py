@@ -3,7 +3,7 @@
 import functools
 import inspect
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, get_args
 
@@ -11,6 +11,7 @@ from kernels.errors import SweepError, quoted, suggestion
 from kernels.keys import field, switch
 from kernels.laws import ALIASES, LAWS
 from kernels.laws.base import Law
+from kernels.model.shifts import schedule
 from kernels.spelling import number_text, plain_name, plain_text
 from kernels.streams import STREAMS
 from kernels.text.file_laws import FILE_LAWS, FILE_OPTIONS
@@ -21,7 +22,8 @@ MAX_NESTING = 16
 
 # These have a memory, so they stand only by themselves.
 STREAM_NAMES = (*STREAMS, "trace")
-_BUILDERS = LAWS | STREAMS
+SCHEDULE = "schedule"
+_BUILDERS: dict[str, Callable[..., Any]] = {**LAWS, **STREAMS, SCHEDULE: schedule}
 _TOKEN = re.compile(r"""\s*("[^"]*"|'[^']*'|“[^”]*”|[(),=]|[^(),="'“]+)\s*""")
 _QUOTES = "\"'“"
 # A parameter's name tells which unit it may have, in every law.
@@ -77,8 +79,8 @@ class Recipe:
         """Whether it says how long its times are, and not only their shape."""
         return self.name in FILE_LAWS or any(kind_of(key) for key, _ in self.arguments)
 
-    def build(self, point: Mapping[str, Any], measured: Mapping[str, Law]) -> Law:
-        """The law at a grid point. `measured` maps the text of each file law to its law."""
+    def build(self, point: Mapping[str, Any], measured: Mapping[str, Law]) -> Any:
+        """The law or the schedule at a grid point. `measured` goes by each file law's text."""
         if self.name in FILE_LAWS:
             return measured[str(self)]
 
@@ -164,7 +166,7 @@ class _Parser:
         name = ALIASES.get(name, name)
         if name not in _BUILDERS and name not in FILE_LAWS:
             self.fail(f"{quoted(name)} is not a law. {suggestion(name, [*_BUILDERS, *FILE_LAWS])}")
-        if depth and name in STREAM_NAMES:
+        if depth and name in (*STREAM_NAMES, SCHEDULE):
             self.fail(f"{name} is a whole stream, so it cannot be part of a law; list it by itself")
         parameters = _parameters(name)
         given: dict[str, Argument] = {}

@@ -8,7 +8,7 @@ import click
 from kernels.keys import GROUPS
 
 QUESTION, RESULTS, WHERE = "The question", "The results", "Where it runs"
-_ORDER = (QUESTION, *GROUPS[:3], RESULTS, *GROUPS[3:], WHERE)
+_ORDER = (QUESTION, *GROUPS[:4], RESULTS, *GROUPS[4:], WHERE)
 
 
 class _GroupedOption(click.Option):

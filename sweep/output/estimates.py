@@ -10,8 +10,11 @@ from analysis.datasets import study_of
 from analysis.tables import elements
 from analysis.variables import MEASURE_OF, QUANTILES, VARIABLES
 from kernels.measures import LOSSES, measure_kinds
+from kernels.measures.periods import ByPeriod
 from kernels.measures.queue import Queue
 from kernels.spec.builder import measures_of
+
+UNTRUSTED = " *"
 
 
 class EstimateColumn(NamedTuple):
@@ -41,6 +44,8 @@ def _means(ds: xr.Dataset) -> list[EstimateColumn]:
     found = []
     # Perfect sampling gives the queue size unasked.
     for measure in measures_of(study_of(ds), also=Queue):
+        if isinstance(measure, ByPeriod):
+            continue
         names = measure.estimate_name(), f"{measure.name}_halfwidth", f"{measure.name}_trusted"
         if not set(names[:2]) <= set(ds.data_vars):
             continue

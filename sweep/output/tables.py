@@ -12,21 +12,23 @@ from analysis.datasets import study_of
 from analysis.tables import columns_of
 from analysis.variables import STATUSES
 from kernels.measures import LOSSES
+from kernels.measures.periods import PERIOD
 from kernels.methods import REGENERATIVE
 from kernels.spec.axes import LABEL, is_method_axis
 from kernels.spec.study import Study
 from sweep.output.blocks import Table, blocks_text
 from sweep.output.estimates import (
+    UNTRUSTED,
     EstimateColumn,
     estimate_text,
     estimates_of,
     quantile_text,
     with_unit,
 )
+from sweep.output.periods import period_texts
 from sweep.output.wording import counts_text, label, plural, wrapped
 
-_LISTED_REMARKS = 10
-_UNTRUSTED = " *"
+_LISTED_REMARKS, _PERIOD_ROWS = 10, 200
 
 
 def csv_cell(value: Any) -> str:
@@ -81,7 +83,12 @@ def concerns_regeneration(study: Study) -> bool:
 
 def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     """The main figures, within 100 columns. Warnings and reasons stand once, under the table."""
-    columns, remarks = columns_of(ds, most_rows), remarks_of(ds)
+    columns, remarks = (
+        columns_of(
+            ds.drop_dims(PERIOD) if study_of(ds).by and PERIOD in ds.dims else ds, most_rows
+        ),
+        remarks_of(ds),
+    )
     listed = list(remarks.items())[: _LISTED_REMARKS if most_rows else None]
     statuses = columns["status"].copy()
     for number, (_, rows) in enumerate(listed, 1):
@@ -96,8 +103,10 @@ def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     lines = [blocks_text(axes, figures, {"status": statuses})]
     if more := ds["status"].size - len(statuses):
         lines.append(f"… and {plural(more, 'more point')}: see `sweep show`")
+    periods = period_texts(ds, most_rows and _PERIOD_ROWS)
+    lines += [f"\n{text}" for text in periods]
     lines += ["", wrapped(status_text(ds))]
-    if any(cell.endswith(_UNTRUSTED) for cells in figures.values() for cell in cells):
+    if any(UNTRUSTED in cell for cells in [*figures.values(), periods] for cell in cells):
         lines.append("* This interval cannot be trusted.")
     for number, (text, rows) in enumerate(listed, 1):
         lines.append(wrapped(f"[{number}] {text}", ending=f"({plural(len(rows), 'point')})"))
@@ -139,5 +148,5 @@ def _cells(estimate: EstimateColumn, columns: dict[str, list[Any]]) -> list[str]
             text = estimate_text(value, interval[0], is_trusted)
         else:
             text = quantile_text(value, *interval)
-        cells.append(text + _UNTRUSTED * bool(text and not is_trusted))
+        cells.append(text + UNTRUSTED * bool(text and not is_trusted))
     return cells

@@ -19,6 +19,7 @@ class Extent(NamedTuple):
     # The least and the greatest of the models' units of time. None if no point can run.
     octaves: tuple[int, int] | None = None
     servers: int = 1
+    periods: int = 0
     draws: bool = False
     draws_without_variance: bool = False
 
@@ -26,7 +27,7 @@ class Extent(NamedTuple):
         octave = model.octave
         low, high = self.octaves or (octave, octave)
         octaves, servers = (min(low, octave), max(high, octave)), max(self.servers, model.servers)
-        return Extent(octaves, servers, *self[2:])
+        return Extent(octaves, servers, max(self.periods, model.clock.period_count), *self[3:])
 
 
 def survey(study: Study, builder: JobBuilder) -> Extent:

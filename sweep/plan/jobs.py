@@ -52,7 +52,7 @@ class Plan:
         self.size = math.prod(self.sizes.values())
         self.builder = builder = JobBuilder(study)
         self.extent = extent or survey(study, builder)
-        self.measures = builder.drawn_measures if self.extent.draws else builder.measures
+        self.measures = builder.measures(self.extent.draws, max(self.extent.periods, 1))
         self._schedules = ShardSchedule.of_customers(study), ShardSchedule.of_draws(study)
 
     def point(self, index: tuple[int, ...]) -> Point:

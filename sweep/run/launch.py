@@ -143,6 +143,7 @@ def _announce(plan: Plan, submitted: Study | None, reporter: Reporter) -> None:
         variance_reduction=study.variance_reduction,
         runs_on=study.runs_on,
         by_class=study.by_class,
+        log_start=study.log_start,
     ):
         reporter.note("the store holds more than this study asks for, and all of it is kept")
     for note in plan.notes():

@@ -157,7 +157,7 @@ def _check_measured(study: Study, targets: list[Target]) -> None:
 
 def _is_whole(axis: str, numbers: list[Fraction], study: Study, builder: JobBuilder) -> bool:
     """Also where a law refuses a fraction, as `erlang` does for its phases."""
-    if axis in study.station_axes:
+    if axis in study.station_axes or (axis == "backlog" and study.sets(axis)):
         return True
     firsts = {name: v[0] if isinstance(v, list) else v for name, v in study.grid.items()}
 

@@ -66,7 +66,12 @@ def results_of(
     # An axis may have taken a name.
     for name in found.keys() & columns.keys():
         own, column = found[name], columns[name]
-        column[list(own)] = np.array(list(own.values()), column.dtype).reshape(len(own), -1)
+        if column.shape[1] == 1:
+            column[list(own)] = np.array(list(own.values()), column.dtype).reshape(-1, 1)
+        else:
+            # A point may have fewer periods than others, or fewer stable classes.
+            for number, row in own.items():
+                column[number, : len(row)] = row
     for number, (status, reason) in enumerate(tile.refusals, len(tile.jobs)):
         columns["status"][number], columns["reason"][number] = status, reason
 

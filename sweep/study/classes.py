@@ -15,7 +15,7 @@ _NAMED = re.compile(r"([^=(]+)=(.*)", re.DOTALL)
 def named_classes(given: Mapping[str, Any]) -> dict[str, Any]:
     """`stream_names`, and each table of laws as a list in that order."""
     tables = {}
-    for key in LAW_KEYS:
+    for key in (key for key in LAW_KEYS if key != "shifts"):
         with field(key):
             if (laws := _table(given.get(key))) is not None:
                 tables[key] = laws

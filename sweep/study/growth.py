@@ -8,8 +8,7 @@ from typing import Any
 from kernels import limits
 from kernels.errors import SweepError, quoted
 from kernels.keys import first_repeat
-from kernels.model.station import STATION_AXES
-from kernels.spec.axes import DEFAULTS, LABEL
+from kernels.spec.axes import DEFAULTS, LABEL, axis_named
 from kernels.spec.study import DEFAULT_CUSTOMERS, KEYS, LAW_KEYS, Study, union
 from sweep.study.axes import all_labels
 from sweep.study.values import labels_as_typed, too_many
@@ -85,7 +84,7 @@ def _differences(old: Study, new: Study) -> Iterator[str]:
         if new.data.get(text, data).digest != data.digest:
             yield f"{text}: the file has changed since the store was made"
     for key in LAW_KEYS:
-        laws = old_keys[key], new_keys[key]
+        laws = getattr(old, key), getattr(new, key)
         if laws[0] != laws[1] and _by_content(laws[0], old) != _by_content(laws[1], new):
             yield _difference(key, *laws)
     # Stored points ran past the places at which they would have stopped.
@@ -105,7 +104,7 @@ def _differences(old: Study, new: Study) -> Iterator[str]:
     if sorted(old.case_axes) != sorted(new.case_axes):
         yield _difference("axes of the cases", sorted(old.case_axes), sorted(new.case_axes))
     for name in sorted(old.grid.keys() ^ new.grid.keys()):
-        is_taken = name in STATION_AXES and name not in old.station_axes + new.station_axes
+        is_taken = axis_named(name).named_by_a_law == "law" and name in old.law_axes | new.law_axes
         if name not in DEFAULTS or is_taken:
             yield _difference(name, old.grid.get(name), new.grid.get(name))
 

@@ -14,7 +14,7 @@ from kernels.spec.builder import JobBuilder
 from kernels.spec.study import Study
 from kernels.streams.trace import Measured
 from kernels.text.likely_mistakes import OFTEN_MISTAKEN, likely_mistake
-from kernels.text.parse import STREAM_NAMES, Recipe, file_law_text, parse_law
+from kernels.text.parse import SCHEDULE, STREAM_NAMES, Recipe, file_law_text, parse_law
 from kernels.units import RATE, TIME, Units, unit_text
 from sweep.data.sources import holds_dates
 from sweep.study.axes import all_labels
@@ -42,12 +42,27 @@ def read_laws(given: object, role: str, arrays: dict[str, object], units: Units)
             arrays[name := f"<{role} {number}>"] = entry
             entry = file_law_text("empirical", {"file": name, "timestamps": holds_dates(entry)})
         recipes.append(parse_law(entry, units))
+        if (recipes[-1].name == SCHEDULE) != (role == "shifts") or (
+            number > 1 and role == "shifts"
+        ):
+            raise SweepError(
+                'the servers over time are one schedule, like shifts = "schedule(1h, [5, 10, 17])"'
+            )
         if role != "arrivals" and any(part.name == "poisson" for part in recipes[-1].walk()):
             raise SweepError(
                 "poisson counts arrivals, and is not the law of a time; for times without a "
                 "memory, write exponential(mean=…)"
             )
     return recipes
+
+
+def read_shifts(given: object, role: str, arrays: dict[str, object], units: Units) -> list[Recipe]:
+    if given is None or (isinstance(given, list | tuple) and not given):
+        return []
+    entries = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(entry, str) and SCHEDULE in entry.lower() for entry in entries):
+        raise SweepError('give the length of a step too, like "schedule(1h, [5, 10, 17])"')
+    return read_laws(given, role, arrays, units)
 
 
 def read_patience(
@@ -88,7 +103,7 @@ def likely_mistakes(
 ) -> Iterator[str]:
     """At most one note for each law. `grid` has a list for each axis."""
     for part in dict.fromkeys(part for _, part in parts_of(sides) if part.name in OFTEN_MISTAKEN):
-        notes = (likely_mistake(part, point) for point in _corners(grid, cases, part.axes))
+        notes = (likely_mistake(part, point) for point in corners(grid, cases, part.axes))
         yield from itertools.islice(filter(None, notes), 1)
 
 
@@ -98,7 +113,7 @@ def rescaling_note(study: Study) -> str:
         return ""
     builder, means = JobBuilder(study), []
     is_of_gaps = study.rho_scales == "arrivals"
-    for point in _corners(all_labels(study.grid, []), study.cases, study.axes):
+    for point in corners(all_labels(study.grid, []), study.cases, study.axes):
         with contextlib.suppress(Infeasible):
             model = builder.offered(point)
             scale = model.gap_scale if is_of_gaps else model.service_scale
@@ -119,7 +134,7 @@ def rescaling_note(study: Study) -> str:
     )
 
 
-def _corners(
+def corners(
     grid: Mapping[str, Any], cases: list[dict[str, Any]], axes: Sequence[str]
 ) -> Iterator[dict[str, Any]]:
     """What grows with or against each axis shows its whole range at their ends."""

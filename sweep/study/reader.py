@@ -9,6 +9,7 @@ from typing import Any
 
 from kernels.errors import SweepError, quoted
 from kernels.keys import field, table
+from kernels.limits import NEVER
 from kernels.spec.axes import AXES
 from kernels.spec.study import KEYS, LAW_KEYS, Study
 from sweep.study.axes import all_labels, check_axes, check_kinds, read_axes, read_labels
@@ -19,7 +20,7 @@ from sweep.study.synonyms import refuse_synonym
 from sweep.study.toml_file import read_study_file
 
 # A dataset's `study` attribute has these too, and can be submitted again.
-_DERIVED = ("runs_on", "by_class", "stream_names")
+_DERIVED = ("runs_on", "by_class", "stream_names", "log_start")
 _KEYS = ("grid", "cases", "data", *_DERIVED, *KEYS)
 StudySource = str | os.PathLike[str] | Mapping[str, Any] | None
 
@@ -53,16 +54,18 @@ def read_study(
         likely_mistakes,
         read_laws,
         read_patience,
+        read_shifts,
         rescaling_note,
     )
+    from sweep.study.timing import check_timing
 
     if "arrivals" not in given:
-        given["arrivals"] = _pareto_streams(all_labels(grid, cases))
+        given["arrivals"] = _default_streams(all_labels(grid, cases))
     given.setdefault("service", "exponential")
     recipes, arrays = {}, _named_arrays(given.get("data", {}))
     for key in LAW_KEYS:
         with field(key):
-            read = read_patience if key == "patience" else read_laws
+            read = {"patience": read_patience, "shifts": read_shifts}.get(key, read_laws)
             recipes[key] = read(given.get(key), key, arrays, units)
         streams, laws_given = len(recipes["arrivals"]), len(recipes[key])
         if laws_given not in (0, 1, streams):
@@ -73,6 +76,7 @@ def read_study(
     with field("service"):
         recipes["service"] = paired_services(recipes["arrivals"], recipes["service"])
     law_axes = [axis for side in recipes.values() for recipe in side for axis in recipe.axes]
+    law_axes += [settings["horizon"]] if isinstance(settings["horizon"], str) else []
     read_labels(cases, law_axes, units)
     check_axes(all_labels(grid, cases), dict.fromkeys(law_axes), streams)
 
@@ -88,6 +92,7 @@ def read_study(
     check_kinds(kinds, study.law_axes)
     check_watched(study)
     study = dataclasses.replace(study, data=data, measured=measured)
+    check_timing(study)
     if note := rescaling_note(study):
         listener.warn(note)
     return study
@@ -126,8 +131,10 @@ def _cases_without(given: Mapping[str, Any], flagged: Mapping[str, Any]) -> obje
     return list({repr(sorted(row.items())): row for row in rows if row}.values())
 
 
-def _pareto_streams(labels: Mapping[str, Any]) -> list[str]:
+def _default_streams(labels: Mapping[str, Any]) -> list[str]:
     alphas = [name for name in labels if re.fullmatch(r"alpha[0-9]{1,4}", name)]
+    if "backlog" in labels and not alphas:
+        return [f"deterministic({NEVER:g})"]
     if not alphas:
         raise SweepError(
             "arrivals: the study has no arrival stream; add --arrival LAW, or --alpha1 2 for a "

@@ -74,7 +74,7 @@ def _fill_disk(module):
 
 def _skew_clock(module):
     if skew := float(os.environ.get("FAULT_CLOCK", 0)):
-        module._host = lambda: f"host {os.getpid()}"
+        module._hosts = lambda: [f"host {os.getpid()}"]
         module.time = types.SimpleNamespace(**vars(time) | {"time": lambda: time.time() + skew})
 
 

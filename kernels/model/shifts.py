@@ -1,0 +1,82 @@
+"""Schedules of servers, and the timetable of a point."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from kernels import limits
+from kernels.errors import Infeasible
+from kernels.laws.base import Law
+from kernels.laws.deterministic import Deterministic
+from kernels.laws.exponential import Exponential
+from kernels.model.clock import Mistimed
+from kernels.model.features import PREEMPTIVE, PS, SRPT
+from kernels.model.system import Model
+from kernels.streams.periodic import Periodic, Steady, at_rates
+from kernels.streams.steps import Steps
+
+# Runs without a customer cost time too, and count for nothing.
+_FEWEST_IN_A_RUN = 1e-3
+
+
+def schedule(step: float | Sequence[float], servers: Sequence[float]) -> Steps:
+    steps = Steps.of("schedule", step, servers)
+    for number, count in enumerate(servers, 1):
+        if count != int(count) or count > limits.SERVERS:
+            raise Infeasible(
+                f"step {number} of the schedule has {count:g} servers; give a whole number from 0 "
+                f"to {limits.SERVERS:,}"
+            )
+    if not max(servers):
+        raise Infeasible("the schedule never has a server; give one step at least 1")
+    return steps
+
+
+def until(stream: Law, horizon: float) -> Law:
+    """A periodic stream whose period is the horizon, so that each run takes one."""
+    if not isinstance(stream, Periodic):
+        return stream
+    rates = stream.rates.until(horizon)
+    return at_rates(rates) if max(rates.values) else Deterministic(limits.NEVER)
+
+
+def slowed(stream: Law, factor: float) -> Law:
+    """With fewer arrivals, on the same clock."""
+    if isinstance(stream, Periodic):
+        rates = tuple(rate / factor for rate in stream.rates.values)
+        return Periodic(Steps(stream.rates.lengths, rates))
+    if isinstance(stream, Steady):
+        return dataclasses.replace(stream, rate=stream.rate / factor)
+    if not stream.is_exponential:
+        raise Mistimed(
+            "beside shifts, by or a horizon, rho can only rescale Poisson or periodic arrivals; "
+            "let the stream's law name an axis instead"
+        )
+    return Exponential(1 / (stream.mean * factor))
+
+
+def check_timetable(model: Model) -> None:
+    traffic, shifts = model.traffic, model.station.shifts
+    _ = model.clock.period_count
+    if shifts and model.discipline == PS and not min(shifts.values):
+        raise Infeasible("under ps every service begins at once; give each step a server")
+    if (horizon := traffic.timetable.horizon) == math.inf:
+        return
+    if traffic.logs:
+        raise Mistimed("a replay ends with its log; remove `horizon`, and choose rows with `where`")
+    if traffic.palm:
+        raise Infeasible("a horizon needs the streams as they are; use input actual")
+    chance = sum(float(law.cdf(horizon * (1 - 1e-9))) for law in traffic.arrivals)
+    if chance + traffic.timetable.backlog < _FEWEST_IN_A_RUN:
+        raise Mistimed(
+            "hardly anybody arrives before the horizon; make it longer, or add a backlog"
+        )
+    if traffic.timetable.backlog > model.capacity:
+        raise Infeasible("the backlog exceeds the capacity; make it fit")
+    # Patience ends only a wait for the first service.
+    can_leave = traffic.patience and model.discipline not in (PREEMPTIVE, SRPT)
+    if shifts and not shifts.values[-1] and not (can_leave or model.station.places == 0):
+        raise Mistimed(
+            "the last step before the horizon has no server, so those who wait then could never "
+            "leave; give it one, end the horizon before it, or add `patience`"
+        )
