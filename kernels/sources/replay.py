@@ -1,7 +1,7 @@
 """Passes through a log. Each starts empty at the log's first row, and ends with its last.
 
 Other streams run beside the log. A logged customer's service time is that of its own row, if the
-study gives one.
+study gives one and the log tells it.
 """
 
 import dataclasses
@@ -19,7 +19,7 @@ from kernels.model.traffic import Traffic
 from kernels.sources.base import FOR_EVER, Customers, Source, Split, Start, stream_of
 from kernels.sources.services import Marks
 from kernels.sources.superposed import superposed_source
-from kernels.streams.trace import Trace, merged
+from kernels.streams.trace import UNKNOWN, Trace, merged
 
 # The input regenerates at the first row, since the logs are the first stream of the arrivals.
 PASSES = Split(anchor=0)
@@ -30,7 +30,7 @@ class _Log(NamedTuple):
     arrivals: Traffic
     # The number that each of those has in the study
     streams: np.ndarray
-    # For each row: its stream, and its service time or NaN
+    # For each row: its stream, and its service time or `UNKNOWN`
     row_streams: np.ndarray
     row_services: np.ndarray
 
@@ -44,7 +44,7 @@ def _log_of(traffic: Traffic) -> _Log:
     for j, trace in traces.items():
         own, rows = traffic.class_services[j], trace.values.size
         streams.append(np.full(rows, j, np.int16))
-        services.append(own.values[1:] if isinstance(own, Trace) else np.full(rows, np.nan))
+        services.append(own.values[1:] if isinstance(own, Trace) else np.full(rows, UNKNOWN))
     arrivals = Traffic((log, *(traffic.arrivals[j] for j in others)), (Deterministic(1.0),))
     rows_in_order = (np.concatenate(column)[order] for column in (streams, services))
     return _Log(arrivals, np.array([-1, *others]), *rows_in_order)
@@ -91,5 +91,5 @@ def _refill(replay: _Replay, _: int) -> None:
     replay.row[0] = row
     call(replay.draw_services, 0)
     for i in range(BLOCK):
-        if rows[i] >= 0 and not np.isnan(replay.row_services[rows[i]]):
+        if rows[i] >= 0 and replay.row_services[rows[i]] != UNKNOWN:
             customers.services[i] = replay.row_services[rows[i]]

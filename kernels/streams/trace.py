@@ -13,7 +13,11 @@ from kernels.jit.simd import BLOCK, pointer
 from kernels.laws.atoms import step_of
 from kernels.laws.base import Floats, Law, floats
 from kernels.laws.empirical import Empirical
+from kernels.laws.kaplan_meier import EmpiricalWithTail, kaplan_meier
 from kernels.streams.base import Block, FirstGap, Stream
+
+# In place of a service time that the log does not tell. Such a row draws from the others.
+UNKNOWN = -1.0
 
 
 @dataclass(eq=False)
@@ -39,11 +43,10 @@ class Trace(Stream):
 
     Its values are its start and then its times. For arrivals these are the gaps between the rows,
     and the start tells how long after the study's earliest log it begins. For services they are
-    the rows' durations, and the start is 0.
+    the rows' durations or `UNKNOWN`, and the start is 0.
     """
 
     name = "trace"
-    is_random = False
     digest: str
     values: Floats = field(compare=False, repr=False)
 
@@ -54,7 +57,12 @@ class Trace(Stream):
 
     @cached_property
     def gap_law(self) -> Law:
-        return Empirical.of(self.values[1:])
+        times = self.values[1:]
+        return Empirical.of(times[times != UNKNOWN])
+
+    @cached_property
+    def is_random(self) -> bool:
+        return UNKNOWN in self.values and self.gap_law.is_random
 
     @property
     def marked_share(self) -> float:
@@ -88,11 +96,11 @@ def merged(traces: Sequence[Trace], ranks: Floats | None = None) -> tuple[Trace,
 
 
 # What a study holds for each law that reads a file
-Measured = Empirical | Trace
+Measured = Empirical | EmpiricalWithTail | Trace
 # In place of such a law's text, for `Traffic.row_order`
 ROW_ORDER = "trace(the order of rows)"
 
 
 def measured_law(text: str, values: ArrayLike) -> Measured:
     """From the values that a store keeps for the law with this text."""
-    return Trace.of(values) if text.startswith(f"{Trace.name}(") else Empirical.of(values)
+    return Trace.of(values) if text.startswith(f"{Trace.name}(") else kaplan_meier(values)

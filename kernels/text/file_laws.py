@@ -5,4 +5,5 @@ FILE_LAWS = ("empirical", "trace")
 FILE_OPTIONS = (
     *("file", "column", "timestamps", "encoding", "decimal", "date_format"),
     *("until", "where", "skip_missing", "unit", "separator", "sheet"),
+    *("pattern", "censored", "unknown"),
 )
