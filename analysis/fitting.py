@@ -11,11 +11,14 @@ from scipy import optimize, special
 from kernels.errors import SweepError
 from kernels.laws import LAWS
 from kernels.laws.base import Floats, Law
+from kernels.laws.kaplan_meier import Survival
 from kernels.spelling import LARGEST
 
 FEWEST_TIMES = 5
 _SMALL_SAMPLE = 50
 _BINS = 4096
+# A tail with this chance can carry much of a mean.
+_MUCH_UNSEEN = 0.05
 # On light tails a Pareto law's likelihood rises for ever with alpha, towards the exponential law.
 _LARGEST_ALPHA = 1e4
 
@@ -38,11 +41,16 @@ class _Sample(NamedTuple):
     zero_share: float
     # A zero stands for some time below this one.
     zero_bound: float
+    # The censored times, which the true ones exceed, and their shares
+    bounds: Floats
+    bound_shares: Floats
 
     def mean_log_likelihood(self, law: Law) -> float:
         total = self.shares @ law.log_density(self.times)
         if self.zero_share:
             total += self.zero_share * np.log(law.cdf(self.zero_bound))
+        if self.bounds.size:
+            total += self.bound_shares @ np.log(law.tail(self.bounds))
         return float(total) if np.isfinite(total) else -math.inf
 
 
@@ -53,13 +61,15 @@ class _Family(NamedTuple):
     starts: Sequence[Sequence[float]]
 
 
-def fit_laws(times: Floats) -> list[Fit]:
+def fit_laws(times: Floats, censored: np.ndarray | None = None) -> list[Fit]:
     """One fit of each law, the lowest Bayesian information criterion first.
 
     A zero counts as a time that the clock could not resolve: below half the least positive one.
+    Where `censored` is true, the true time is longer than the given one.
     """
-    values, counts = np.unique(times, return_counts=True)
-    sample = _condensed(values, counts)
+    censored = np.zeros(times.size, bool) if censored is None else censored
+    survival = Survival.of(times, censored)
+    sample = _sample_of(survival, times[censored & (times > 0)], times.size)
     fits = []
     for name, family in _families(sample).items():
         with np.errstate(all="ignore"):
@@ -69,15 +79,18 @@ def fit_laws(times: Floats) -> list[Fit]:
             law = LAWS[name](**parameters)
             log_likelihood = times.size * sample.mean_log_likelihood(law)
         arguments = ", ".join(f"{key}={value:g}" for key, value in parameters.items())
-        bic = len(parameters) * math.log(times.size) - 2 * log_likelihood
-        distance = _distance(law, values, counts, sample.zero_bound)
+        bic = len(parameters) * math.log(survival.ended.sum()) - 2 * log_likelihood
+        distance = _distance(law, survival, sample.zero_bound)
         fits.append(Fit(law, parameters, f"{name}({arguments})", log_likelihood, bic, distance))
     return sorted(fits, key=lambda fit: fit.bic)
 
 
-def cautions(times: Floats, fits: Sequence[Fit]) -> list[str]:
+def cautions(times: Floats, fits: Sequence[Fit], censored: np.ndarray | None = None) -> list[str]:
     """Why the ranking, or its winner, may mislead."""
-    best, notes = fits[0], []
+    best, notes, size, left = fits[0], [], times.size, 0.0
+    if censored is not None:
+        size, left = int(np.sum(~censored | (times > 0))), Survival.of(times, censored).tails[-1]
+        longest, times = times.max(), times[~censored]
     if times.size < _SMALL_SAMPLE:
         notes.append(f"{times.size} times say little about a law, and nothing about its tail")
     if times.size > 10 and (np.diff(times) >= 0).all():
@@ -90,29 +103,33 @@ def cautions(times: Floats, fits: Sequence[Fit]) -> list[str]:
     if fits[1].bic - best.bic < 2:
         notes.append("the data cannot tell the first two laws apart; simulate both")
     # The 5 % point of Kolmogorov's law. Fitting shrinks the distance, so this seldom errs.
-    if best.distance > (chance := 1.36 / math.sqrt(times.size)):
+    if best.distance > (chance := 1.36 / math.sqrt(size)):
         notes.append(
             f"even the first law is further from the data ({best.distance:.3g}) than chance "
             f"explains ({chance:.3g}); unless rounding is the cause, prefer empirical"
         )
     if best.law.tail_index <= 1:
         notes.append("the first law has an infinite mean, so it gives a queue no load")
-    elif not 0.8 < best.law.mean / times.mean() < 1.25:
+    elif censored is None and not 0.8 < best.law.mean / times.mean() < 1.25:
         notes.append(
             f"the first law has the mean {best.law.mean:.4g} and the data {times.mean():.4g}, "
             "so their loads differ; set rho in the study"
         )
+    if left > _MUCH_UNSEEN:
+        notes.append(
+            f"{left:.0%} of the true times lie beyond the longest in the data, {longest:.4g}; "
+            "the laws' means rest on that unseen part, and may differ widely"
+        )
     return notes
 
 
-def _condensed(values: Floats, counts: np.ndarray) -> _Sample:
-    """Close values merge into their mean, so that the search costs the same for any sample."""
-    size, positive = counts.sum(), values > 0
-    values, counts = values[positive], counts[positive]
+def _sample_of(survival: Survival, bounds: Floats, size: int) -> _Sample:
+    positive = survival.times > 0
+    values, counts = survival.times[positive], survival.ended[positive]
     if counts.sum() < FEWEST_TIMES:
+        kind = "above zero and not censored" if bounds.size else "above zero"
         raise SweepError(
-            f"a fit needs {FEWEST_TIMES} times above zero, and there are {counts.sum()}; "
-            "measure more"
+            f"a fit needs {FEWEST_TIMES} times {kind}, and there are {counts.sum()}; measure more"
         )
     if values[-1] < 1.001 * values[0]:
         raise SweepError(
@@ -121,19 +138,36 @@ def _condensed(values: Floats, counts: np.ndarray) -> _Sample:
         )
     if not 1e-40 < values[0] < values[-1] < 1e40:
         raise SweepError("some times lie outside 1e-40 to 1e40; remove them or use another unit")
-    zero_bound = values[0] / 2
+    zero_share, zero_bound = float(survival.ended[~positive].sum() / size), float(values[0] / 2)
+    values, counts = _condensed(values, counts)
+    bounds, bound_counts = _condensed(*np.unique(bounds, return_counts=True))
+    return _Sample(values, counts / size, zero_share, zero_bound, bounds, bound_counts / size)
+
+
+def _condensed(values: Floats, counts: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """Close values merge into their mean, so that the search costs the same for any sample."""
     if values.size > 2 * _BINS:
         # Edges by rank keep the bulk sharp, and edges by ratio keep the tails.
         by_ratio = np.searchsorted(values, np.geomspace(values[0], values[-1], _BINS)[:-1])
         firsts = np.union1d(by_ratio, np.arange(_BINS) * values.size // _BINS)
         sums, counts = np.add.reduceat(values * counts, firsts), np.add.reduceat(counts, firsts)
         values = sums / counts
-    return _Sample(values, counts / size, float(1 - counts.sum() / size), float(zero_bound))
+    return values, counts
 
 
 def _families(sample: _Sample) -> dict[str, _Family]:
-    weights, logs = sample.shares / sample.shares.sum(), np.log(sample.times)
-    mean, centre = weights @ sample.times, weights @ logs
+    # The search starts from all times, stretched to the mean of the censored exponential fit.
+    times, shares = (
+        np.append(sample.times, sample.bounds),
+        np.append(sample.shares, sample.bound_shares),
+    )
+    order = np.argsort(times)
+    times, weights = (
+        times[order] * (shares.sum() / sample.shares.sum()),
+        shares[order] / shares.sum(),
+    )
+    logs = np.log(times)
+    mean, centre = weights @ times, weights @ logs
     spread, exp = math.sqrt(weights @ (logs - centre) ** 2), np.exp
     gamma_shape = 0.5 / (math.log(mean) - centre)
 
@@ -161,7 +195,7 @@ def _families(sample: _Sample) -> dict[str, _Family]:
     phases: list[list[float]] = []
     for cut in np.unique(cuts.clip(1, weights.size - 1)):
         parts = slice(cut), slice(cut, None)
-        means = [np.average(sample.times[part], weights=weights[part]) for part in parts]
+        means = [np.average(times[part], weights=weights[part]) for part in parts]
         phases.append([special.logit(weights[:cut].sum()), *(math.log(mean / m) for m in means)])
     return {
         "exponential": _Family(lambda u: {"rate": exp(u) / mean}, [[0]]),
@@ -191,9 +225,16 @@ def _maximise(name: str, family: _Family, sample: _Sample) -> dict[str, float]:
     return family.parameters(*search(best.x, 1e-13).x)
 
 
-def _distance(law: Law, values: Floats, counts: np.ndarray, zero_bound: float) -> float:
-    """Kolmogorov's distance to the sample, from the time below which it only shows zeros."""
-    cdf = law.cdf(np.maximum(values, zero_bound))
-    after = counts.cumsum() / counts.sum()
-    before = after - np.where(values > 0, counts, 0) / counts.sum()
-    return float(max((after - cdf).max(), (cdf - before).max()))
+def _distance(law: Law, survival: Survival, zero_bound: float) -> float:
+    """Kolmogorov's distance to the sample, from the time below which it only shows zeros.
+
+    Where censoring has left few times, a difference counts for less, as in the band of Hall and
+    Wellner. Without censoring the weights are 1, and either way chance gives the same distances.
+    """
+    times, ended, at_risk = survival
+    tails, tail = survival.tails, law.tail(np.maximum(times, zero_bound))
+    before, after = np.where(times > 0, tails[:-1], tails[1:]), tails[1:]
+    # Greenwood's sum, up to each time
+    variance = np.append(0, np.cumsum(ended[:-1] / at_risk[:-1] / (at_risk - ended)[:-1]))
+    widths = tails[:-1] * (1 + at_risk[0] * variance)
+    return float((np.maximum(tail - after, before - tail) / widths).max())

@@ -11,14 +11,17 @@ from analysis.figures.style import PaperFigure, palette, paper_style
 from analysis.fitting import Fit
 from analysis.stream_fitting import MmppFit, PeriodicFit
 from kernels.laws.base import Floats
+from kernels.laws.kaplan_meier import Survival
 
 _STEPS = 400
 
 
-def plot_fitted_tails(times: Floats, fits: Sequence[Fit]) -> Figure:
+def plot_fitted_tails(
+    times: Floats, fits: Sequence[Fit], censored: np.ndarray | None = None
+) -> Figure:
     with paper_style():
         figure = PaperFigure(figsize=(6.5, 4.5), layout="constrained")
-        _draw_tails(figure.add_subplot(), times, fits)
+        _draw_tails(figure.add_subplot(), times, fits, censored)
     return figure
 
 
@@ -39,19 +42,22 @@ def plot_fitted_arrivals(
     return figure
 
 
-def _draw_tails(axes: Axes, times: Floats, fits: Sequence[Fit]) -> None:
+def _draw_tails(
+    axes: Axes, times: Floats, fits: Sequence[Fit], censored: np.ndarray | None = None
+) -> None:
     ordered = np.sort(times)
     positive = ordered[ordered > 0]
     # Ranks thin out towards the bulk, so each of the largest times keeps its own step.
     ranks = np.geomspace(1, positive.size, _STEPS).astype(int)
     x = np.geomspace(positive[positive.size // 100], positive[-1], _STEPS)
     steps = np.union1d(x, positive[-ranks].clip(x[0]))
-    share_from = 1 - np.searchsorted(ordered, steps) / ordered.size
+    survival = Survival.of(times, np.zeros(times.size, bool) if censored is None else censored)
+    share_from = survival.tails[np.searchsorted(survival.times, steps)]
 
     axes.set(xscale="log", yscale="log", xlabel="time x", ylabel="P(X > x)")
     axes.step(steps, share_from, color="0.75", linewidth=4, label=f"{times.size:,} times")
     for fit, colour in zip(fits, palette(len(fits)), strict=True):
         dashes = "-" if fit is fits[0] else "--"
         axes.plot(x, fit.law.tail(x), dashes, color=colour, label=fit.text)
-    axes.set_ylim(0.3 / times.size, 1.5)
+    axes.set_ylim(0.3 * (1 / times.size if censored is None else share_from[-1]), 1.5)
     axes.legend(loc="lower left", title="The data, then the laws by rank", alignment="left")
