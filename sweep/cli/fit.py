@@ -14,8 +14,10 @@ from sweep.output.wording import plural, printable, table_text
 @click.option("--timestamps", is_flag=True, help="The values are event times: fit their gaps.")
 @click.option("--until", metavar="NAME", help="Fit the time from --column until this column.")
 @click.option(
-    "--where", metavar="TEST", multiple=True, help="Like outcome=served; also !=, < and >. Repeats."
+    "--where", metavar="TEST", multiple=True, help="Like a=1 or a=2; also !=, < and >. Repeats."
 )
+@click.option("--censored", metavar="TEST", help="Rows whose true time is longer than logged.")
+@click.option("--pattern", metavar="REGEX", help="For a text log: its named groups are columns.")
 @click.option("--skip-missing", is_flag=True, help="Leave out rows without a value.")
 @click.option("--unit", metavar="UNIT", help="Of plain numbers, such as ms. Gives seconds.")
 @click.option("--sheet", metavar="NAME", help="Of a workbook.")
@@ -38,21 +40,29 @@ def fit(file: Path, where: tuple[str, ...], output: str | None, **given: object)
     Examples:
       sweep fit service.csv --column seconds --output tails.png
       sweep fit log.csv --column arrived --timestamps
+      sweep fit calls.csv --column wait --censored outcome=served
+      sweep fit access.log --pattern 'rt=(?P<rt>[0-9.]+)'
     """
     from sweep.data.fit import examine
+    from sweep.data.where import all_of
     from sweep.output.reporting import Reporter
 
     if output:
         from analysis.figures.style import check_format
 
         check_format(output)
-    found = examine(file, given | {"where": " and ".join(where)}, as_flags=True)
+    found = examine(file, given | {"where": all_of(where)}, as_flags=True)
     times, fits, log, reporter = found.times, found.fits, found.log, Reporter()
-    reporter.note(log.account)
-    say(
-        f"{plural(times.size, 'gap' if log.gaps.size else 'time')}: mean {times.mean():.6g}, "
-        f"coefficient of variation {times.std() / times.mean():.3g}, largest {times.max():.6g}\n"
-    )
+    for note in (log.account, *found.notes):
+        reporter.note(note)
+    if log.censored is None:
+        spread = (
+            f"mean {times.mean():.6g}, coefficient of variation {times.std() / times.mean():.3g}"
+        )
+    else:
+        spread = f"{log.censored.sum():,} censored"
+    count = plural(times.size, "gap" if log.gaps.size else "time")
+    say(f"{count}: {spread}, largest {times.max():.6g}\n")
     rows = [
         [f"{one.bic - fits[0].bic:.1f}", f"{one.distance:.4f}", f"{one.law.mean:.5g}", one.text]
         for one in fits
@@ -74,6 +84,6 @@ def fit(file: Path, where: tuple[str, ...], output: str | None, **given: object)
                 log.arrivals, times, fits, streams, log.arrivals_in_seconds
             )
         else:
-            figure = plot_fitted_tails(times, fits)
+            figure = plot_fitted_tails(times, fits, log.censored)
         save(figure, output)
         click.echo(f"Wrote {printable(output)}.", err=True)

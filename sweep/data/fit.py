@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,9 @@ import numpy as np
 from analysis.fitting import Fit, cautions, fit_laws
 from analysis.order import clock_tick
 from analysis.stream_fitting import FEWEST_ARRIVALS, MmppFit, PeriodicFit, fit_mmpp, fit_periodic
+from kernels.errors import SweepError
 from kernels.text.parse import file_law_text
+from sweep.data.advice import censoring_advice, counts_advice
 from sweep.data.log import Log, read_times
 from sweep.data.measurements import dependence_warning, order_warning
 from sweep.data.options import ReadOptions
@@ -30,6 +33,7 @@ class Findings:
     empirical: str
     periodic: PeriodicFit | None
     mmpp: MmppFit | None
+    notes: list[str]
     warnings: list[str]
 
     def table(self) -> "pandas.DataFrame":
@@ -41,6 +45,7 @@ class Findings:
         table = pandas.DataFrame(rows, columns=["law", "bic_excess", "distance", "mean"])
         table.attrs = {
             "read": self.log.account,
+            "notes": self.notes,
             "warnings": self.warnings,
             "empirical": self.empirical,
             "periodic": self.periodic and str(self.periodic),
@@ -60,9 +65,14 @@ def examine(data: object, keywords: Mapping[str, object], as_flags: bool = False
             keywords = {"timestamps": holds_dates(data), **keywords}
         options = ReadOptions.of(keywords, as_flags)
         given = {**keywords, "file": name}
+        if options.pattern and "'" in options.pattern:
+            # The text of a law cannot hold both kinds of quote.
+            given["pattern"] = re.sub(r'\\?"', r"\\x22", options.pattern)
         times, log = read_times(source, options)
-        fits = fit_laws(times)
-        warnings = [*log.warnings, order_warning(times, log, given, role="")]
+        if (counts := counts_advice(log, given)) and np.allclose(times, times[0], rtol=1e-3):
+            raise SweepError(counts)
+        fits = fit_laws(times, log.censored)
+        warnings = [*log.warnings, counts, order_warning(times, log, given, role="")]
         # Durations beside dates are most likely the service of those arrivals.
         starts = [options.column] if options.until else log.date_columns[:1]
         for start in starts * (not options.timestamps):
@@ -74,5 +84,7 @@ def examine(data: object, keywords: Mapping[str, object], as_flags: bool = False
         tick = clock_tick(times)
         periodic = fit_periodic(log.arrivals, log.arrivals_in_seconds, tick)
         mmpp = fit_mmpp(log.arrivals, tick)
-    warnings = list(filter(None, [*warnings, *cautions(times, fits)]))
-    return Findings(times, log, fits, file_law_text("empirical", given), periodic, mmpp, warnings)
+    warnings = list(filter(None, [*warnings, *cautions(times, fits, log.censored)]))
+    notes = list(filter(None, [censoring_advice(options)]))
+    empirical = file_law_text("empirical", given)
+    return Findings(times, log, fits, empirical, periodic, mmpp, notes, warnings)

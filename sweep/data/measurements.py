@@ -3,13 +3,15 @@
 import contextlib
 import dataclasses
 from collections.abc import Mapping
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 from analysis.order import dependence_of, pattern_in
 from kernels.errors import SweepError
-from kernels.laws.empirical import Empirical
+from kernels.laws.kaplan_meier import kaplan_meier
+from kernels.streams.trace import Measured
 from kernels.text.parse import Recipe, file_law_text
 from sweep.data.log import Log, read_log, read_times
 from sweep.data.options import ReadOptions
@@ -38,16 +40,24 @@ class Measurements(contextlib.ExitStack):
             self._files[path] = self.enter_context(opened(path))
         return self._files[path]
 
-    def measure(self, recipe: Recipe, folder: Path, role: str) -> tuple[Empirical, Log, str]:
+    def measure(
+        self, recipe: Recipe, folder: Path, role: str, seconds_in_unit: Fraction | None
+    ) -> tuple[Measured, Log, str]:
         """The law, the log that it came from, and a warning about the order or ''."""
         given = dict(recipe.arguments)
         times, log = read_times(self.source(recipe, folder), ReadOptions.of(given))
-        return Empirical.of(times), log, order_warning(times, log, given, role)
+        values = log.columns[0].converted(times, seconds_in_unit)
+        if log.censored is not None:
+            values = np.where(log.censored, -values, values)[~log.censored | (values > 0)]
+        return kaplan_meier(values), log, order_warning(times, log, given, role)
 
 
 def order_warning(times: np.ndarray, log: Log, given: Mapping[str, object], role: str) -> str:
     """`given` has the arguments of `empirical`. The role is the study's key, or unknown."""
     are_gaps = log.gaps.size > 0
+    # Waits depend on each other even where the patience behind them does not.
+    if log.censored is not None or log.count_column:
+        return ""
     if not (pattern := pattern_in(times, are_gaps, log.arrivals_in_seconds)):
         return ""
     if role == "patience":
@@ -67,7 +77,8 @@ def dependence_warning(
 ) -> str:
     """For the arguments of two laws that read the same rows of one file."""
     first, second = ReadOptions.of(arrivals), ReadOptions.of(service)
-    if second.timestamps or (first.where, first.sheet) != (second.where, second.sheet):
+    rows = {(one.where, one.sheet, one.pattern) for one in (first, second)}
+    if second.timestamps or first.censored or second.censored or len(rows) > 1:
         return ""
     shared = ReadOptions.of({**service, **arrivals, "until": None})
     shared = dataclasses.replace(shared, skip_missing=True)

@@ -35,6 +35,9 @@ class ReadOptions:
     unit: str | None = None
     separator: str | None = None
     sheet: str | None = None
+    pattern: str | None = None
+    censored: str | None = None
+    unknown: str | None = None
     # Messages then advise `--skip-missing` rather than `skip_missing=true`.
     as_flags: bool = False
 
@@ -60,6 +63,10 @@ class ReadOptions:
             raise SweepError(
                 "until gives durations; name their start as the column, and leave out timestamps"
             )
+        if "censored" in texts and timestamps:
+            raise SweepError("only durations can be censored; leave out timestamps or censored")
+        if "pattern" in texts and "separator" in texts:
+            raise SweepError("the groups of a pattern are the columns; leave out separator")
         return cls(timestamps=timestamps, skip_missing=skip_missing, as_flags=as_flags, **texts)
 
     @property

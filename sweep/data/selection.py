@@ -4,15 +4,16 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from kernels.errors import SweepError, quoted
-from sweep.data.cells import dates
-from sweep.data.conditions import Condition, parse_conditions
+from sweep.data.cells import dates, read_durations
+from sweep.data.conditions import meeting
 from sweep.data.formats.layout import is_time, is_value
+from sweep.data.options import Field
 from sweep.data.table import Cells, Table
 from sweep.data.units import seconds_in
+from sweep.data.where import Alternatives, Condition, columns_of, parse_tests, text_of
 
 
 class Selection:
@@ -20,10 +21,16 @@ class Selection:
 
     def __init__(self, table: Table, names: Sequence[str | None], has_moments: bool) -> None:
         """With `has_moments`, the first name is that of timestamps."""
-        self.table, conditions = table, parse_conditions(table.options.where)
+        self.table, options = table, table.options
+        mark = "unknown" if options.unknown else "censored"
+        marks = parse_tests(getattr(options, mark), mark)
+        # Beside timestamps, the other columns hold the service times of a replay.
+        self._services = set(names[1:]) - {names[0]} if has_moments else set()
         self.left_out: dict[str, int] = {}
         self.warnings: list[str] = []
-        self.places = {name: table.find(name) for name in [*names, *(c.column for c in conditions)]}
+        self.places = {
+            name: table.find(name) for name in [*names, *columns_of(table.where + marks)]
+        }
         for name in names:
             self._refuse_split_values(self.places[name])
         if None in names:
@@ -34,6 +41,10 @@ class Selection:
             place: Cells(column, block.lines, table)
             for place, column in zip(wanted, block.columns, strict=True)
         }
+        # The rows that are censored, or whose duration is unknown
+        self.marked = np.zeros(len(self), bool)
+        if block.unmatched:
+            self.left_out["without a match of the pattern"] = block.unmatched
         has_labels = all(row[0] for row in table.sample[:-1])
         self.unlabelled_line = block.lines[-1] if block.ends_unlabelled and has_labels else None
         self._require_rows()
@@ -42,10 +53,23 @@ class Selection:
             self.leave_out(empty, "empty")
         if table.starts_by_counting and len(self) > 2 and self.lines[0] == block.lines[0]:
             self._judge_first_row(names[0], has_moments)
-        for condition in sorted(conditions, key=lambda condition: condition.needs_values):
-            self._apply(condition)
+        if len(table.where) == 1:
+            # One at a time, so that each test tells how many rows it leaves out
+            for condition in sorted(table.where[0], key=lambda condition: condition.needs_values):
+                self._keep([[condition]])
+        elif table.where:
+            self._keep(table.where)
+        if marks:
+            self.marked = self._passing(marks, may_be_none=bool(table.where))
         for name in names:
-            self._require_values(name)
+            is_excused = options.unknown and name not in names[:has_moments]
+            missing = self._missing(name, ~self.marked if is_excused else True)
+            self.leave_out(missing, "without a value")
+        if marks and self.marked.all():
+            raise SweepError(
+                f"every row of {table.name} has {text_of(marks)}, so no time is known; let {mark} "
+                "name only some of the rows that are read"
+            )
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -55,13 +79,13 @@ class Selection:
         return next(iter(self._cells.values())).lines
 
     def __getitem__(self, name: str | None) -> Cells:
-        first, *others = (self._cells[place] for place in self.places[name])
+        return self.joined(self.places[name])
+
+    def joined(self, places: list[int]) -> Cells:
+        first, *others = (self._cells[place] for place in places)
         if not others:
             return first
-        try:
-            texts = [cells.values.cast(pa.string()) for cells in (first, *others)]
-        except pa.ArrowException:
-            raise first.error(0, "cannot be joined; choose other columns") from None
+        texts = [cells.texts() for cells in (first, *others)]
         # A spreadsheet keeps a day as its midnight.
         texts[0] = pc.replace_substring_regex(texts[0], r"[ T]00:00:00(\.0+)?$", "")
         return first.holding(pc.binary_join_element_wise(*texts, " "))
@@ -69,40 +93,98 @@ class Selection:
     def title(self, name: str | None) -> str:
         return "+".join(map(self.table.title, self.places[name]))
 
+    @property
+    def account(self) -> str:
+        left_out = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
+        return f"{len(self):,} rows used, " + (
+            f"left out {left_out}" if left_out else "none left out"
+        )
+
+    def test_for(self, name: str | None, index: int) -> str:
+        """The condition that names the rows which hold what this one does."""
+        place = self.places[name][-1]
+        cell = Cells(self._cells[place].values[index : index + 1], self.lines[index:], self.table)
+        return f"{self.table.title(place)}={cell.texts()[0]}"
+
+    def leave_out_total(self, field: Field) -> None:
+        """A last row without a label may hold the sum of the others."""
+        if field.until or self.marked.any() or self.unlabelled_line != self.lines[-1]:
+            return
+        cells = self[field.column]
+        times = read_durations(cells, field.unit)
+        values = times.scaled(times.values)
+        if values.size > 3 and abs(values[:-1].sum() - values[-1]) < 0.002 * values[-1]:
+            reason = f"that holds the total of the others ({self.table.row_word} {cells.lines[-1]})"
+            self.leave_out(np.arange(values.size) == values.size - 1, reason)
+        else:
+            problem = "ends the table without a label; remove the row if it is a summary"
+            self.warnings.append(str(cells.error(values.size - 1, problem)))
+
+    def warn_of_total(self, cells: Cells, values: np.ndarray) -> None:
+        if values.size > 3 and abs(values[:-1].sum() - values[-1]) < 1e-4 * values[-1]:
+            problem = "equals the sum of the values above it; remove the row if it is their total"
+            self.warnings.append(str(cells.error(len(cells) - 1, problem)))
+
     def leave_out(self, rows: np.ndarray, reason: str) -> None:
         if rows.any():
             self.left_out[reason] = self.left_out.get(reason, 0) + int(rows.sum())
             self._cells = {place: cells.kept(~rows) for place, cells in self._cells.items()}
+            self.marked = self.marked[~rows]
             self._require_rows()
 
     def _require_rows(self) -> None:
         if not len(self):
             raise SweepError(f"{self.table.name} holds no numbers there; check the column")
 
-    def _apply(self, condition: Condition) -> None:
-        if condition.needs_values:
-            self._require_values(condition.column)
-        cells, text = self[condition.column], "".join(condition)
-        holds = condition.holds(cells)
-        if not holds.any() or (condition.sign == "!=" and holds.all()):
-            seen = ", ".join(quoted(str(cell)) for cell in pc.unique(cells.values)[:8])
-            verdict = f"{'every' if holds.any() else 'no'} row of {self.table.name} has {text}"
-            if not holds.any():
-                raise SweepError(f"{verdict}; the column holds values like {seen}")
-            self.warnings.append(f"{verdict}; the column holds values like {seen}")
-        self.leave_out(~holds, f"without {text}")
+    def _keep(self, alternatives: Alternatives) -> None:
+        self.leave_out(~self._passing(alternatives), f"without {text_of(alternatives)}")
 
-    def _require_values(self, name: str | None) -> None:
-        options = self.table.options
+    def _passing(self, alternatives: Alternatives, may_be_none: bool = False) -> np.ndarray:
+        """Tests of size come last, and only read the cells of rows that they can decide."""
+        passing, doubts = np.zeros(len(self), bool), []
+        for group in sorted(alternatives, key=lambda group: any(c.needs_values for c in group)):
+            rows = np.ones(len(self), bool)
+            for condition in sorted(group, key=lambda condition: condition.needs_values):
+                if condition.needs_values:
+                    rows &= ~passing
+                    rows &= ~self._missing(condition.column, rows)
+                if rows.any():
+                    cells = self[condition.column].kept(rows)
+                    rows[np.flatnonzero(rows)] = holds = meeting(condition, cells)
+                    if not holds.any() or (condition.sign == "!=" and holds.all()):
+                        doubts.append(self._doubt(condition, cells, bool(holds.any())))
+            passing |= rows
+        if not (passing.any() or may_be_none):
+            raise SweepError(
+                doubts[-1] if doubts else f"no row has {text_of(alternatives)}; check the column"
+            )
+        self.warnings += doubts
+        return passing
+
+    def _doubt(self, condition: Condition, cells: Cells, always_holds: bool) -> str:
+        seen = ", ".join(quoted(str(cell)) for cell in pc.unique(cells.values)[:8])
+        verdict = f"{'every' if always_holds else 'no'} row of {self.table.name} has {condition}"
+        if " or " in condition.value:
+            cure = condition.value.replace(" or ", f" or {condition.column}{condition.sign}")
+            seen += f"; to give a choice, write {condition.column}{condition.sign}{cure}"
+        return f"{verdict}; the column holds values like {seen}"
+
+    def _missing(self, name: str | None, among: np.ndarray | bool) -> np.ndarray:
+        """Such rows are refused, unless the user lets them be left out."""
+        options, found = self.table.options, np.zeros(len(self), bool)
         for place in self.places[name]:
-            missing = self._cells[place].missing()
-            if missing.any() and not options.skip_missing:
+            found |= self._cells[place].missing() & among
+            if found.any() and not options.skip_missing:
+                cure = f"fill it in, or leave out such rows with {options.spelt('skip_missing')}"
+                if name in self._services:
+                    unknown = options.spelt("unknown", self.test_for(name, int(found.argmax())))
+                    cure += f"; to replay them with drawn times, give the service {unknown}"
                 raise self.table.error(
-                    self.lines[int(missing.argmax())],
+                    self.lines[int(found.argmax())],
                     f"the value of column {quoted(self.table.title(place))} is missing or NaN; "
-                    f"fill it in, or leave out such rows with {options.spelt('skip_missing')}",
+                    + cure,
                 )
-            self.leave_out(missing, "without a value")
+        return found
 
     def _warn_of_other_times(self, chosen: int) -> None:
         table = self.table

@@ -1,9 +1,10 @@
-"""From a path or standard input to a plain file within the size limit."""
+"""From a path or standard input to a plain file within the limits of size and memory."""
 
 import bz2
 import contextlib
 import gzip
 import lzma
+import math
 import sys
 import tempfile
 import zipfile
@@ -21,6 +22,9 @@ _PACKERS: dict[bytes, Callable[[Path], Any]] = {
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\0": lzma.open,
 }
+# The peak of benchmarks/reading.py lies between 35 and 70 bytes a row.
+_BYTES_PER_ROW = 64
+_CURE = "give a part of the file, or use a machine with more memory"
 DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -56,7 +60,10 @@ def opened(path: Path) -> Iterator[DataSource]:
                 f"{name} cannot be unpacked: {error}; check that it is whole, and that the "
                 "temporary folder has room"
             ) from None
-        yield DataSource(name, path)
+        try:
+            yield DataSource(name, path)
+        except MemoryError:
+            raise SweepError(f"{name} does not fit into the memory; {_CURE}") from None
 
 
 def first_bytes(path: Path) -> bytes:
@@ -70,6 +77,37 @@ def check_unpacked(name: str, size: int) -> None:
             f"{name} unpacks to more than the limit of {limits.DATA_BYTES / 2**20:,.0f} MiB; "
             "give a smaller file"
         )
+
+
+def check_rows(name: str, rows: int) -> None:
+    """Refuses rows that the memory cannot hold, before it is spent."""
+    needed = rows * _BYTES_PER_ROW
+    # Asking takes time, and whatever runs the simulator has this much.
+    if needed > 2**29 and needed > (most := _most_memory()):
+        raise SweepError(
+            f"{name} has about {rows:,} rows, which need {needed / 2**30:,.1f} GiB of memory, "
+            f"and there are {most / 2**30:,.1f} GiB; {_CURE}"
+        )
+
+
+def check_lines(name: str, path: Path) -> None:
+    """The same for a text file, whose first lines tell how many it has."""
+    with path.open("rb") as file:
+        head = file.read(2**20)
+    lines = max(head.count(b"\n"), head.count(b"\r"))
+    check_rows(name, math.ceil(lines * path.stat().st_size / max(len(head), 1)))
+
+
+def _most_memory() -> int:
+    """That of the machine, or less under the limit of a container or of `ulimit`."""
+    import psutil
+    from distributed.system import memory_limit
+
+    most = int(memory_limit())
+    with contextlib.suppress(AttributeError):  # not every system has this limit
+        if (cap := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            most = min(most, cap)
+    return most
 
 
 def holds_dates(array: object) -> bool:

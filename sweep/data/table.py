@@ -15,10 +15,15 @@ from kernels.errors import SweepError, quoted, suggestion
 from kernels.spelling import plain_text
 from sweep.data.options import ReadOptions
 from sweep.data.text import has_legacy_bytes, legacy_readings
+from sweep.data.where import parse_tests
 
 SAMPLE_ROWS = 300
+# How far to look for a sample of the rows that `where` keeps
+SEARCHED_ROWS = 30_000
 _BATCH_ROWS = 2**16
 MISSING = r"[-+]?nan|nat|#?n/?a|<na>|null|none|missing|[-?]+|#[\w/]+[!?]"
+# These are also common labels, so they do not make a column one of values.
+_MISSING_WORDS = r"unknown|undefined|nil|n\.a\.?|not available|\\n"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +44,12 @@ class Cells:
     def text(self, index: int) -> str:
         return str(self.values[index])
 
+    def texts(self) -> pa.ChunkedArray:
+        try:
+            return self.values.cast(pa.string()).fill_null("")
+        except pa.ArrowException:
+            raise self.error(0, "is neither text nor a number; choose another column") from None
+
     def holding(self, values: pa.ChunkedArray) -> "Cells":
         return dataclasses.replace(self, values=values)
 
@@ -55,7 +66,7 @@ class Cells:
         absent = np.asarray(pc.is_null(self.values, nan_is_null=True), bool)
         if not self.is_text or start_with_digits(self.values):
             return absent
-        return absent | self.matches(f"|{MISSING}")
+        return absent | self.matches(f"|{MISSING}|{_MISSING_WORDS}")
 
     def error(self, index: int, problem: str) -> SweepError:
         return self.table.error(int(self.lines[index]), f"{quoted(self.text(index))} {problem}")
@@ -72,6 +83,8 @@ class ColumnBlock(NamedTuple):
     lines: range | np.ndarray
     # The last row alone has an empty first cell, as a row of totals has.
     ends_unlabelled: bool = False
+    # The lines that a pattern has left out
+    unmatched: int = 0
 
 
 class Table(ABC):
@@ -92,6 +105,7 @@ class Table(ABC):
 
     def __init__(self, name: str, options: ReadOptions) -> None:
         self.name, self.options = name, options
+        self.where = parse_tests(options.where)
 
     @abstractmethod
     def read(self, places: Sequence[int]) -> ColumnBlock: ...

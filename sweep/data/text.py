@@ -52,15 +52,24 @@ def detect_encoding(path: Path) -> str:
 
 
 def read_lines(path: Path, name: str, encoding: str) -> Iterator[str]:
+    return read_blocks(path, name, encoding, 0)
+
+
+def read_blocks(path: Path, name: str, encoding: str, size: int = 2**20) -> Iterator[str]:
+    """So many characters at a time, and the rest of the last line."""
     try:
         with path.open(encoding=encoding, errors="surrogateescape") as file:
-            while line := file.readline(limits.LINE_LENGTH):
+            while True:
+                start = file.read(size) if size else ""
+                line = file.readline(limits.LINE_LENGTH)
                 if len(line) == limits.LINE_LENGTH:
                     raise SweepError(
                         f"{name} has a line above the limit of {len(line):,} characters; "
                         "put one time on each line"
                     )
-                yield line
+                if not (block := start + line):
+                    return
+                yield block
     except (UnicodeError, LookupError) as error:
         raise SweepError(f"{name} cannot be decoded: {error}; save it as UTF-8") from None
 

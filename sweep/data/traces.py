@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.order import dependence_of, pattern_in
 from kernels.errors import SweepError
-from kernels.streams.trace import Trace, merged
+from kernels.streams.trace import UNKNOWN, Trace, merged
 from kernels.text.file_laws import FILE_OPTIONS
 from kernels.text.parse import Recipe
 from sweep.data.log import Log, read_log
@@ -19,7 +19,10 @@ from sweep.data.options import ReadOptions
 from sweep.data.table import line_array
 
 # Which rows are read, and how. A service from the same file takes these from its arrivals.
-_OF_THE_FILE = ("where", "skip_missing", "sheet", "separator", "encoding", "decimal", "date_format")
+_OF_THE_FILE = (
+    *("where", "skip_missing", "sheet", "separator", "encoding", "decimal", "date_format"),
+    "pattern",
+)
 _BEYOND_ANY_LINE = 2.0**40
 
 
@@ -29,9 +32,20 @@ class Replayed:
     # When the first row arrives, and the gaps after it
     start: Fraction
     gaps: np.ndarray
+    # NaN where they are unknown
     services: np.ndarray | None
     # Equal for the parts of one log
     origin: Hashable
+
+    def converted(self, seconds_in_unit: Fraction | None) -> "Replayed":
+        arrivals, service = self.logs[0].columns[0], self.logs[-1].columns[-1]
+        services = self.services
+        return dataclasses.replace(
+            self,
+            start=self.start * arrivals.scale(seconds_in_unit),
+            gaps=arrivals.converted(self.gaps, seconds_in_unit),
+            services=None if services is None else service.converted(services, seconds_in_unit),
+        )
 
 
 def with_rows_of(stream: Recipe, service: Recipe) -> Recipe:
@@ -55,8 +69,12 @@ def read_replay(
         {"timestamps": "true", **dict(stream.arguments)},
         files.source(stream, folders[0]),
     )
-    if "until" in given:
-        raise SweepError("arrivals are moments, so they take no `until`; give it to the service")
+    for key in given.keys() & {"until", "unknown"}:
+        raise SweepError(f"arrivals are moments, so they take no `{key}`; give it to the service")
+    if "censored" in given or (service and "censored" in dict(service.arguments)):
+        raise SweepError(
+            "a trace takes no `censored`; give the service `unknown` for rows without a true time"
+        )
     options, own = ReadOptions.of(given), ReadOptions.of(dict(service.arguments) if service else {})
     if own.timestamps:
         raise SweepError("service times are durations; leave out timestamps, or give `until`")
@@ -64,7 +82,7 @@ def read_replay(
     is_joint = service is not None and other.content is source.content
     if service and is_joint:
         shared = {key: value for key, value in service.arguments if key in _OF_THE_FILE}
-        options = ReadOptions.of(given | shared)
+        options = ReadOptions.of(given | shared | {"unknown": own.unknown})
     fields = [own.field] * is_joint
     if options.timestamps:
         log = read_log(source, options, options.field, fields)
@@ -92,9 +110,10 @@ def unreplayed_warning(stream: Recipe, replay: Replayed) -> str:
     found = pattern_in(replay.gaps, True, replay.logs[0].arrivals_in_seconds)
     problem = found and f"gaps in {dict(stream.arguments)['file']} {found}"
     if not problem and replay.services is not None:
-        if found := pattern_in(replay.services, False, False):
+        known = ~np.isnan(replay.services)
+        if found := pattern_in(replay.services[known], False, False):
             problem = f"service times of {stream} {found}"
-        elif found := dependence_of(replay.services[1:], replay.gaps):
+        elif found := dependence_of(replay.services[1:][known[1:]], replay.gaps[known[1:]]):
             problem = f"service times of {stream} depend on the gaps ({found})"
     return problem and f"the {problem}, so input palm, which draws them independently, misleads"
 
@@ -104,9 +123,11 @@ def as_traces(replays: Sequence[Replayed]) -> Iterator[tuple[Trace, Trace | None
     earliest, is_one_clock = min(replay.start for replay in replays), share_a_clock(replays)
     for replay in replays:
         start = float(replay.start - earliest) if is_one_clock else 0.0
-        services = None if replay.services is None else Trace.of(np.append(0, replay.services))
-        if replay.services is not None and not replay.services.any():
-            raise SweepError("the log gives no service time above zero; check its column")
+        services = None
+        if replay.services is not None:
+            if not (replay.services > 0).any():
+                raise SweepError("the log gives no service time above zero; check its column")
+            services = Trace.of(np.append(0, np.nan_to_num(replay.services, nan=UNKNOWN)))
         yield Trace.of(np.append(start, replay.gaps)), services
 
 
@@ -115,12 +136,12 @@ def row_order(replays: Sequence[Replayed], arrivals: Sequence[Trace]) -> Trace |
     origins = list(dict.fromkeys(replay.origin for replay in replays))
     if len(origins) == len(replays):
         return None
-    parts = [(one.origin, line_array(one.logs[0].lines)[one.logs[0].order]) for one in replays]
     ranks = []
-    for origin, lines in parts:
-        longest = max((own for other, own in parts if other == origin), key=len)
-        way = 1 if longest[0] < longest[-1] else -1
-        ranks.append(origins.index(origin) * _BEYOND_ANY_LINE + way * lines)
+    for replay in replays:
+        parts = (other.logs[0] for other in replays if other.origin == replay.origin)
+        way = -1 if max(parts, key=lambda part: len(part.lines)).is_newest_first else 1
+        lines = line_array(replay.logs[0].lines)[replay.logs[0].order]
+        ranks.append(origins.index(replay.origin) * _BEYOND_ANY_LINE + way * lines)
     found = Trace.of(np.concatenate(ranks))
     is_needed = (merged(arrivals, found.values)[1] != merged(arrivals)[1]).any()
     return found if is_needed else None

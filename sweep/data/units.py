@@ -14,10 +14,13 @@ _SPELLINGS = {
     "wk week": Fraction(604800),
 }
 _SECONDS = {name: size for names, size in _SPELLINGS.items() for name in names.split()}
+UNIT_NAMES = {_SECONDS[name]: name for name in ("ns", "us", "ms", "s", "min", "h", "d", "wk")}
 _PART = re.compile(r"(\d[\d.,]{0,40}(?:e[-+]?\d\d?)?|\.\d{1,40}) ?([^\W\d]+)\.?,? ?(?:and )?")
 _ISO = re.compile(r"P(\d+D)?(?:T([\d.,HMS]+))?")
-# 0:03:12, and with the days of pandas and of Python before it
-_CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d{1,20})?)")
+# 0:03:12, and with the days of pandas, Python, Slurm or .NET before it
+_CLOCK = re.compile(
+    r"(?:(\d{1,9})(?: ?d(?:ays?)?,? |[-.]))?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d{1,20})?)"
+)
 
 
 def seconds_in(unit: str) -> Fraction | None:

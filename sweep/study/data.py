@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,10 +15,13 @@ from kernels.text.parse import STREAM_NAMES, Recipe
 from sweep.study.listener import Listener
 
 if TYPE_CHECKING:
+    from sweep.data.log import Log
     from sweep.data.measurements import Measurements
 
 # The recipes of the arrivals, the service and the patience
 Sides = Mapping[str, list[Recipe]]
+# What a law of a study has read: its key, its recipe, and the log
+_Reading = tuple[str, Recipe, "Log"]
 _EXACT = "a replay with the log's own service times is exact for that log, and has no interval"
 _RANDOM = (
     "a replay's intervals cover what the laws draw, and not how another day's log would differ"
@@ -25,9 +29,18 @@ _RANDOM = (
 
 
 def read_data(
-    sides: Sides, folders: Mapping[str, Path], arrays: Mapping[str, object], listener: Listener
+    sides: Sides,
+    folders: Mapping[str, Path],
+    arrays: Mapping[str, object],
+    listener: Listener,
+    seconds_in_unit: Fraction | None = None,
+    *,
+    has_capacity: bool = False,
 ) -> tuple[dict[str, Measured], dict[str, DataFile]]:
-    """Both go by the text of each law that reads a file."""
+    """Both go by the text of each law that reads a file.
+
+    Times whose unit is known are converted to the study's, or else to seconds. Plain numbers stay.
+    """
     if not any(part.name in FILE_LAWS for _, part in parts_of(sides)):
         return {}, {}
     # Arrow loads only for studies that have data.
@@ -35,15 +48,22 @@ def read_data(
 
     wanted = [(role, part) for role, part in parts_of(sides) if part.name == "empirical"]
     with Measurements(arrays) as files:
-        measured, warnings = _read_traces(files, sides, folders, listener)
+        measured, warnings, readings = _read_traces(
+            files, sides, folders, listener, seconds_in_unit
+        )
         for role, part in wanted:
             if str(part) not in measured:
                 with field(role):
-                    measured[str(part)], log, warning = files.measure(part, folders[role], role)
-                warnings[str(part)] = [warning]
+                    law, log, warning = files.measure(part, folders[role], role, seconds_in_unit)
+                measured[str(part)], warnings[str(part)] = law, [warning]
+                readings.append((role, part, log))
                 listener.note(log.account)
                 for doubt in log.warnings:
                     listener.warn(doubt)
+        _check_units(files, readings, folders, listener, seconds_in_unit)
+        for reading in readings:
+            if advice := _advice(*reading, has_capacity or bool(sides["patience"])):
+                listener.warn(advice)
         streams, services = (
             {part: files.source(part, folders[role]) for role, part in wanted if role == side}
             for side in ("arrivals", "service")
@@ -78,9 +98,45 @@ def paired_services(arrivals: list[Recipe], services: list[Recipe]) -> list[Reci
     return paired
 
 
+def _check_units(
+    files: "Measurements",
+    readings: list[_Reading],
+    folders: Mapping[str, Path],
+    listener: Listener,
+    seconds_in_unit: Fraction | None,
+) -> None:
+    from sweep.data.column_units import Column, compare_units
+
+    by_file: dict[str, list[Column]] = {}
+    for role, part, log in readings:
+        by_file.setdefault(files.source(part, folders[role]).name, []).extend(log.columns)
+    for file, columns in by_file.items():
+        notes, warnings = compare_units(file, columns, seconds_in_unit)
+        for note in notes:
+            listener.note(note)
+        for warning in warnings:
+            listener.warn(warning)
+
+
+def _advice(role: str, part: Recipe, log: "Log", has_unserved: bool) -> str:
+    from sweep.data.advice import censoring_advice, counts_advice, zeros_advice
+    from sweep.data.options import ReadOptions
+
+    given = dict(part.arguments)
+    if role == "arrivals":
+        return counts_advice(log, given)
+    if role == "patience":
+        return censoring_advice(ReadOptions.of(given))
+    return zeros_advice(log, given, part.name == "trace") if has_unserved and log.durations else ""
+
+
 def _read_traces(
-    files: "Measurements", sides: Sides, folders: Mapping[str, Path], listener: Listener
-) -> tuple[dict[str, Measured], dict[str, list[str]]]:
+    files: "Measurements",
+    sides: Sides,
+    folders: Mapping[str, Path],
+    listener: Listener,
+    seconds_in_unit: Fraction | None,
+) -> tuple[dict[str, Measured], dict[str, list[str]], list[_Reading]]:
     from sweep.data.traces import (
         as_traces,
         read_replay,
@@ -92,21 +148,23 @@ def _read_traces(
     streams = list(zip(sides["arrivals"], itertools.cycle(sides["service"])))
     pairs = [(a, s if s.name == "trace" else None) for a, s in streams if a.name == "trace"]
     if not pairs:
-        return {}, {}
+        return {}, {}, []
     with field("trace"):
         replays = [
             read_replay(files, *pair, (folders["arrivals"], folders["service"])) for pair in pairs
         ]
-        traces = list(as_traces(replays))
+        converted = [replay.converted(seconds_in_unit) for replay in replays]
+        traces = list(as_traces(converted))
     for log in (log for replay in replays for log in replay.logs):
         listener.note(log.account)
         for doubt in log.warnings:
             listener.warn(doubt)
-    if not share_a_clock(replays):
+    if not share_a_clock(converted):
         listener.warn("the logs cover different times, so each is replayed from its own first row")
     laws = {recipe.name for key in ("service", "patience") for recipe in sides[key]}
     is_fixed = len(pairs) == len(streams) and laws <= {"trace", "deterministic"}
-    listener.note(_EXACT if is_fixed else _RANDOM)
+    is_drawn = any(service and service.is_random for _, service in traces)
+    listener.note(_EXACT if is_fixed and not is_drawn else _RANDOM)
     measured: dict[str, Measured] = {}
     for recipe, trace in zip(itertools.chain(*pairs), itertools.chain(*traces), strict=True):
         if trace and measured.setdefault(str(recipe), trace) != trace:
@@ -114,9 +172,13 @@ def _read_traces(
     if order := row_order(replays, [stream for stream, _ in traces]):
         measured[ROW_ORDER] = order
     warnings: dict[str, list[str]] = {text: [] for text in measured}
-    for (stream, _), replay in zip(pairs, replays, strict=True):
+    readings: list[_Reading] = []
+    for (stream, service), replay in zip(pairs, replays, strict=True):
         warnings[str(stream)] = [unreplayed_warning(stream, replay)]
-    return measured, warnings
+        readings.append(("arrivals", stream, replay.logs[0]))
+        if service:
+            readings.append(("service", service, replay.logs[-1]))
+    return measured, warnings, readings
 
 
 def parts_of(sides: Sides) -> Iterator[tuple[str, Recipe]]:

@@ -14,5 +14,16 @@ def times_and_log(path, options):
         return log.read_times(source, ReadOptions.of(options))
 
 
+def reader_in(folder):
+    """A function from a file's text to its times, and all that was said about them."""
+
+    def saved_and_read(content, **options):
+        (folder / "log.csv").write_text(content)
+        times, log = times_and_log(folder / "log.csv", options)
+        return times.tolist(), " ".join([log.account, *log.warnings])
+
+    return saved_and_read
+
+
 def read_times(path, options):
     return times_and_log(path, options)[0]

@@ -31,7 +31,7 @@ from sweep.data.options import Field, ReadOptions
 from sweep.data.sources import DataSource, opened
 from sweep.study.listener import Remarks
 from sweep.study.reader import read_study
-from tests.sweep.reading import CASES, read_times, times_and_log
+from tests.sweep.reading import CASES, read_times, reader_in
 
 START = pd.Timestamp("2024-03-01 23:58:00")
 CALLS = pd.DataFrame(
@@ -56,12 +56,7 @@ STAMPS = {"timestamps": True}
 
 @pytest.fixture
 def read(tmp_path):
-    def saved_and_read(content, **options):
-        (tmp_path / "log.csv").write_text(content)
-        times, log = times_and_log(tmp_path / "log.csv", options)
-        return times.tolist(), " ".join([log.account, *log.warnings])
-
-    return saved_and_read
+    return reader_in(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -204,7 +199,7 @@ def test_the_rest_of_their_kinds(read, content, options, times, said):
         ("t\n3/1/24 8:00\n3/2/24 9:30\n", STAMPS, "day or the month"),
         ("t\n2024-03-01 08:00\nnow\n", STAMPS, "line 3: .*not a date"),
         ("t\n2024-03-01 08:00 CET\n2024-04-01 08:00 CEST\n", STAMPS, "line 2: .*not a date"),
-        ("a,b\n23:50,00:10\n", {"column": "a", "until": "b"}, "line 2: .*before its start"),
+        ("a,b\n12:50,01:10\n", {"column": "a", "until": "b"}, "line 2: .*before its start"),
         ("s,t\na,1\n", {"where": "s=b"}, "no row .* has s=b.*'a'"),
         ("s,t\na,1\n", {"where": "s"}, "like outcome=served"),
         ("1\n", {"unit": "moons"}, "ns, us, ms"),

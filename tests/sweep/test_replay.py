@@ -161,3 +161,14 @@ def test_the_log_travels_with_the_store(cli):
 def test_mistakes_are_named(run, calls, study, message):
     with pytest.raises(sweep.SweepError, match=message):
         run(**BOTH | study, data={"log": calls})
+
+
+def test_ties_keep_the_order_of_the_file_unless_it_runs_backwards(run):
+    shuffled = pd.read_csv(DAY.with_name("shuffled.csv")).rename(columns={"talk": "s"})
+    assert run(**BOTH, data={"log": shuffled}).wait_mean == 11.25
+    backwards = shuffled.sort_values("t", kind="stable")[::-1]
+    assert run(**BOTH, data={"log": backwards}).wait_mean == 11.25
+    split = BOTH | {"arrivals": [f"trace(log, t, where='{test}')" for test in ("s<90", "s=90")]}
+    for log in (shuffled, backwards):
+        longer = pd.concat([log, log.assign(t=log.t - 1000)])
+        assert run(**split, data={"log": longer}).wait_mean == 11.25

@@ -65,9 +65,14 @@ def read_durations(cells: Cells, unit: str | None) -> Times:
 
 def read_moments(cells: Cells, unit: str | None) -> Times:
     """Only their differences have a meaning."""
+    first, given_format = cells.text(0), cells.table.options.date_format
+    if pa.types.is_integer(cells.values.type) and not unit:
+        # Whole numbers may be dates without their signs.
+        head = cells.holding(cells.values[:1000].cast(pa.string()))
+        if given_format or dates.is_packed(first) or dates.packed_formats(head):
+            cells = cells.holding(cells.texts())
     if not cells.is_text:
         return _checked(cells, _typed(cells, unit))
-    first, given_format = cells.text(0), cells.table.options.date_format
     if given_format or dates.is_date(first) or (not unit and dates.is_packed(first)):
         values, date_format = dates.read(cells)
         step_back = dates.longest_step_back(date_format)

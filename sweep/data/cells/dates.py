@@ -24,13 +24,27 @@ _PACKED = {
     rf"{_YMD}T{_HM}[0-5]\dZ?": "ISO8601",
     rf"{_YMD} {_HM}[0-5]\d": "%Y%m%d %H%M%S",
 }
-_MAYBE_PACKED = {
-    r"([01]?\d|2[0-3])[0-5]\d[0-5]\d": "%H%M%S",
-    r"([01]?\d|2[0-3])[0-5]\d": "%H%M",
-    _YMD: "%Y%m%d",
-    _YMD + _HM: "%Y%m%d%H%M",
-    rf"{_YMD}{_HM}[0-5]\d\d\d\d": "%Y%m%d%H%M%S%f",
+_CODES = {
+    "%Y": r"(19|20)\d\d",
+    "%y": r"\d\d",
+    "%m": r"(0[1-9]|1[0-2])",
+    "%d": r"([0-2]\d|3[01])",
+    "%H": r"([01]\d|2[0-3])",
+    "%M": r"[0-5]\d",
+    "%S": r"[0-5]\d",
+    "%f": r"\d{3}",
 }
+# These could be plain numbers, or fit several formats, so the user has to say.
+_MAYBE_PACKED = [
+    *("%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S%f", "%y%m%d%H%M", "%y%m%d%H%M%S"),
+    *(
+        f"{day} {time}"
+        for day in ("%Y%m%d", "%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y")
+        for time in ("%H%M%S", "%H%M", "%H%M%S%f", "%H%M%S.%f")
+    ),
+]
+# The same, and small plain numbers often look like them
+_PACKED_CLOCKS = {r"([01]?\d|2[0-3])[0-5]\d[0-5]\d": "%H%M%S", r"([01]?\d|2[0-3])[0-5]\d": "%H%M"}
 _TIDYING = [
     (r"^\[(.*)\]$", r"\1"),
     (r"[\s\x{a0}\x{202f}]+", " "),
@@ -70,7 +84,12 @@ def doubt_about_numbers(cells: Cells) -> str:
                 f"values like {first} may be a spreadsheet's serial dates, which count days; "
                 f"if so, {options.spelt('unit', 'd')} gives seconds"
             )
-    for pattern, date_format in _MAYBE_PACKED.items():
+    if formats := packed_formats(cells):
+        cures = " or ".join(options.spelt("date_format", form) for form in formats)
+        if " " not in first:
+            cures += f", or for a plain number its unit, like {options.spelt('unit', 's')}"
+        raise cells.error(0, f"seems to be a date without its signs; add {cures}")
+    for pattern, date_format in _PACKED_CLOCKS.items():
         if re.fullmatch(pattern, first) and cells.matches(pattern).all():
             texts = cells.values[:_DATES_AT_ONCE].to_pylist()
             if len({text[:-2] for text in texts}) == 1 and date_format.endswith("S"):
@@ -87,12 +106,34 @@ def doubt_about_numbers(cells: Cells) -> str:
     return ""
 
 
+def packed_formats(cells: Cells) -> list[str]:
+    """Those that every cell fits. The one that gives the shortest span is the likeliest."""
+    if re.fullmatch(r"1\d{9}", cells.text(0)):
+        return []  # Unix seconds
+    head, spans = Cells(cells.values[:_DATES_AT_ONCE], cells.lines, cells.table), {}
+    for form in _MAYBE_PACKED:
+        pattern = re.sub("%.", lambda code: _CODES[code[0]], form)
+        if re.fullmatch(pattern, _padded(cells.values[:1], form)[0].as_py()):
+            padded = head.holding(_padded(head.values, form))
+            with contextlib.suppress(SweepError):
+                if padded.matches(pattern).all():
+                    spans[form] = np.ptp(_parse(padded, padded.values, form))
+    return sorted(spans, key=spans.__getitem__)
+
+
+def _padded(texts: pa.ChunkedArray, date_format: str) -> pa.ChunkedArray:
+    """A spreadsheet drops the leading zeros of a clock time without signs."""
+    if not (digits := {"%H%M": 4, "%H%M%S": 6}.get(date_format.rpartition(" ")[2])):
+        return texts
+    texts = pc.replace_substring_regex(texts, rf"(^| )(\d{{1,{digits - 1}}})$", r"\1@00000\2")
+    return pc.replace_substring_regex(texts, rf"@0*(\d{{{digits}}})$", r"\1")
+
+
 def read(cells: Cells) -> tuple[np.ndarray, str]:
     """The dates in UTC, and their format."""
     options = cells.table.options
     if given := options.date_format:
-        if digits := {"%H%M": 4, "%H%M%S": 6}.get(given):
-            cells = cells.holding(pc.utf8_lpad(cells.values, digits, "0"))
+        cells = cells.holding(_padded(cells.values, given))
         # The formats that a message offers are those of tidied dates.
         with contextlib.suppress(SweepError):
             return _parse(cells, cells.values, given), given

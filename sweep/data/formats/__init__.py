@@ -5,14 +5,16 @@ from pathlib import Path
 
 from kernels.errors import SweepError
 from sweep.data.formats.delimited import Delimited
+from sweep.data.formats.pattern import Matches
 from sweep.data.formats.records import COMMENT, JsonLines, ServerLog
 from sweep.data.formats.typed import InMemory, Parquet, load_npy
 from sweep.data.formats.workbook import Workbook
 from sweep.data.options import ReadOptions
-from sweep.data.sources import DataSource, first_bytes
+from sweep.data.sources import DataSource, check_lines, first_bytes
 from sweep.data.table import Table
 from sweep.data.text import detect_encoding, read_lines
 
+_TYPED = (b"PK\x03\x04", b"\x93NUMPY", b"PAR1\x15")
 # Old workbooks, and packers that need another library
 _UNREAD = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"%PDF")
 
@@ -21,6 +23,8 @@ def open_table(source: DataSource, options: ReadOptions, column: str | None) -> 
     """`column` helps to tell a header from the titles above it."""
     name, path = source
     head = first_bytes(path) if isinstance(path, Path) else b""
+    if options.pattern and (not isinstance(path, Path) or head.startswith(_TYPED)):
+        raise SweepError(f"{name} is no text file, so it has no lines; leave out pattern")
     if head.startswith(b"PK\x03\x04"):
         return Workbook(source, options, column)
     if options.sheet:
@@ -37,6 +41,9 @@ def open_table(source: DataSource, options: ReadOptions, column: str | None) -> 
             "or save it as .xlsx or CSV"
         )
     encoding = options.encoding or detect_encoding(path)
+    if options.pattern:
+        return Matches(source, options, encoding)
+    check_lines(name, path)
     lines = itertools.islice(read_lines(path, name, encoding), 20)
     first_lines = [line.strip() for line in lines if line.strip() and not line.startswith(COMMENT)]
     for kind in (JsonLines, ServerLog):

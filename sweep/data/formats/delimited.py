@@ -31,6 +31,8 @@ class Delimited(LooseTable):
         lines = ((number, line.strip(" \n")) for number, line in enumerate(self._lines(), 1))
         filled = ((number, line) for number, line in lines if line.strip(",; \t\x1a"))
         sample = dict(itertools.islice(filled, SAMPLE_ROWS))
+        is_wanted = self.row_test([])
+        sample = {k: line for k, line in sample.items() if is_wanted(line.split())} or sample
         self.separator = options.separator or find_separator(self, sample, column)
         self.find_layout(column)
 

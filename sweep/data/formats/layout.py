@@ -3,13 +3,23 @@
 import itertools
 import re
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from kernels.errors import SweepError, quoted
 from kernels.spelling import plain_text
-from sweep.data.table import MISSING, SAMPLE_ROWS, ColumnBlock, Table, gather, places_called
+from sweep.data.table import (
+    MISSING,
+    SAMPLE_ROWS,
+    SEARCHED_ROWS,
+    ColumnBlock,
+    Table,
+    gather,
+    places_called,
+)
+from sweep.data.text import legacy_readings
 from sweep.data.units import duration_parts
+from sweep.data.where import columns_of, may_pass
 
 _NUMBER_OR_DATE = r"[-+(']?(\d|[.,]\d)[-+\d.,:/'’ _eTZ)]*( ?[ap]m| ?utc| ?gmt)?"
 _WORDED_DATE = r"([a-z]{3,9},? ){0,2}\d{1,2}[- ,][-\w ,]{1,20} \d{1,2}:\d\d.{0,20}"
@@ -43,6 +53,12 @@ def is_time(cell: str) -> bool:
     return is_value(cell) or bool(duration_parts(text) or _RARER_DATE.fullmatch(text))
 
 
+def time_places(sample: list[list[str]]) -> list[int]:
+    """The columns that mostly hold times."""
+    columns = enumerate(zip(*sample, strict=True))
+    return [place for place, cells in columns if 2 * sum(map(is_time, cells)) > len(cells)]
+
+
 class LooseTable(Table):
     """Text or a worksheet: rows of cells, among which may be titles, comments and totals."""
 
@@ -52,8 +68,45 @@ class LooseTable(Table):
     def rows(self) -> Iterator[tuple[int, list[str], bool]]:
         """The fields of each `Row` that holds anything. A comment may be a header."""
 
-    def find_layout(self, column: str | None) -> None:
+    def row_test(self, header: list[str]) -> Callable[[list[str]], bool]:
+        """Whether `where` may keep a row with these cells. Other rows need not fit the table."""
+        places = {
+            name: [int(name[:9]) - 1] if name.isdecimal() else places_called(name, header)
+            for name in columns_of(self.where)
+        }
+
+        def cell(cells: list[str], name: str) -> str | None:
+            if len(found := places[name]) != 1:
+                return None
+            return legacy_readings("".join(cells[found[0] : found[0] + 1]))[0]
+
+        return lambda cells: may_pass(self.where, lambda name: cell(cells, name))
+
+    def _rows_to_judge(self, column: str | None) -> tuple[list[Row], int | None]:
+        """The first rows without those that `where` leaves out, and the header if it is named."""
         rows = list(itertools.starmap(Row, itertools.islice(self.rows(), SAMPLE_ROWS)))
+        above = _row_called(rows, column) if column and not column.isdecimal() else None
+        if not self.where:
+            return rows, above
+        names = [name for name in columns_of(self.where) if not name.isdecimal()]
+        if above is None and names:
+            # A title may hold the name too, but has fewer cells.
+            headers = [k for k, row in enumerate(rows) if places_called(names[0], row.cells)]
+            above = max(headers, key=lambda k: sum(map(bool, rows[k].cells)), default=None)
+        start = 0 if above is None else above + 1
+        is_wanted = self.row_test(rows[start - 1].cells if start else [])
+        later = itertools.starmap(Row, itertools.islice(self.rows(), start, SEARCHED_ROWS))
+        wanted = list(itertools.islice((r for r in later if is_wanted(r.cells)), SAMPLE_ROWS))
+        if not any(is_time(cell) for row in wanted for cell in row.cells):
+            return rows, above
+        if start:
+            return rows[:start] + wanted, above
+        # A row of words alone may be the header.
+        earlier = (row for row in rows if row.line < wanted[0].line)
+        return [row for row in earlier if not any(map(is_time, row.cells))] + wanted, None
+
+    def find_layout(self, column: str | None) -> None:
+        rows, above = self._rows_to_judge(column)
         # Plain values go first, so that a column of sizes like "5m" beside them raises no doubt.
         for test in (is_value, is_time):
             patterns = [
@@ -70,7 +123,6 @@ class LooseTable(Table):
         # The columns that hold values in the most rows. Later rows win a tie.
         usual = max(filter(None, reversed(patterns)), key=patterns.count)
         self.value_places, start = usual, patterns.index(usual)
-        above = _row_called(rows, column) if column and not column.isdecimal() else None
         if above is None:
             width = max(len(rows[start].cells), len(rows[-1].cells) * (self.separator != " "))
             number = (column or "").partition("+")[0]
@@ -79,8 +131,9 @@ class LooseTable(Table):
             self.first_line = rows[start].line
             is_headed = start and (len(rows[start - 1].cells) == width or width > 1)
             header = rows[start - 1].cells[:width] if is_headed else []
-            if is_headed and width == 1:
-                self.first_line = rows[start - 1].line + 1  # so that an empty first cell counts
+            if (is_headed and width == 1) or self.where:
+                # So that an empty first cell counts, and so do the rows that are left out
+                self.first_line = rows[start - 1].line + 1 if start else 1
         else:
             start, header = above + 1, rows[above].cells
             self.first_line, width = rows[above].line + 1, len(header)
@@ -126,6 +179,7 @@ class LooseTable(Table):
             re.compile(SUMMARY, re.I).fullmatch,
             self.first_line - 1,
         )
+        is_wanted = self.row_test(self.header)
         for line, cells, is_comment in self.rows():
             if line < self.first_line:
                 continue
@@ -134,11 +188,12 @@ class LooseTable(Table):
             last = line
             if is_comment:
                 continue
-            if width > 1 and is_summary(cells[0].strip()):
+            if width > 1 and is_summary(cells[0].strip()) and is_wanted(cells):
                 raise self.error(line, f"{quoted(cells[0])} is no measurement; remove the row")
             # Between blanks, a missing field would shift the others.
             is_ragged = len(cells) != width and self.separator is not None
-            if is_ragged and (self.separator == " " or "".join(cells[width:]).strip()):
+            is_faulty = is_ragged and (self.separator == " " or "".join(cells[width:]).strip())
+            if is_faulty and is_wanted(cells):
                 raise self.error(
                     line,
                     f"it has {len(cells)} fields, not {width}; mend the row, or put quotes "

@@ -7,11 +7,12 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sweep.data.formats.layout import is_time
+from sweep.data.formats.layout import time_places
 from sweep.data.options import ReadOptions
 from sweep.data.sources import DataSource
-from sweep.data.table import SAMPLE_ROWS, ColumnBlock, Table, gather
+from sweep.data.table import SAMPLE_ROWS, SEARCHED_ROWS, ColumnBlock, Table, gather
 from sweep.data.text import legacy_readings, read_lines
+from sweep.data.where import may_pass
 
 _QUOTED = r'"((?:[^"\\]|\\.)*)"'
 _ACCESS = re.compile(
@@ -33,13 +34,12 @@ class _Records(Table):
         super().__init__(source.name, options)
         self._path, self._encoding = source.content, encoding
         records = [record for _, record in itertools.islice(self._records(), SAMPLE_ROWS)]
-        self.header = list(dict.fromkeys(key for record in records for key in record))
-        self.sample = [[record.get(key, "") for key in self.header] for record in records]
-        self.value_places = [
-            place
-            for place, cells in enumerate(zip(*self.sample, strict=True))
-            if 2 * sum(map(is_time, cells)) > len(cells)
-        ]
+        searched = (record for _, record in itertools.islice(self._records(), SEARCHED_ROWS))
+        passing = (record for record in searched if may_pass(self.where, record.get))
+        wanted = list(itertools.islice(passing, SAMPLE_ROWS)) or records
+        self.header = list(dict.fromkeys(key for record in records + wanted for key in record))
+        self.sample = [[record.get(key, "") for key in self.header] for record in wanted]
+        self.value_places = time_places(self.sample)
 
     @abstractmethod
     def _fields(self, number: int, line: str) -> dict[str, str]: ...
