@@ -159,12 +159,15 @@ def fit(values_or_path: Any, **options: Any) -> "pandas.DataFrame":
     """Fit laws to the times in a file, an array, a Series or a DataFrame, as `sweep fit` does.
 
     `options` are those of `empirical`, such as `column` and `timestamps`. The table has a row for
-    each law, the best first. Its `attrs` hold `read`, `warnings`, `empirical`, `periodic`, `mmpp`.
+    each law, the best first. Its `attrs` hold `read`, `notes`, `warnings`, `empirical`,
+    `periodic` and `mmpp`.
     """
     from sweep.data.fit import examine
     from sweep.output.reporting import Reporter
 
     found = examine(values_or_path, options)
+    for note in found.notes:
+        Reporter().note(note)
     for warning in found.warnings:
         Reporter().warn(warning)
     return found.table()

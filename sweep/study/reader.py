@@ -1,6 +1,7 @@
 """A checked study, from a file, a dict, flags, or several of them."""
 
 import dataclasses
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -66,7 +67,8 @@ def read_study(
     check_axes(labels, dict.fromkeys(law_axes), streams)
 
     folders = {key: Path() if key in flags else folder for key in recipes}
-    measured, data = read_data(recipes, folders, arrays, listener)
+    has_capacity = any(map(math.isfinite, labels.get("capacity", ())))
+    measured, data = read_data(recipes, folders, arrays, listener, has_capacity=has_capacity)
     check_constants(recipes, measured)
     for note in likely_mistakes(recipes, all_labels(grid, []), cases):
         listener.warn(note)
