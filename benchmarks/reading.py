@@ -1,4 +1,4 @@
-"""Loading a CSV file as an empirical law, against release 1.0.0.
+"""Loading a CSV file as an empirical law, against release 1.1.0, and a text log with `pattern`.
 
 Each load runs in a fresh process. Imports that the simulator needs anyway are not counted.
 """
@@ -23,15 +23,19 @@ CASES = {
     "ISO dates, of 2 columns": (["arrived", "seconds"], "arrived, true"),
     "Unix times, of 2 columns": (["epoch", "seconds"], "epoch, true"),
 }
+_LINE = (
+    '192.0.2.1 - - [01/Mar/2024:08:00:00 +0000] "GET /{} HTTP/1.1" 200 365 "-" "curl" rt={:.3f}\n'
+)
+PATTERNS = {
+    "one group": r" rt=(?P<rt>[\d.]+)",
+    "three groups": r"\[(?P<time>[^]]+)\] .*HTTP\S+ (?P<status>\d+) .* rt=(?P<rt>\S+)",
+}
 # VmHWM is the process's own peak; `ru_maxrss` would inherit that of its parent.
 _LOAD = """
 import re, sys, time
 from pathlib import Path
 import xarray
-try:
-    from sweep.study.reader import read_study
-except ImportError:
-    from sweep.study.study import read_study
+from sweep.study.reader import read_study
 
 def used():
     peak = re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())
@@ -59,6 +63,12 @@ def write_log(path: Path, rows: int, columns: list[str]) -> None:
     pyarrow.csv.write_csv(pa.table({name: table[name] for name in columns}), path)
 
 
+def write_text_log(path: Path, lines: int) -> None:
+    times = np.random.default_rng(1).lognormal(-2, 1, lines).tolist()
+    with path.open("w") as file:
+        file.writelines(map(_LINE.format, range(lines), times))
+
+
 def load(law: str, variables: dict[str, str]) -> tuple[float, float, str]:
     """Seconds, added peak MiB, and the digest of the values."""
     output = subprocess.check_output([sys.executable, "-c", _LOAD, law], env=variables, text=True)
@@ -71,8 +81,8 @@ def main() -> None:
     parser.add_argument("--rows", type=float, default=1e7)
     rows = int(parser.parse_args().rows)
     with tempfile.TemporaryDirectory() as folder:
-        release, path = install("1.0.0", Path(folder, "release")), Path(folder, "log.csv")
-        print_header(f"{rows:,} rows", "1.0.0, s", "now, s", "ratio", "1.0.0, MiB", "now, MiB")
+        release, path = install("1.1.0", Path(folder, "release")), Path(folder, "log.csv")
+        print_header(f"{rows:,} rows", "1.1.0, s", "now, s", "ratio", "1.1.0, MiB", "now, MiB")
         for name, (columns, arguments) in CASES.items():
             write_log(path, rows, columns)
             law = f'empirical("{path}", {arguments})'
@@ -80,6 +90,12 @@ def main() -> None:
             if old[2] != new[2]:
                 raise RuntimeError(f"{name}: the two read different values")
             print_row(name, old[0], new[0], old[0] / new[0], round(old[1]), round(new[1]))
+        write_text_log(path, lines := rows // 5)
+        print_header(f"pattern, {lines:,} lines", "seconds", "lines a second", "MiB")
+        for name, pattern in PATTERNS.items():
+            law = f'empirical("{path}", column=rt, pattern="{pattern}")'
+            seconds, mebibytes, _ = load(law, environment())
+            print_row(name, seconds, f"{lines / seconds:,.0f}", round(mebibytes))
 
 
 if __name__ == "__main__":
