@@ -104,9 +104,6 @@ def _log_of(rows: Selection, arrivals: Field | None, durations: Sequence[Field])
         accounts.append(f"column {quoted(rows.title(field.column))}{until} as {read.form}")
         lengths.append(values)
         columns.append(_column(rows.title(field.column), read, bool(field.until)))
-    if options.censored or options.unknown:
-        kind = "censored" if options.censored else "of unknown length"
-        remarks.append(f"{int(rows.marked.sum()):,} of them are {kind}")
 
     times = gaps = np.empty(0)
     start, is_newest_first = Fraction(0), False

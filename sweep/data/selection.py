@@ -23,7 +23,7 @@ class Selection:
         """With `has_moments`, the first name is that of timestamps."""
         self.table, options = table, table.options
         mark = "unknown" if options.unknown else "censored"
-        marks = parse_tests(getattr(options, mark), mark)
+        self._marks = marks = parse_tests(getattr(options, mark), mark)
         # Beside timestamps, the other columns hold the service times of a replay.
         self._services = set(names[1:]) - {names[0]} if has_moments else set()
         self.left_out: dict[str, int] = {}
@@ -96,9 +96,18 @@ class Selection:
     @property
     def account(self) -> str:
         left_out = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
-        return f"{len(self):,} rows used, " + (
+        used = f"{len(self):,} rows used, " + (
             f"left out {left_out}" if left_out else "none left out"
         )
+        if not self._marks:
+            return used
+        kind = "of unknown length" if self.table.options.unknown else "censored"
+        used += f"; {int(self.marked.sum()):,} of them are {kind}"
+        if (first := self._marks[0][0]).needs_values or first.value[:1].isdigit():
+            return used
+        # A third outcome, or a misspelt one, then shows.
+        others = self._examples(self[first.column].kept(~self.marked))
+        return f"{used}, and the others have {first.column} {others}"
 
     def test_for(self, name: str | None, index: int) -> str:
         """The condition that names the rows which hold what this one does."""
@@ -161,8 +170,12 @@ class Selection:
         self.warnings += doubts
         return passing
 
+    @staticmethod
+    def _examples(cells: Cells) -> str:
+        return ", ".join(quoted(str(cell)) for cell in pc.unique(cells.values)[:8])
+
     def _doubt(self, condition: Condition, cells: Cells, always_holds: bool) -> str:
-        seen = ", ".join(quoted(str(cell)) for cell in pc.unique(cells.values)[:8])
+        seen = self._examples(cells)
         verdict = f"{'every' if always_holds else 'no'} row of {self.table.name} has {condition}"
         if " or " in condition.value:
             cure = condition.value.replace(" or ", f" or {condition.column}{condition.sign}")

@@ -110,6 +110,7 @@ def test_fitting_the_hang_ups_alone_is_advised_against(cli, where):
     cure = shlex.split(re.search("--censored .*(?= in its place)", alone.stderr)[0])
     whole = cli("fit", DESK, "--column", "wait", *cure)
     assert ": mean 67.0554" in alone.stdout and "understate" not in whole.stderr
+    assert "1,314 of them are censored, and the others have outcome 'hung up'." in whole.stderr
     assert re.search(r"\n0\.0 +\S+ +305\.6 +exponential", whole.stdout)
 
 

@@ -118,6 +118,7 @@ def test_a_law_is_given_a_pattern_that_works(tmp_path, line, options, times):
         ("k,t\na,1\nb,x,y,z\na,2\nTotal,3\n", {"where": "k=a"}, [1, 2], "2 without"),
         ("k,n,t\n" + "b,1\n" * 400 + "a,x,7\n", {"where": "k=a", "column": 3}, [7], "400 without"),
         ("k,t\nb,1\na,2\na,3\n", {"where": "1=a", "column": 2}, [2, 3], "'t'.* 1 without"),
+        ("U,1 a\nU,2 b\nR,5\nR,6\n", {"where": "1=R", "column": 2}, [5, 6], "2 without"),
         ("U 1\nR a 5\nU 2 x y\nR b 6\n", {"where": "1=R", "column": 3}, [5, 6], "2 without"),
         ('{"k": "u"}\n' * 400 + '{"k": "r", "t": 5}', {"where": "k=r", "column": "t"}, [5], ""),
         ("t\n1-04:00:00\n2.00:00:01\n0:10:00\n", {"where": "t>1h"}, [100_800, 172_801], ""),

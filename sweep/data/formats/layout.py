@@ -103,7 +103,9 @@ class LooseTable(Table):
             return rows[:start] + wanted, above
         # A row of words alone may be the header.
         earlier = (row for row in rows if row.line < wanted[0].line)
-        return [row for row in earlier if not any(map(is_time, row.cells))] + wanted, None
+        return [
+            row for row in earlier if not re.search(r"\b\d", " ".join(row.cells))
+        ] + wanted, None
 
     def find_layout(self, column: str | None) -> None:
         rows, above = self._rows_to_judge(column)
