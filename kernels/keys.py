@@ -108,7 +108,7 @@ def whole(value: object, least: int, most: int) -> int:
     if number.denominator != 1 or not least <= number <= most:
         found = "negative" if number < 0 else "not allowed"
         raise SweepError(
-            f"{float(number):g} is {found}; give a whole number from {least} to {most:,}"
+            f"{float(number):.16g} is {found}; give a whole number from {least} to {most:,}"
         )
     return int(number)
 
@@ -116,7 +116,7 @@ def whole(value: object, least: int, most: int) -> int:
 def share(value: object) -> float:
     number = to_number(value)
     if not 0 < float(number) < 1:
-        raise SweepError(f"{float(number):g} is not between 0 and 1; write 95 % as 0.95")
+        raise SweepError(f"{float(number):.16g} is not between 0 and 1; write 95 % as 0.95")
     return float(number)
 
 

@@ -19,7 +19,7 @@ def station_axis(axis: Axis) -> Any:
 def _capacity(label: float) -> float:
     if label != math.inf and not (label.is_integer() and 1 <= label <= limits.CUSTOMERS):
         raise SweepError(
-            f"{label:g} is not allowed; give the most customers in the system, those in "
+            f"{label:.16g} is not allowed; give the most customers in the system, those in "
             "service included, as a whole number from 1, or inf"
         )
     return label
@@ -28,7 +28,7 @@ def _capacity(label: float) -> float:
 def _room(label: float) -> float:
     if label != math.inf and not (label.is_integer() and 0 <= label <= limits.CUSTOMERS):
         raise SweepError(
-            f"{label:g} is not allowed; give the waiting places as a whole number from 0, or inf"
+            f"{label:.16g} is not allowed; give the waiting places as a whole number from 0, or inf"
         )
     return label
 

@@ -93,7 +93,8 @@ def _time_changes(
         now["to_arrival"] = timetable.start + first["time"] * queue.gap_scale
         now["is_between_runs"], now["first_row"] = 0, now["row"]
         return True
-    if (time := now["to_change"]) > to_event + queue.slack:
+    time = now["to_change"]
+    if time > to_event + queue.slack:
         return False
     _let_pass(queue, now, time, now["clock"] + time * (1 / _slowness(queue, now)))
     change(timetable, now, queue.lane, queue.slack)

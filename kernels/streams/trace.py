@@ -103,4 +103,4 @@ ROW_ORDER = "trace(the order of rows)"
 
 def measured_law(text: str, values: ArrayLike) -> Measured:
     """From the values that a store keeps for the law with this text."""
-    return Trace.of(values) if text.startswith(f"{Trace.name}(") else kaplan_meier(values)
+    return kaplan_meier(values) if text.startswith("empirical(") else Trace.of(values)

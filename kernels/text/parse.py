@@ -14,7 +14,8 @@ from kernels.laws.base import Law
 from kernels.model.shifts import schedule
 from kernels.spelling import number_text, plain_name, plain_text
 from kernels.streams import STREAMS
-from kernels.text.file_laws import FILE_LAWS, FILE_OPTIONS
+from kernels.streams.trace import Measured
+from kernels.text.file_laws import COLUMN, FILE_LAWS, FILE_OPTIONS
 from kernels.units import NUMBER, RATE, TIME, Units
 
 MAX_LENGTH = 10_000
@@ -79,10 +80,11 @@ class Recipe:
         """Whether it says how long its times are, and not only their shape."""
         return self.name in FILE_LAWS or any(kind_of(key) for key, _ in self.arguments)
 
-    def build(self, point: Mapping[str, Any], measured: Mapping[str, Law]) -> Any:
+    def build(self, point: Mapping[str, Any], measured: Mapping[str, Measured]) -> Any:
         """The law or the schedule at a grid point. `measured` goes by each file law's text."""
         if self.name in FILE_LAWS:
-            return measured[str(self)]
+            law = measured[str(self)]
+            return law.values.tolist() if self.name == COLUMN else law
 
         def built(value: Argument) -> Any:
             if isinstance(value, Recipe):
@@ -159,13 +161,14 @@ class _Parser:
             self.fail(f"{quoted(self.peek())} follows the end of the law; give one law at a time")
         return recipe
 
-    def law(self, depth: int) -> Recipe:
+    def law(self, depth: int, is_list: bool = False) -> Recipe:
         if depth > MAX_NESTING:
             self.fail(f"mixtures nest deeper than the limit of {MAX_NESTING}; flatten them")
         name = plain_name(self.word("a law"))
         name = ALIASES.get(name, name)
-        if name not in _BUILDERS and name not in FILE_LAWS:
-            self.fail(f"{quoted(name)} is not a law. {suggestion(name, [*_BUILDERS, *FILE_LAWS])}")
+        known = [one for one in (*_BUILDERS, *FILE_LAWS) if (one == COLUMN) == is_list]
+        if name not in known:
+            self.fail(f"{quoted(name)} is not a law. {suggestion(name, known)}")
         if depth and name in (*STREAM_NAMES, SCHEDULE):
             self.fail(f"{name} is a whole stream, so it cannot be part of a law; list it by itself")
         parameters = _parameters(name)
@@ -173,8 +176,9 @@ class _Parser:
         if self.peek() == "(":
             self.tokens.pop()
             while self.peek() != ")":
-                key = self.key(name, given)
-                given[key] = self.value(name, key, depth)
+                if not self.file_option(given):
+                    key = self.key(name, given)
+                    given[key] = self.value(name, key, depth)
                 if self.peek() == ",":
                     self.tokens.pop()
                 elif self.peek() != ")":
@@ -185,6 +189,19 @@ class _Parser:
                 self.fail(f"{name} lacks {key}; write {name}({', '.join(_positional(name))})")
         keys = dict.fromkeys([*parameters, *sorted(given)])
         return Recipe(name, tuple((key, given[key]) for key in keys if key in given))
+
+    def file_option(self, given: dict[str, "Argument"]) -> bool:
+        """As in counts(1h, "forecast.csv", column="calls"): it belongs to the file before it."""
+        key = plain_name(self.peek())
+        for name, file in given.items():
+            if isinstance(file, Recipe) and file.name == COLUMN and key in FILE_OPTIONS:
+                options = dict(file.arguments)
+                options[key] = self.value(COLUMN, self.key(COLUMN, options), 0)
+                given[name] = Recipe(
+                    COLUMN, tuple((k, options[k]) for k in FILE_OPTIONS if k in options)
+                )
+                return True
+        return False
 
     def key(self, law: str, given: Mapping[str, object]) -> str:
         parameters = _parameters(law)
@@ -210,6 +227,10 @@ class _Parser:
         annotation = getattr(_parameters(law).get(key), "annotation", float)
         if annotation is Law:
             return self.law(depth + 1)
+        if annotation == Sequence[float] and plain_name(self.peek()) == COLUMN:
+            return self.law(depth + 1, is_list=True)
+        if annotation == Sequence[float] and self.peek()[:1] in tuple(_QUOTES):
+            return Recipe(COLUMN, (("file", self.value(COLUMN, "file", depth)),))
         word = self.word(f"a value for {key}")
         if law in FILE_LAWS or annotation is str:
             text = word[1:-1] if word[0] in _QUOTES else word
@@ -227,7 +248,9 @@ class _Parser:
     def items(self, key: str, first: str) -> tuple[float | str, ...]:
         """Brackets are no tokens, since a file's name may hold them."""
         if not first.startswith("["):
-            self.fail(f"{key} is a list; put it in brackets, like [1, 2.5, 4]")
+            self.fail(
+                f"{key} is a list; put it in brackets, like [1, 2.5, 4], or a file's name in quotes"
+            )
         words = [first[1:]]
         while not words[-1].endswith("]"):
             if self.peek() != ",":

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.errors import SweepError, quoted
-from sweep.data.units import UNIT_NAMES, seconds_in
+from kernels.units import seconds_in
+from sweep.data.units import UNIT_NAMES
 
 
 class Column(NamedTuple):

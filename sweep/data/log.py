@@ -47,6 +47,8 @@ class Log:
     zero_test: str | None
     # When row 0 arrives, the index that sorted the rows, and whether any were left out
     start: Fraction
+    # If it has dates: the seconds from midnight, as the log writes it, to that moment
+    time_of_day: float | None
     order: slice | np.ndarray
     is_newest_first: bool
     left_out: bool
@@ -108,6 +110,7 @@ def _log_of(rows: Selection, arrivals: Field | None, durations: Sequence[Field])
     times = gaps = np.empty(0)
     start, is_newest_first = Fraction(0), False
     order: slice | np.ndarray = slice(None)
+    time_of_day = None
     if arrivals:
         cells = rows[arrivals.column]
         moments = _read_moments(rows, cells, arrivals)
@@ -121,6 +124,8 @@ def _log_of(rows: Selection, arrivals: Field | None, durations: Sequence[Field])
         first, last = (
             cells.text(int(k)) for k in (moments.values.argmin(), moments.values.argmax())
         )
+        if moments.values.dtype.kind == "M":
+            time_of_day = float((start + dates.zone_of(first)) % 86400)
         remarks.append(f"they span {_span(times[-1], bool(moments.unit))}, from {first} to {last}")
         if gaps.size >= 5 and gaps.max() > 0.99 * times[-1] > 0:
             before = int(np.arange(len(cells))[order][gaps.argmax()])
@@ -143,6 +148,7 @@ def _log_of(rows: Selection, arrivals: Field | None, durations: Sequence[Field])
         count_column=_count_column(rows, gaps),
         zero_test=zero_test,
         start=start,
+        time_of_day=time_of_day,
         order=order,
         is_newest_first=is_newest_first,
         left_out=bool(rows.left_out),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from kernels.errors import SweepError, quoted, suggestion
-from sweep.data.units import seconds_in
+from kernels.units import seconds_in
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "blank": " ", "comma": ",", "semicolon": ";"}
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from kernels.errors import SweepError, quoted
+from kernels.units import seconds_in
 from sweep.data.formats.records import COMMENT
 from sweep.data.options import ReadOptions
 from sweep.data.sources import DataSource
 from sweep.data.text import detect_encoding, read_lines
-from sweep.data.units import seconds_in
 
 _LINES, _LONGEST_LINE = 50, 1000
 # The fullest first. No pattern holds a blank, at which a message could be wrapped.

@@ -1,5 +1,7 @@
 """A column of numbers that are no times, such as the arrivals or the servers in each interval."""
 
+import dataclasses
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +10,12 @@ from kernels.errors import SweepError, quoted
 from kernels.spelling import LARGEST
 from sweep.data.cells import numbers
 from sweep.data.formats import open_table
-from sweep.data.options import ReadOptions
+from sweep.data.log import read_log
+from sweep.data.options import Field, ReadOptions
 from sweep.data.selection import Selection
 from sweep.data.sources import DataSource
+
+_STARTS = "(hour|period|start|from|time|interval|step|slot|minute)$"
 
 
 class Numbers(NamedTuple):
@@ -18,10 +23,12 @@ class Numbers(NamedTuple):
     # What was read, in a sentence
     account: str
     warnings: list[str]
+    # If another column tells when each row begins: the seconds between them, if that is known
+    spacing: float | None
 
 
-def read_numbers(source: DataSource, options: ReadOptions) -> Numbers:
-    """In the order of the rows. None is negative."""
+def read_numbers(source: DataSource, options: ReadOptions, is_even: bool = True) -> Numbers:
+    """In the order of the rows. None is negative. `is_even`: whether all steps have one length."""
     for key in ("timestamps", "until", "unit", "date_format", "censored", "unknown"):
         if getattr(options, key):
             raise SweepError(f"this column holds plain numbers, not times; leave out {key}")
@@ -31,11 +38,49 @@ def read_numbers(source: DataSource, options: ReadOptions) -> Numbers:
     values = numbers.read(cells if cells.is_text else cells.holding(cells.texts())) + 0.0
     cells.refuse(~((values >= 0) & (values <= LARGEST)), "is negative or too large; mend it")
     rows.warn_of_total(cells, values)
-    if rows.left_out.keys() & {"empty", "without a value"}:
-        rows.warnings.append(
-            f"{source.name} has rows without a number, so the later rows move up; "
-            "write 0 where there were none"
+    if rows.left_out.keys() & {"empty", "without a value"} and options.skip_missing:
+        rows.warnings.append(f"{source.name} has rows without a number, so the later rows move up")
+    elif rows.left_out.keys() & {"empty", "without a value"}:
+        raise SweepError(
+            f"{source.name} has a gap: a row without a number; write 0 where there is none"
         )
     title = quoted(rows.title(options.column))
     account = f"read {rows.table.name}, column {title} as plain numbers; {rows.account}"
-    return Numbers(values, account, rows.warnings)
+    spacing = _spacing(source, options, rows) if is_even else None
+    return Numbers(values, account, rows.warnings, spacing)
+
+
+def _spacing(source: DataSource, options: ReadOptions, rows: Selection) -> float | None:
+    """Refuses rows that skip a step, or are out of order."""
+    table = rows.table
+    places = table.places_like(r".*\d:\d\d.*") or [
+        place
+        for place in range(table.width)
+        if re.match(_STARTS, table.title(place), re.IGNORECASE)
+    ]
+    title = table.title(places[0]) if places and len(rows) > 2 else None
+    if title is None or title == rows.title(options.column):
+        return None
+    try:
+        log = read_log(
+            source, dataclasses.replace(options, column=title, timestamps=True), Field(title)
+        )
+    except SweepError:
+        return None
+    # A column of clock times may begin again each day.
+    each, lines = log.gaps[log.gaps > 0], np.arange(log.gaps.size + 1)
+    is_shuffled = not np.array_equal(lines[log.order], lines)
+    days, rest = divmod(lines.size, each.size + 1)
+    if (
+        is_shuffled
+        and days > 1
+        and not rest
+        and np.array_equal(lines[log.order], lines.reshape(days, -1).T.ravel())
+    ):
+        return None
+    if is_shuffled or not np.allclose(log.gaps, log.gaps[0]) or not log.gaps[0]:
+        raise SweepError(
+            f"the times in column {quoted(title)} of {source.name} have gaps or repeats, or are "
+            "out of order; give one row for every step, the earliest first, with 0 for none"
+        )
+    return float(log.gaps[0]) if log.arrivals_in_seconds else None

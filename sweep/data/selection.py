@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from kernels.errors import SweepError, quoted
+from kernels.units import seconds_in
 from sweep.data.cells import dates, read_durations
 from sweep.data.conditions import meeting
 from sweep.data.formats.layout import is_time, is_value
 from sweep.data.options import Field
 from sweep.data.table import Cells, Table
-from sweep.data.units import seconds_in
 from sweep.data.where import Alternatives, Condition, columns_of, parse_tests, text_of
 
 

@@ -1,16 +1,17 @@
 """The data behind the laws of a study that read files."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from kernels.errors import SweepError
 from kernels.keys import field
 from kernels.spec.study import DataFile
-from kernels.streams.trace import ROW_ORDER, Measured
-from kernels.text.file_laws import FILE_LAWS
+from kernels.streams.trace import ROW_ORDER, Measured, Trace
+from kernels.text.file_laws import COLUMN, FILE_LAWS
 from kernels.text.parse import STREAM_NAMES, Recipe
 from sweep.study.listener import Listener
 
@@ -28,6 +29,14 @@ _RANDOM = (
 )
 
 
+class Data(NamedTuple):
+    # Both go by the text of each law that reads a file.
+    measured: dict[str, Measured]
+    files: dict[str, DataFile]
+    # If the logs have dates: the time from midnight to their first row
+    log_start: float = 0.0
+
+
 def read_data(
     sides: Sides,
     folders: Mapping[str, Path],
@@ -36,13 +45,10 @@ def read_data(
     seconds_in_unit: Fraction | None = None,
     *,
     has_capacity: bool = False,
-) -> tuple[dict[str, Measured], dict[str, DataFile]]:
-    """Both go by the text of each law that reads a file.
-
-    Times whose unit is known are converted to the study's, or else to seconds. Plain numbers stay.
-    """
+) -> Data:
+    """Times whose unit is known are converted to the study's, or else to seconds."""
     if not any(part.name in FILE_LAWS for _, part in parts_of(sides)):
-        return {}, {}
+        return Data({}, {})
     # Arrow loads only for studies that have data.
     from sweep.data.measurements import Measurements, dependence_warning
 
@@ -60,6 +66,11 @@ def read_data(
                 listener.note(log.account)
                 for doubt in log.warnings:
                     listener.warn(doubt)
+        for role, part in parts_of(sides):
+            for file in (one for _, one in part.arguments if getattr(one, "name", "") == COLUMN):
+                with field(role):
+                    steps = _read_steps(files, part, folders[role], listener, seconds_in_unit)
+                measured[str(file)], warnings[str(file)] = steps, []
         _check_units(files, readings, folders, listener, seconds_in_unit)
         for reading in readings:
             if advice := _advice(*reading, has_capacity or bool(sides["patience"])):
@@ -72,10 +83,41 @@ def read_data(
             if streams[stream].content is services[service].content:
                 arguments = dict(stream.arguments), dict(service.arguments)
                 warnings[str(service)].append(dependence_warning(streams[stream], *arguments))
-    return measured, {
+    data = {
         text: DataFile(law.digest, "; ".join(filter(None, warnings[text])))
         for text, law in measured.items()
     }
+    logs = [log for role, part, log in readings if role == "arrivals" and part.name == "trace"]
+    first = min(logs, key=lambda log: log.start).time_of_day if logs else None
+    return Data(measured, data, (first or 0.0) / float(seconds_in_unit or 1))
+
+
+def _read_steps(
+    files: "Measurements",
+    law: Recipe,
+    folder: Path,
+    listener: Listener,
+    seconds_in_unit: Fraction | None,
+) -> Trace:
+    """The column of a forecast or a roster."""
+    from sweep.data.options import ReadOptions
+    from sweep.data.plain_numbers import read_numbers
+
+    (_, step), (_, file) = law.arguments
+    assert isinstance(file, Recipe)
+    options = ReadOptions.of(dict(file.arguments))
+    found = read_numbers(files.source(file, folder), options, not isinstance(step, tuple))
+    listener.note(found.account)
+    for doubt in found.warnings:
+        listener.warn(doubt)
+    if found.spacing and seconds_in_unit and isinstance(step, float):
+        seconds = step * float(seconds_in_unit)
+        if not math.isclose(seconds, found.spacing):
+            listener.warn(
+                f"the rows of {dict(file.arguments)['file']} are {found.spacing:g} s apart, but "
+                f"{law.name} takes each to last {seconds:g} s; check its step"
+            )
+    return Trace.of(found.values)
 
 
 def paired_services(arrivals: list[Recipe], services: list[Recipe]) -> list[Recipe]:

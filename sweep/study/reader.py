@@ -13,6 +13,7 @@ from kernels.keys import field, table
 from kernels.limits import NEVER
 from kernels.spec.axes import AXES
 from kernels.spec.study import KEYS, LAW_KEYS, Study
+from kernels.units import SECONDS
 from sweep.study.axes import all_labels, check_axes, check_kinds, read_axes, read_labels
 from sweep.study.classes import named_classes
 from sweep.study.listener import Listener, Remarks
@@ -82,8 +83,13 @@ def read_study(
     check_axes(all_labels(grid, cases), dict.fromkeys(law_axes), streams)
 
     folders = {key: Path() if key in flags else folder for key in recipes}
-    has_capacity = any(map(math.isfinite, labels.get("capacity", ())))
-    measured, data = read_data(recipes, folders, arrays, listener, has_capacity=has_capacity)
+    room = (
+        label for name in ("capacity", "room") for label in all_labels(grid, cases).get(name, ())
+    )
+    seconds = SECONDS[units.unit] if units.unit else None
+    measured, data, settings["log_start"] = read_data(
+        recipes, folders, arrays, listener, seconds, has_capacity=any(map(math.isfinite, room))
+    )
     check_constants(recipes, measured)
     for note in likely_mistakes(recipes, all_labels(grid, []), cases):
         listener.warn(note)

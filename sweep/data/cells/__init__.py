@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from kernels.spelling import LARGEST
+from kernels.units import seconds_in
 from sweep.data.cells import dates, durations, numbers
 from sweep.data.table import Cells
-from sweep.data.units import duration_parts, seconds_in
+from sweep.data.units import duration_parts
 
 
 class Times(NamedTuple):

@@ -63,6 +63,13 @@ def is_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text))
 
 
+def zone_of(text: str) -> int:
+    """The seconds by which a date's clock is ahead of UTC."""
+    if not (zone := re.search(r":\d\d(?:[.,]\d+)? ?([-+])(\d\d):?(\d\d)?\]?$", text)):
+        return 0
+    return int(f"{zone[1]}1") * (3600 * int(zone[2]) + 60 * int(zone[3] or 0))
+
+
 def is_packed(text: str) -> bool:
     return any(re.fullmatch(pattern, text) for pattern in _PACKED)
 

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from kernels.spelling import plain_text
+from kernels.units import seconds_in
 from sweep.data.cells.numbers import find_decimal, with_point
 from sweep.data.table import Cells
-from sweep.data.units import duration_parts, seconds_in
+from sweep.data.units import duration_parts
 
 _TWO_FIELDS = re.compile(r"(\d{1,9}):([0-5]\d)([.,]\d{1,20})?")
 
