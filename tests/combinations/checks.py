@@ -28,14 +28,29 @@ def submit(study):
         return sweep.submit(study, f"{folder}/store", workers=1, progress=False)
 
 
+def is_senseless(study):
+    grid, text = study["grid"], str(study)
+    is_ps, is_palm = grid.get("discipline") == "ps", grid.get("input") == "palm"
+    return (is_ps and ("patience" in study or "[2, 0, 3]" in text)) or (
+        is_palm and ("periodic" in text or "horizon" in study)
+    )
+
+
 def faults(study):
-    ds = submit(study)
+    try:
+        ds = submit(study)
+    except sweep.SweepError as error:
+        return [] if "horizon" in study and "trace" in str(study) else [f"refused: {error}"]
     if (ds.status == "infeasible").all():
-        is_senseless = study["grid"].get("discipline") == "ps" and "patience" in study
-        is_senseless |= study["grid"].get("input") == "palm" and "periodic" in str(study)
-        return [] if is_senseless else [f"refused: {ds.reason.values[0]}"]
+        return [] if is_senseless(study) else [f"refused: {ds.reason.values[0]}"]
     assert (ds.status == "done").all(), ds.reason.values
-    checks = _against_the_naive_simulator, _within_bounds, _across_seeds, _split_log
+    checks = (
+        _against_the_naive_simulator,
+        _within_bounds,
+        _across_seeds,
+        _split_log,
+        _periods_add_up,
+    )
     return [fault for check in checks for fault in check(study, ds)]
 
 
@@ -53,13 +68,17 @@ def _against_the_naive_simulator(study, ds):
 
 def _within_bounds(study, ds):
     grid = study["grid"]
-    capacity, servers = grid.get("capacity", math.inf), grid.get("servers", 1)
+    capacity, servers = (
+        grid.get("capacity", math.inf),
+        grid.get("servers", 0 if "shifts" in study else 1),
+    )
     most = {"queue": capacity, "system": capacity, "line": capacity - servers}
     most |= {"loss": 1, "abandon": 1}
+    is_steady = not study.keys() & {"shifts", "horizon"}
     is_whole = grid.get("discipline") not in ("preemptive", "srpt")
     if study.get("patience") == ["deterministic(1.5)"] and is_whole:
         most |= dict.fromkeys(["wait", "class_wait", "wait_quantile"], 1.5)
-    if len(set(study["service"])) == 1 and is_whole and "trace" not in str(study):
+    if len(set(study["service"])) == 1 and is_whole and "trace" not in str(study) and is_steady:
         most["throughput"] = servers / ds.mean_service.values[0]
     for of in [*(of for of, name in ESTIMATES.items() if name in ds), "wait_quantile"]:
         limits = analysis.confidence_interval(ds, of, 0.9999)
@@ -77,6 +96,13 @@ def _across_seeds(study, ds):
             # Twice the sum of two half-widths is 5.5 standard errors of a difference.
             if (spread > 4 * halfwidth.max("replicate") + ROUNDING * value.max("replicate")).any():
                 yield f"seeds: {name} is {value.values} ± {halfwidth.values}"
+
+
+def _periods_add_up(study, ds):
+    if "by" in study and "period_loss_prob" in ds:
+        whole = ds.period_loss_prob.weighted(ds.period_arrivals).mean("period")
+        if (abs(whole - ds.loss_prob) > 0.01 + 3 * ds.loss_halfwidth).any():
+            yield f"periods: they lose {whole.values}, and the day {ds.loss_prob.values}"
 
 
 def _split_log(study, ds):

@@ -1,11 +1,12 @@
 """A study's figures by the naive simulator. It shares no code with the product."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tests.kernels.naive import Customer, station
+from tests.kernels.naive import Customer, changes, station
 
 PATHS, CUSTOMERS, WARM_UP = 12, 600, 300
 _random = np.random.default_rng(3)
@@ -25,11 +26,11 @@ class Law(NamedTuple):
     starts_at_zero: bool = False
 
 
-def _switching(rates, stay):
+def _switching(rates, stay, first_turn=lambda random: 0):
     """Poisson arrivals whose rate takes turns. `stay` gives the length of each turn."""
 
     def draw(random, count):
-        times, now, turn = [], 0.0, 0
+        times, now, turn = [], 0.0, first_turn(random)
         while len(times) < count:
             length = stay(random, turn % len(rates))
             arrivals = random.poisson(rates[turn % len(rates)] * length)
@@ -49,13 +50,28 @@ def _exponential(rate=1, mean=None):
     return Law(mean or 1 / rate, lambda r, n: r.exponential(mean or 1 / rate, n))
 
 
-def _batches(law, size):
-    return Law(law.mean / size, lambda r, n: np.kron(law.draw(r, n), np.eye(size)[0])[:n])
+def _batches(law, size, weights=None, whole=False):
+    sizes = np.atleast_1d(size)
+    chances = np.array(weights or [1] * sizes.size) / sum(weights or [1] * sizes.size)
+
+    def draw(random, count):
+        firsts, gaps = (
+            np.append(0, random.choice(sizes, count, p=chances).cumsum()),
+            np.zeros(count),
+        )
+        gaps[firsts[firsts < count]] = law.draw(random, np.sum(firsts < count))
+        return gaps
+
+    return Law(law.mean / (sizes @ chances), draw)
 
 
 def _mmpp(*given):
     rates, stays = given[:2], given[2:]
-    draw = _switching(rates, lambda random, turn: random.exponential(stays[turn]))
+    draw = _switching(
+        rates,
+        lambda random, turn: random.exponential(stays[turn]),
+        lambda random: int(random.random() * sum(stays) > stays[0]),
+    )
     return Law(sum(stays) / np.dot(rates, stays), draw)
 
 
@@ -74,6 +90,8 @@ _LAWS = {
     "trace": lambda log, column: Law(
         column.mean(), lambda r, n: r.choice(column, n) if r else column
     ),
+    "schedule": lambda step, servers: (np.broadcast_to(step, len(servers)).tolist(), servers),
+    "true": True,
     "log": None,
     "time": np.diff(LOG["time"]),
     "length": LOG["length"],
@@ -92,18 +110,26 @@ def _arrivals(study, random):
         law, rows = _law(text), np.full(4 * CUSTOMERS, -1)
         gaps = law.draw(random, rows.size).astype(float)
         times = (random.permutation(gaps) if palm else gaps).cumsum()
-        times -= 0 if law.starts_at_zero else random.uniform(100, 200) * law.mean
+        times -= (
+            0 if law.starts_at_zero or "horizon" in study else random.uniform(100, 200) * law.mean
+        )
         if logged[stream]:
             times, rows = LOG["time"] - LOG["time"][0], np.arange(LOG["time"].size)
         parts.append(np.array([times, np.full(times.size, stream), rows]))
     table = np.hstack(parts)
     end = np.ptp(LOG["time"]) if any(logged) else min(part[0, -1] for part in parts)
+    end = study["horizon"] - 1e-9 if "horizon" in study else end
     table = table[:, (table[0] >= 0) & (table[0] <= end)]
     times, streams, rows = table[:, np.argsort(table[0], kind="stable")]
     if palm:
         times = random.permutation(np.diff(times, prepend=0)).cumsum()
         streams = random.permutation(streams)
-    kept = slice(None if any(logged) else WARM_UP + CUSTOMERS)
+    if backlog := study["grid"].get("backlog"):
+        rates = np.array([1 / _law(text).mean for text in study["arrivals"]])
+        classes = random.choice(rates.size, backlog, p=rates / rates.sum())
+        firsts = np.zeros(backlog), classes, np.full(backlog, -1)
+        times, streams, rows = map(np.append, firsts, (times, streams, rows))
+    kept = slice(None if any(logged) or "horizon" in study else WARM_UP + CUSTOMERS)
     return times[kept], streams[kept].astype(int), rows[kept].astype(int)
 
 
@@ -111,7 +137,14 @@ def _path(study, random):
     grid = dict(study["grid"])
     rho, servers, _ = grid.pop("rho"), grid.pop("servers", 1), grid.pop("input", None)
     capacity, discipline = grid.pop("capacity", math.inf), grid.pop("discipline", "fifo")
-    unknown = grid.keys() | study.keys() - {"arrivals", "service", "patience", "grid"}
+    known = {"arrivals", "service", "patience", "grid", "shifts", "by", "horizon", "backlog"}
+    unknown, horizon, shifts = (grid.keys() | study.keys()) - known, study.get("horizon"), ()
+    if "shifts" in study:
+        lengths, counts = _law(study["shifts"])
+        servers, shifts = (
+            np.average(counts, weights=lengths),
+            changes(lengths, counts, horizon or math.inf),
+        )
     assert not unknown, f"teach the naive simulator {unknown}"
     rates = [1 / _law(text).mean for text in study["arrivals"]]
     services = list(map(_law, study["service"]))
@@ -124,12 +157,17 @@ def _path(study, random):
         service = LOG["length"][row] if is_logged else services[stream].draw(random, 1)[0]
         drawn = float(service * scale), int(stream), float(patience.draw(random, 1)[0])
         customers.append(Customer(number, float(time), *drawn))
-    in_system, in_line = station(customers, servers, capacity, discipline)
-    counted = customers if rows.max() >= 0 else customers[WARM_UP:]
+    for _, members in itertools.groupby(customers, lambda c: (c.arrival, c.stream)):
+        group = list(members)
+        for place, c in enumerate(group if "whole" in study["arrivals"][group[0].stream] else ()):
+            c.place, c.group = place, len(group)
+    in_system, in_line = station(customers, math.ceil(servers), capacity, discipline, shifts)
+    ends = horizon or rows.max() >= 0
+    counted = customers if ends else customers[WARM_UP:]
     served = [c for c in counted if c.fate == "served"]
     duration = len(counted) / sum(rates)
-    if rows.max() >= 0:
-        duration = max(c.left for c in customers)
+    if ends:
+        duration = max([horizon or 0, *(c.left for c in customers)])
     else:
         in_system = sum(c.left - c.arrival for c in counted)
         in_line = in_system - sum(c.service for c in served)
@@ -150,9 +188,15 @@ def _path(study, random):
 def figures(study):
     """Each variable's estimate and standard error, over independent paths."""
     random = np.random.default_rng(1)
-    paths, found = [_path(study, random) for _ in range(PATHS)], {}
+    paths, found = (
+        [_path(study, random) for _ in range(PATHS * (8 if "horizon" in study else 1))],
+        {},
+    )
     for name in paths[0]:
         totals, members = np.array([path[name] for path in paths], float).T
         mean = totals.sum() / members.sum()
-        found[name] = mean, np.std(totals - mean * members, ddof=1) * PATHS**0.5 / members.sum()
+        found[name] = (
+            mean,
+            np.std(totals - mean * members, ddof=1) * len(paths) ** 0.5 / members.sum(),
+        )
     return found

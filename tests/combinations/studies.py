@@ -9,6 +9,7 @@ from kernels.model.station import STATION_AXES
 def examples():
     """By feature. Each word of an axis is a feature of its own."""
     found = {name: feature.examples for name, feature in TRAFFIC_FEATURES.items()}
+    found = {name: own for name, own in found.items() if own}
     for name, axis in STATION_AXES.items():
         for label in axis.examples:
             found.setdefault(label if axis.words else name, []).append({"grid": {name: label}})
@@ -29,8 +30,10 @@ def combined(parts, overloaded=False):
         "exponential" if "trace" in law and "trace" not in stream else law
         for stream, law in zip(arrivals, laws, strict=False)
     ]
+    if "shifts" in study:
+        grid.pop("servers", None)
     if "capacity" in grid:
-        grid["capacity"] = max(grid["capacity"], grid.get("servers", 1))
+        grid["capacity"] = max(grid["capacity"], grid.get("servers", 4 if "shifts" in study else 1))
     can_lose = "capacity" in grid or "patience" in study
     return study | {"grid": grid | {"rho": 1.3 if overloaded and can_lose else 0.7}}
 

@@ -67,8 +67,9 @@ def test_the_pairs_find_the_faults_of_release_1_1_0(tmp_path):
 
 
 def test_every_stream_and_every_axis_of_a_station_has_examples():
-    assert STREAMS.keys() <= TRAFFIC_FEATURES.keys()
-    assert all(axis.examples for axis in STATION_AXES.values())
+    # `counts` and `room` are other ways to write `periodic` and `capacity`.
+    assert STREAMS.keys() - {"counts"} <= TRAFFIC_FEATURES.keys()
+    assert all(axis.examples for axis in declarations(Station).values())
 
 
 @dataclasses.dataclass(frozen=True)

@@ -182,7 +182,9 @@ def test_littles_law_and_flow_balance(discipline, servers, room, rho, patience, 
     laws = ["exponential", "exponential(2)"], [service]
     one = queue(laws, rho, servers, servers + room, discipline, patience * (discipline != "ps"))
     measures = [
-        kind.of(Asked(("a", "b"), [{"late": 0.3}, {"response": 1}])) for kind in measure_kinds()
+        kind.of(Asked(("a", "b"), [{"late": 0.3}, {"response": 1}]))
+        for kind in measure_kinds()
+        if not kind.name.startswith(("period", "finish"))
     ]
     (tally,) = simulate_path([(one, AtRegeneration())], measures, SHARD, carry_on)
     customers = naive_customers(one, tally.customers // BLOCK + 1)[: tally.customers]
