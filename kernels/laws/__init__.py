@@ -10,6 +10,7 @@ from kernels.laws.exponential import poisson
 from kernels.laws.gamma import erlang
 from kernels.laws.mixture import mixture as _mixture
 from kernels.laws.normal import normal as _normal
+from kernels.laws.scipy_law import scipy
 from kernels.laws.triangular import Triangular
 from kernels.laws.uniform import Uniform
 
@@ -29,5 +30,6 @@ LAWS: dict[str, Callable[..., Law]] = {
     "triangular": Triangular,
     "uniform": Uniform,
     "deterministic": Deterministic,
+    "scipy": scipy,
 }
 ALIASES = {"lomax": "pareto", "gaussian": "normal"}

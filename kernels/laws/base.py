@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kernels.errors import Infeasible
-from kernels.laws import quadrature
+from kernels.laws import from_tail, inversion, quadrature
 
 Floats = NDArray[np.float64]
 LawKernel = Callable[..., None]
@@ -35,6 +35,10 @@ class Law(ABC):
     """The law of a positive time. Subclasses are frozen dataclasses, so laws are hashable.
 
     Functions of x take a number or an array, with x ≥ 0.
+
+    A continuous law needs only `tail` and `tail_index`, with `support` and `breakpoints` if it has
+    any. The rest then comes from tables; override it where a formula is faster or more exact.
+    To be split, it also needs `decay_rate` and an exact `log_density`.
     """
 
     name: ClassVar[str]
@@ -43,25 +47,26 @@ class Law(ABC):
     def tail(self, x: ArrayLike) -> Floats:
         """P(X > x)."""
 
-    @abstractmethod
     def cdf(self, x: ArrayLike) -> Floats:
-        """P(X ≤ x), accurate where it is small."""
+        """P(X ≤ x). Override it to be accurate where it is small."""
+        return 1 - self.tail(x)
 
-    @abstractmethod
     def moment(self, order: int) -> float:
         """E[X^order], or infinity."""
+        return from_tail.moment(self, order)
 
-    @abstractmethod
     def equilibrium_tail(self, x: ArrayLike) -> Floats:
         """The tail of the integrated-tail law: E[(X − x)⁺] / E[X]."""
+        return from_tail.mean_excess(self, x) / self.mean
 
-    @abstractmethod
     def components(self) -> list[Component]:
         """How to draw from the law."""
+        table = inversion.table_of(self)
+        return [Component(inversion.draw, table, inversion.log_density, inversion.draw_both)]
 
-    @abstractmethod
     def length_biased_components(self) -> list[Component]:
         """How to draw from the law with density x·g(x) / E[X]."""
+        return [Component(inversion.draw, inversion.length_biased_table_of(self))]
 
     def equilibrium_components(self) -> list[Component]:
         """How to draw from the integrated-tail law. Override it where there is a faster way."""
@@ -69,7 +74,7 @@ class Law(ABC):
 
     def log_density(self, x: ArrayLike) -> Floats:
         """The log of the density. Atoms do not count."""
-        return np.full(np.shape(x), -np.inf)
+        return from_tail.log_density(self, x)
 
     def density(self, x: ArrayLike) -> Floats:
         return np.exp(self.log_density(x))

@@ -1,8 +1,9 @@
-"""Laws that may be given by their own parameters, or by their mean and their spread."""
+"""Laws that may be given by their own parameters, by mean and spread, or by percentiles."""
 
 import math
 
 from kernels.errors import Infeasible, SweepError
+from kernels.laws import percentiles
 from kernels.laws.base import Law, require_positive
 from kernels.laws.gamma import Gamma
 from kernels.laws.lognormal import Lognormal
@@ -14,8 +15,18 @@ Given = float | None
 
 
 def lognormal(
-    mu: Given = None, sigma: Given = None, *, mean: Given = None, sd: Given = None, cv: Given = None
+    mu: Given = None,
+    sigma: Given = None,
+    *,
+    mean: Given = None,
+    sd: Given = None,
+    cv: Given = None,
+    **figures: float,
 ) -> Law:
+    if figures:
+        return _by_percentiles(
+            "lognormal", {"mu": mu, "sigma": sigma}, figures, mean=mean, sd=sd, cv=cv
+        )
     if not (moments := _moments("lognormal", (mu, sigma), mean, sd, cv)):
         return Lognormal(*_own("lognormal", mu=mu, sigma=sigma))
     mean, cv = moments
@@ -30,7 +41,12 @@ def gamma(
     mean: Given = None,
     sd: Given = None,
     cv: Given = None,
+    **figures: float,
 ) -> Law:
+    if figures:
+        return _by_percentiles(
+            "gamma", {"shape": shape, "scale": scale}, figures, mean=mean, sd=sd, cv=cv
+        )
     if not (moments := _moments("gamma", (shape, scale), mean, sd, cv)):
         return Gamma(*_own("gamma", shape=shape, scale=1.0 if scale is None else scale))
     mean, cv = moments
@@ -44,7 +60,12 @@ def weibull(
     mean: Given = None,
     sd: Given = None,
     cv: Given = None,
+    **figures: float,
 ) -> Law:
+    if figures:
+        return _by_percentiles(
+            "weibull", {"shape": shape, "scale": scale}, figures, mean=mean, sd=sd, cv=cv
+        )
     if not (moments := _moments("weibull", (shape, scale), mean, sd, cv)):
         return Weibull(*_own("weibull", shape=shape, scale=1.0 if scale is None else scale))
     mean, cv = moments
@@ -86,6 +107,14 @@ def pareto(alpha: float, x0: Given = None, *, mean: Given = None) -> Law:
     if alpha <= 1:
         raise Infeasible(f"alpha of pareto is {alpha:g}, which leaves no mean; make it exceed 1")
     return Pareto(alpha, mean * (alpha - 1))
+
+
+def _by_percentiles(
+    law: str, own: dict[str, Given], figures: dict[str, float], **moments: Given
+) -> Law:
+    percentiles.check_names(law, figures, tuple(own))
+    others = {name: value for name, value in (own | moments).items() if value is not None}
+    return percentiles.laws_with(law, others | figures)[0]
 
 
 def _own(law: str, **parameters: Given) -> list[float]:

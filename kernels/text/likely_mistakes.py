@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from kernels.errors import Infeasible
+from kernels.laws.percentiles import laws_with, level_of
 from kernels.text.parse import Recipe
 
-OFTEN_MISTAKEN = ("normal", "lognormal")
+OFTEN_MISTAKEN = ("normal", "lognormal", "gamma", "weibull")
 
 
 def likely_mistake(recipe: Recipe, point: Mapping[str, Any]) -> str:
@@ -18,6 +19,8 @@ def likely_mistake(recipe: Recipe, point: Mapping[str, Any]) -> str:
     given: dict[str, Any] = {
         key: point[value] if isinstance(value, str) else value for key, value in recipe.arguments
     }
+    if any(map(level_of, given)):
+        return _second_fit(recipe.name, given)
     if recipe.name == "normal" and law.mean > 1.01 * given["mean"]:
         cure = f"gamma(mean={given['mean']:g}, sd={given['sd']:g})"
         return (
@@ -31,3 +34,15 @@ def likely_mistake(recipe: Recipe, point: Mapping[str, Any]) -> str:
             f"they are the time's own, write lognormal(mean={given['mu']:g}, sd={given['sigma']:g})"
         )
     return ""
+
+
+def _second_fit(name: str, figures: Mapping[str, float]) -> str:
+    taken, *others = laws_with(name, figures)
+    if not others:
+        return ""
+    asked = " and ".join(f"{key}={value:g}" for key, value in figures.items())
+    return (
+        f"two {name} laws have {asked}; the less variable is used, {taken} with cv "
+        f"{taken.variability**0.5:.3g}. For the other, with cv {others[0].variability ** 0.5:.3g}, "
+        f"write {others[0]}"
+    )

@@ -10,6 +10,7 @@ from typing import Any
 from kernels import limits
 from kernels.errors import Infeasible, SweepError
 from kernels.keys import field
+from kernels.laws.scipy_law import frozen_text, is_frozen
 from kernels.spec.builder import JobBuilder
 from kernels.spec.study import Study
 from kernels.streams.trace import Measured
@@ -24,12 +25,16 @@ _POINTS_LOOKED_AT = 2000
 
 
 def read_laws(given: object, role: str, arrays: dict[str, object], units: Units) -> list[Recipe]:
-    """An array stands for its empirical law, and is added to `arrays`."""
+    """An array stands for its empirical law, and is added to `arrays`. A frozen distribution of
+    SciPy's stands for its `scipy` law.
+    """
     entries = given if isinstance(given, list | tuple) else [given]
+    entries = [frozen_text(one) if is_frozen(one) else one for one in entries]
     if not entries or not all(isinstance(one, str) or getattr(one, "ndim", 0) for one in entries):
         raise SweepError(
             'give a law as text, or a list of them, like ["pareto(alpha=2)"], or give measured '
-            "times as a NumPy array or a pandas Series"
+            "times as a NumPy array or a pandas Series, or a frozen distribution such as "
+            "scipy.stats.fisk(c=3)"
         )
     if len(entries) > limits.STREAMS:
         raise SweepError(
