@@ -13,6 +13,7 @@ from kernels.laws.base import Floats, Law
 from kernels.laws.exponential import Exponential
 from kernels.laws.mixture import Mixture, parts_of
 from kernels.laws.pareto import Pareto
+from kernels.laws.scipy_law import frozen_text, is_frozen
 from kernels.text.parse import STREAM_NAMES, parse_law
 
 _POWERS = 2.0 ** np.arange(-400, 400, 0.5)
@@ -186,6 +187,7 @@ def _over_axes(
     function: Callable[..., Any], texts: list[str], axes: dict[str, Any], missing: Any
 ) -> xr.DataArray:
     """`function` of the laws at every point of the axes, along a last dimension `value`."""
+    texts = [frozen_text(text) if is_frozen(text) else text for text in texts]
     for text in texts:
         if not isinstance(text, str):
             raise SweepError(f'{quoted(text)} is not a law; write one as text, like "pareto(2.1)"')

@@ -160,6 +160,10 @@ def tabulate(function: Function, span: Span, last_slope: float = -math.inf) -> C
 def _extent(function: Function, t: Floats) -> tuple[float, float, float]:
     """The first and last t of the stretch around the peak that is worth a table, and the peak."""
     values = function(t)
+    if not np.isfinite(values).any():
+        # A narrow law may underflow at every point of the grid.
+        t = np.arange(max(t[0], -30), min(t[-1], 30), STEP / 128)
+        values = function(t)
     for _ in range(12):
         values = np.where(np.isfinite(values), values, -np.inf)
         top = int(values.argmax())
@@ -184,7 +188,9 @@ def _extent(function: Function, t: Floats) -> tuple[float, float, float]:
 
 def _refined(function: Function, span: Span, cuts: Floats, peak: float) -> tuple[Floats, Floats]:
     """Halve panels until a polynomial fits each. Gives the cuts, and the values at the nodes."""
-    lows, highs, tolerance = cuts[:-1], cuts[1:], _TOLERANCE
+    lows, highs = cuts[:-1], cuts[1:]
+    # For what matters, and for what lies 20 powers of ten below the peak
+    tolerances = np.array([_TOLERANCE, 1e5 * _TOLERANCE])
     starts, rows = [], []
     for halvings in range(_MOST_HALVINGS + 1):
         t = _spread(lows, highs, np.append(_NODES, _ENDS))
@@ -194,11 +200,11 @@ def _refined(function: Function, span: Span, cuts: Floats, peak: float) -> tuple
         noise = (
             50 * span.rounding(t[:, -2:]).max(axis=1) * (1 + np.fmin(rise / (highs - lows), 1e6))
         )
-        # What lies 20 powers of ten below the peak needs fewer digits.
-        is_rough = error > noise + tolerance * np.where(level > peak - 46, 1, 1e5)
-        is_steep = rise > _STEEPEST
-        if (is_rough & ~is_steep).sum() > _MANY_ROUGH:
-            tolerance *= 30
+        kinds = (level < peak - 46).astype(int)
+        is_rough = error > noise + tolerances[kinds]
+        # Around the peak, the logarithm of the integral bends more than the function itself.
+        is_steep = rise > np.where(level > peak - 4, _STEEPEST / 8, _STEEPEST)
+        tolerances[np.bincount(kinds[is_rough & ~is_steep], minlength=2) > _MANY_ROUGH] *= 30
         can_halve = (highs - lows > 1e-11) & (halvings < _MOST_HALVINGS) & (lows.size < 5000)
         halve = (is_rough | is_steep) & can_halve
         # A polynomial would swing wildly across a jump.

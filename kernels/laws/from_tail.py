@@ -88,10 +88,14 @@ def mean_excess(law: Described, x: ArrayLike) -> Floats:
     return np.where(t < curve.cuts[0], moment(law, 1) - times, np.exp(curve(t)))
 
 
+@functools.lru_cache(maxsize=16)
+def _edges(law: Described) -> Floats:
+    return np.concatenate([[0.0], law.breakpoints, [math.inf]])
+
+
 def log_density(law: Described, x: ArrayLike) -> Floats:
     """By a central difference that stays clear of breakpoints, so that atoms do not count."""
-    times = np.asarray(x, np.float64)
-    edges = np.concatenate([[0.0], law.breakpoints, [math.inf]])
+    times, edges = np.asarray(x, np.float64), _edges(law)
     after = np.clip(edges.searchsorted(times, "right"), 1, edges.size - 1)
     with np.errstate(all="ignore"):
         step = _DIFFERENCE * np.fmin(times - edges[after - 1], edges[after] - times)

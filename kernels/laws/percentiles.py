@@ -80,7 +80,7 @@ def check_names(law: str, names: Mapping[str, float], own: tuple[str, ...]) -> N
 
 
 def laws_with(law: str, figures: Mapping[str, float]) -> list[Law]:
-    """Those of the family that have both figures, the least variable first. There is one at least."""
+    """One or more laws of the family that have both figures, the least variable first."""
     # Moments first, then percentiles upwards, whatever the order in which they were written
     names = sorted(figures, key=lambda name: level_of(name) or 0)
     if len(names) != 2 or not all(name in _MOMENTS or level_of(name) for name in names):

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,9 @@ class ScipyLaw(Law):
         return _moment(self, order)
 
     def equilibrium_tail(self, x: ArrayLike) -> Floats:
-        return from_tail.mean_excess(self._unit, self._reduced(x)) * (self.scale / self.mean)
+        before = np.maximum(self.support[0] - floats(x), 0)
+        beyond = from_tail.mean_excess(self._unit, np.maximum(self._reduced(x), 0))
+        return np.minimum((before + self.scale * beyond) / self.mean, 1)
 
     @property
     def tail_index(self) -> float:
@@ -109,6 +112,10 @@ def _moment(law: ScipyLaw, order: int) -> float:
         # Raise it again with the loc and scale that the user wrote.
         law.tail(0.0)
         raise
+    if order == 1 and 0 < own[1] < math.inf:
+        # The last digits of a mean such as 2/3 decide whether a load of 1 is seen to be unstable.
+        simple = float(Fraction(own[1]).limit_denominator(1000))
+        own[1] = simple if math.isclose(simple, own[1], rel_tol=1e-10) else own[1]
     return from_tail.shifted_moment(own, law.support[0], law.scale)
 
 

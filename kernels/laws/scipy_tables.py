@@ -92,16 +92,26 @@ def outline_of(law: Standard) -> Outline:
     return Outline(span, math.inf, rate, bool(surplus.size and np.abs(surplus).max() < 1e-7))
 
 
-def _rounded(value: float) -> float:
-    """Rules compare a tail index with 2 or 3, so the last digits must not decide."""
-    return float(f"{value:.10g}")
+def _rounded(value: float, error: float = 0.0) -> float:
+    """The shortest decimal within the error. Rules compare an index with 2 or 3, and noise must
+    not decide.
+    """
+    decimals = (float(f"{value:.{digits}g}") for digits in range(1, 12))
+    return next(x for x in decimals if abs(x - value) <= max(error, 1e-10 * abs(value)))
 
 
 def _tail_index(t: Floats, heights: Floats) -> float:
     """A power law has the same slope over two far stretches. A lognormal's grows by 40 %."""
     places = (np.array([0.4, 0.6, 0.8]) * t.size).astype(int)
     near, far = -np.diff(heights[places]) / np.diff(t[places]) - 1
-    return _rounded(far) if abs(far - near) < 0.05 * abs(far) + 1e-9 else math.inf
+    if not abs(far - near) < 0.05 * abs(far) + 1e-9:
+        return math.inf
+    # Read it where it is steadiest: past the body of the law, and before SciPy's digits go.
+    stride = max(t.size // 12, 1)
+    slopes = -np.diff(heights[::stride]) / (stride * STEP) - 1
+    changes = np.abs(np.diff(slopes))
+    best = int(changes.argmin())
+    return _rounded(slopes[best + 1], min(2 * changes[best], 1e-4))
 
 
 def _decay_rate(t: Floats, heights: Floats) -> float:
@@ -161,6 +171,10 @@ def table_of(law: Standard) -> Table:
 def _kinks(density: Curve) -> Floats:
     """Panels close in on each t where the density has a corner or a jump."""
     widths, middles = np.diff(density.cuts), (density.cuts[:-1] + density.cuts[1:]) / 2
-    narrow = np.flatnonzero((widths < 1e-6 * min(widths.max(), 1)) & (density(middles) > -20))
+    step = 1e-6 * min(widths.max(), 1)
+    narrow = np.flatnonzero((widths < step) & (density(middles) > -20))
     runs = np.split(narrow, np.flatnonzero(np.diff(middles[narrow]) > 1e-4) + 1)
-    return floats([middles[run[widths[run].argmin()]] for run in runs if run.size])
+    t = floats([middles[run[widths[run].argmin()]] for run in runs if run.size])
+    # They do so on noise too. At a corner, the bend is proportional to the step, not to its square.
+    near, far = (abs(density(t - h) - 2 * density(t) + density(t + h)) for h in (step, 10 * step))
+    return floats(t[(near > 1e-8) & (near > far / 30)])

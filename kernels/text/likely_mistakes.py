@@ -20,7 +20,7 @@ def likely_mistake(recipe: Recipe, point: Mapping[str, Any]) -> str:
         key: point[value] if isinstance(value, str) else value for key, value in recipe.arguments
     }
     if any(map(level_of, given)):
-        return _second_fit(recipe.name, given)
+        return _doubtful_fit(recipe.name, given)
     if recipe.name == "normal" and law.mean > 1.01 * given["mean"]:
         cure = f"gamma(mean={given['mean']:g}, sd={given['sd']:g})"
         return (
@@ -36,11 +36,17 @@ def likely_mistake(recipe: Recipe, point: Mapping[str, Any]) -> str:
     return ""
 
 
-def _second_fit(name: str, figures: Mapping[str, float]) -> str:
+def _doubtful_fit(name: str, figures: Mapping[str, float]) -> str:
     taken, *others = laws_with(name, figures)
-    if not others:
-        return ""
     asked = " and ".join(f"{key}={value:g}" for key, value in figures.items())
+    if not others:
+        mean = figures.get("mean", 0)
+        if not any((level_of(key) or 0) >= 0.9 and x <= mean for key, x in figures.items()):
+            return ""
+        return (
+            f"the only {name} law with {asked} is {taken}, with cv {taken.variability**0.5:.3g}; "
+            "a high percentile is seldom below the mean, so check the two figures and their units"
+        )
     return (
         f"two {name} laws have {asked}; the less variable is used, {taken} with cv "
         f"{taken.variability**0.5:.3g}. For the other, with cv {others[0].variability ** 0.5:.3g}, "
