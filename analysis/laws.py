@@ -13,7 +13,7 @@ from kernels.laws.base import Floats, Law
 from kernels.laws.exponential import Exponential
 from kernels.laws.mixture import Mixture, parts_of
 from kernels.laws.pareto import Pareto
-from kernels.laws.scipy_law import frozen_text, is_frozen
+from kernels.laws.scipy_law import ScipyLaw, frozen_text, is_frozen
 from kernels.text.parse import STREAM_NAMES, parse_law
 
 _POWERS = 2.0 ** np.arange(-400, 400, 0.5)
@@ -158,6 +158,9 @@ def _fails_sooner(first: Law, second: Law) -> bool:
     if first.tail_index < second.tail_index or first.decay_rate < second.decay_rate * (1 - 2e-6):
         return False
     x = np.union1d(_resolving_grid(first), _resolving_grid(second))
+    # A table has fewer digits than a formula, and may end soon after a tail of exp(−90).
+    parts = [part for law in (first, second) for _, part in parts_of(law)]
+    error, deepest = (1e-9, 90) if any(isinstance(one, ScipyLaw) for one in parts) else (1e-12, 650)
     with np.errstate(all="ignore"):
         # Cumulative hazards, which also exist for laws with atoms
         hazards = np.array(
@@ -167,8 +170,8 @@ def _fails_sooner(first: Law, second: Law) -> bool:
             ]
         )
         steps = np.diff(hazards, prepend=0)
-        slack = 1e-12 * hazards[0] + 1e-290
-        return bool(np.all((steps[0] + slack >= steps[1]) | (hazards[0] > 650)))
+        slack = error * hazards[0] + 1e-290
+        return bool(np.all((steps[0] + slack >= steps[1]) | (hazards[0] > deepest)))
 
 
 def _axis(name: str, values: Any) -> xr.DataArray:
