@@ -10,10 +10,12 @@ from sweep.plan.jobs import Plan
 from sweep.plan.tiles import Tile
 from sweep.run.tile_state import TileState
 from sweep.search.evidence import Evidence
+from sweep.search.finding import NEVER_MET, UNFINISHED, Finding, finding_of
 from sweep.search.history import SearchHistory
 from sweep.search.moves import next_moves
 from sweep.search.question import Combination, Question
 from sweep.search.readings import Probe, Reading
+from sweep.search.record import Searched, with_answers, without_answers
 from sweep.search.runnable import opening, runnable_stretch
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import load_manifest
@@ -44,7 +46,7 @@ class Search:
         asked = Question.of(submitted)
         question = asked.after(Question.of(stored))
         looks = question.looks_in(stored)
-        if question.trying(looks) == stored:
+        if question.trying(looks) == without_answers(stored):
             return stored
         builder = Plan(stored).builder
         for labels in question.combinations:
@@ -57,14 +59,39 @@ class Search:
         question = Question.of(plan.study)
         looks, shares = dict(question.looks_in(plan.study)), []
         has_moves = False
-        for labels, probes in self.probes(question, plan, ledger).items():
+        tried = self.probes(question, plan, ledger)
+        for labels, probes in tried.items():
             history = self.history(question, plan, labels, probes)
             moves = next_moves(history) if history else {}
             looks |= {(labels, question.value(index)): look for index, look in moves.items()}
             shares.append(_share_done(history) if history and moves else 1.0)
             has_moves |= bool(moves)
         self.share_done = sum(shares) / len(shares)
-        return question.trying(looks) if has_moves else None
+        if has_moves:
+            return question.trying(looks)
+        # The last round simulates nothing. It puts the answers where the dataset shows them.
+        answered = with_answers(plan.study, self.findings(question, plan, tried))
+        return None if answered == plan.study else answered
+
+    def findings(
+        self, question: Question, plan: Plan, tried: dict[Combination, list[Probe | None]]
+    ) -> list[Searched]:
+        found = []
+        for labels in question.combinations:
+            probes, history = tried[labels], self.history(question, plan, labels, tried[labels])
+            ended = [probe for probe in probes if probe]
+            if None in probes or (history and next_moves(history)):
+                finding = Finding(UNFINISHED)
+            elif history:
+                finding = finding_of(history)
+            else:
+                reasons = [
+                    f"{question.axis}={question.value(probe.number):g} is {probe.refusal}"
+                    for probe in (ended[0], ended[-1])
+                ]
+                finding = Finding(NEVER_MET, ("no value in the range can run", *reasons))
+            found.append((finding, ended))
+        return found
 
     def history(
         self, question: Question, plan: Plan, labels: Combination, probes: list[Probe | None]

@@ -7,20 +7,13 @@ import numpy as np
 import xarray as xr
 
 from kernels.errors import SweepError
+from kernels.spec.study import Study
 from sweep.plan.jobs import Plan, sizes_of
-from sweep.search.finding import (
-    ALWAYS_MET,
-    ANSWERED,
-    FOUND,
-    NEVER_MET,
-    UNFINISHED,
-    Finding,
-    finding_of,
-)
-from sweep.search.moves import next_moves
+from sweep.search.finding import ALWAYS_MET, ANSWERED, FOUND, UNFINISHED, Finding
 from sweep.search.planner import Search
 from sweep.search.question import Question
 from sweep.search.readings import Figure, Probe
+from sweep.search.record import Searched, with_answers
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import load_manifest
 from sweep.store.storage import Storage, reaching
@@ -50,25 +43,28 @@ FIGURES = {
 
 def findings_in(storage: Storage, search: Search) -> tuple[Question, list[tuple[Finding, int]]]:
     """For each combination, with the customers that it took."""
+    study, searches = _searches_in(storage, search)
+    findings = []
+    for finding, probes in searches:
+        if finding.outcome == UNFINISHED:
+            note = f"the search has not ended; see `sweep status {storage.name}`"
+            finding = finding._replace(notes=(note,))
+        findings.append((finding, sum(probe.customers for probe in probes)))
+    return Question.of(study), findings
+
+
+def answers_so_far(storage: Storage) -> dict[str, Any]:
+    """The study's `question` with its answers, for a store that has not recorded them."""
+    return with_answers(*_searches_in(storage, Search())).question
+
+
+def _searches_in(storage: Storage, search: Search) -> tuple[Study, list[Searched]]:
     with reaching(storage):
         if not ((manifest := load_manifest(storage)) and manifest.study.question):
             raise SweepError(f"{storage.name} holds no search; check the path")
         question, plan = Question.of(manifest.study), Plan(manifest.study)
         tried = search.probes(question, plan, Ledger(storage, manifest.ledger))
-    findings = []
-    for labels in question.combinations:
-        probes, history = tried[labels], search.history(question, plan, labels, tried[labels])
-        if None in probes or (history and next_moves(history)):
-            note = f"the search has not ended; see `sweep status {storage.name}`"
-            finding = Finding(UNFINISHED, (note,))
-        elif history:
-            finding = finding_of(history)
-        else:
-            ends = [probe for probe in (probes[0], probes[-1]) if probe]
-            reasons = [f"{question.axis}={question.value(p.number):g} is {p.refusal}" for p in ends]
-            finding = Finding(NEVER_MET, ("no value in the range can run", *reasons))
-        findings.append((finding, sum(probe.customers for probe in probes if probe)))
-    return question, findings
+    return manifest.study, search.findings(question, plan, tried)
 
 
 def answers_in(storage: Storage, search: Search) -> xr.Dataset:
