@@ -18,11 +18,12 @@ def within_bounds(ds: xr.Dataset, of: str, *values: xr.DataArray) -> list[xr.Dat
     low, high = 0.0, 1.0 if kind.is_share and not kind.is_rate else np.inf
     # Only these have other bounds, and rebuilding the models of a large grid takes seconds.
     if "study" in ds.attrs and (study_of(ds).asks_for(LOSSES) or kind.counts_service):
-        low, high = _of_each_point(ds, of) or (low, high)
+        low, high = _of_each_point(ds, of, high) or (low, high)
     return [own.clip(low, high, keep_attrs=True) for own in values]
 
 
-def _of_each_point(ds: xr.Dataset, of: str) -> tuple | None:
+def _of_each_point(ds: xr.Dataset, of: str, ceiling: float) -> tuple | None:
+    """Unstable points have no model, yet some have figures. Those lie from 0 to `ceiling`."""
     try:
         grid = Grid(ds)
     except SweepError:
@@ -32,7 +33,7 @@ def _of_each_point(ds: xr.Dataset, of: str) -> tuple | None:
         return None
     shape = (len(measure.keys), 2)
     each = grid.each(lambda point: _of_each_series(measure, grid.builder.model(point)))
-    rows = [np.full(shape, [0, np.inf]) if own is None else own for own in each]
+    rows = [np.full(shape, [0, ceiling]) if own is None else own for own in each]
     bounds = grid.array(rows, _series=range(shape[0]), _side=range(2)).drop_vars(
         ["_series", "_side"]
     )

@@ -8,17 +8,41 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from analysis.datasets import Grid, require, study_of
+from analysis.datasets import Grid, chosen, require, study_of
 from analysis.distances import kolmogorov, kolmogorov_noise
 from analysis.exact.dataset import theory
+from analysis.intervals import described
 from analysis.laws import distance_between
 from kernels.errors import SweepError, quoted, suggestion
+from kernels.measures import quantities
 from kernels.model.system import Model
 from kernels.spec.axes import INPUTS
 
 
 def approximation_error(ds: xr.Dataset) -> xr.Dataset:
-    """How far the wait W is from W_A, simulated with Palm input, and from its exact law W_T."""
+    """How wrong it is to take the gaps between arrivals as independent.
+
+    W is the wait with the actual input. With independent (Palm) input, W_A is the simulated wait
+    and W_T its exact law.
+
+    Parameters
+    ----------
+    ds
+        A sweep whose axis `input` has both values.
+
+    Returns
+    -------
+    xarray.Dataset
+        `distance` from W to W_A, its `distance_noise`, `distance_to_theory` from W to W_T,
+        `theory_to_palm` from W_T to W_A, and the `relative_error` of the mean wait.
+
+    Examples
+    --------
+    >>> grid = {"rho": 0.5, "input": ["actual", "independent"]}
+    >>> ds = sweep.submit({"arrivals": ["pareto(3)", "pareto(4)"], "grid": grid}, progress=False)
+    >>> bool(analysis.approximation_error(ds).distance < 0.05)
+    True
+    """
     require(ds, "wait_cdf")
     labels = {INPUTS[name]: name for name in ds["input"].values} if "input" in ds.dims else {}
     if len(labels) < 2:
@@ -41,12 +65,31 @@ def approximation_error(ds: xr.Dataset) -> xr.Dataset:
 
 
 def sensitivity(ds: xr.Dataset, base: Mapping[str, Any], of: str = "queue") -> xr.Dataset:
-    """The distance of each point's service law from the base's, beside that of its queue or wait.
+    """How far each point's service law is from the base's, and how far its queue or wait is.
 
-    `base` fixes some axes, as in {"p": 1}. Each point is compared with the one that has those
-    values and otherwise its own.
+    Parameters
+    ----------
+    ds
+        A sweep, or any selection of it.
+    base
+        Values of some axes, such as {"p": 1}. Each point is compared with the one that has those
+        values and otherwise its own.
+    of
+        queue, wait or response.
+
+    Returns
+    -------
+    xarray.Dataset
+        `service_distance`, `distance`, its `distance_noise`, and `utilization`.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(0.5)", "service": "exponential(mu)", "grid": {"mu": [1, 2]}}
+    >>> found = analysis.sensitivity(sweep.submit(study, progress=False), {"mu": 1}, of="wait")
+    >>> found.service_distance.values.round(2).tolist()
+    [0.0, 0.25]
     """
-    reference = _select_base(ds, base)
+    of, reference = chosen(of, quantities()), _select_base(ds, base)
     distance = kolmogorov(ds, reference, of)
     between = functools.cache(distance_between)
 
@@ -98,5 +141,5 @@ def _models(ds: xr.Dataset) -> xr.DataArray:
 def _labelled(**variables: tuple[xr.DataArray, str]) -> xr.Dataset:
     found = xr.Dataset()
     for name, (array, long_name) in variables.items():
-        found[name] = array.drop_attrs(deep=False).assign_attrs(long_name=long_name)
+        found[name] = described(array, long_name)
     return found.transpose(*found.dims)

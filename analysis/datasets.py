@@ -29,9 +29,25 @@ _EXAMPLES = {
 
 
 def open_sweep(store: str | os.PathLike[str]) -> xr.Dataset:
-    """The sweep in a folder or at an s3:// address, as it stands now.
+    """Open the sweep in a store, as it stands now.
 
-    It is read into memory, apart from distributions above 128 MiB, which are read when used.
+    Parameters
+    ----------
+    store
+        A folder or an s3:// address.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results over the study's axes. They are read into memory, apart from distributions above
+        128 MiB, which are read when used.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, "out.zarr", progress=False)
+    >>> analysis.open_sweep("out.zarr").rho.values.tolist()
+    [0.5, 0.75]
     """
     location = os.fspath(store)
 

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import special
 
 from analysis.datasets import chosen, require_overlap, trusted
-from analysis.intervals import ESTIMATED, confidence_interval
+from analysis.intervals import ESTIMATED, confidence_interval, described, with_names
 from analysis.pairing import rests_on_enough
 
 _PAIRED = "paired over the replicates, which share their random numbers"
@@ -17,13 +17,34 @@ _CONSERVATIVE = (
 def difference(
     a: xr.Dataset, b: xr.Dataset, of: str = "wait", level: float | None = None
 ) -> xr.Dataset:
-    """`estimate`, `low` and `high` of a − b, and whether both sides can be `trusted`.
+    """The difference a − b of a measure, with its confidence interval.
 
-    Sides with the same `replicate` axis are paired, and so profit from their common random
-    numbers. Otherwise the interval is conservative. The attribute `method` says which.
+    Sides with the same `replicate` axis are paired, and so profit from their common random numbers.
+    Otherwise the interval is conservative. Where paired runs differ too seldom for an interval of
+    their own, the difference is not `trusted`, and has the conservative limits.
 
-    Where paired runs differ too seldom for an interval of their own, the difference is not
-    `trusted`, and has the conservative limits.
+    Parameters
+    ----------
+    a, b
+        Sweeps, or selections of them.
+    of
+        A measure, such as wait, class_tail or wait_quantile, or its variable.
+    level
+        The confidence, such as 0.99. The default is the study's.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate`, `low` and `high` in the measure's `units`, and `trusted`. The attribute `method`
+        says whether the sides were paired.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> change = analysis.difference(ds.sel(rho=0.75), ds.sel(rho=0.5))
+    >>> round(float(change.estimate), 2), bool(change.low > 0)
+    (1.75, True)
     """
     of = chosen(of, ESTIMATED)
     first = confidence_interval(a, of, level)
@@ -53,7 +74,9 @@ def difference(
     }
     return xr.Dataset(
         {
-            name: array.drop_attrs().assign_attrs(long_name=text)
+            name: described(
+                with_names(array, a, b), text, None if name == "trusted" else first.estimate
+            )
             for name, (array, text) in found.items()
         },
         attrs={"confidence": level, "method": _PAIRED if is_paired else _CONSERVATIVE},

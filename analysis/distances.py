@@ -10,7 +10,7 @@ from analysis.bounds import within_bounds
 from analysis.datasets import Grid, chosen, require, require_overlap, study_of
 from analysis.estimation.atoms import Graph, Lattice
 from analysis.estimation.distributions import lattice_of
-from analysis.intervals import check_level, distribution_noise
+from analysis.intervals import check_level, described, distribution_noise, with_names
 from kernels.errors import SweepError, quoted
 from kernels.laws.base import Floats
 from kernels.measures import quantities
@@ -20,13 +20,33 @@ _GRID_ERROR = 2e-4
 
 
 def kolmogorov(a: xr.Dataset, b: xr.Dataset, of: str = "wait") -> xr.DataArray:
-    """The largest gap between two distribution functions, each simulated or from `theory`.
+    """The largest gap between two distribution functions.
 
-    It is NaN where so much of both lies beyond the last edge that the largest gap may be there.
+    Parameters
+    ----------
+    a, b
+        Sweeps, selections of them, or what `theory` returns.
+    of
+        wait, response or queue.
+
+    Returns
+    -------
+    xarray.DataArray
+        The gap, from 0 to 1. It is NaN where so much of both distributions lies beyond the last
+        edge that the largest gap may be there.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> gap = analysis.kolmogorov(ds, analysis.theory(ds))
+    >>> bool((gap < 0.02).all())
+    True
     """
     above, below, unseen = _gaps(a, b, of)
     distance = above.clip(min=below)
-    return _named(distance.where(unseen <= distance + _GRID_ERROR), "distance", "uniform distance")
+    distance = distance.where(unseen <= distance + _GRID_ERROR)
+    return _named(with_names(distance, a, b), "distance", "uniform distance")
 
 
 def kolmogorov_noise(
@@ -35,6 +55,28 @@ def kolmogorov_noise(
     """How far sampling alone may move `kolmogorov(a, b)`. A smaller distance may be nothing.
 
     The two runs count as independent. Shared random numbers make the real noise smaller.
+
+    Parameters
+    ----------
+    a, b
+        Sweeps, selections of them, or what `theory` returns.
+    of
+        wait, response or queue.
+    level
+        The confidence with which the noise is no larger.
+
+    Returns
+    -------
+    xarray.DataArray
+        The noise, on the scale of the distance.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> a, b = ds.sel(rho=0.5), ds.sel(rho=0.75)
+    >>> bool(analysis.kolmogorov(a, b) > analysis.kolmogorov_noise(a, b))
+    True
     """
     of = chosen(of, _MEASURES)
     level = check_level(level)
@@ -43,7 +85,7 @@ def kolmogorov_noise(
     )
     require_overlap(first, second, besides=_MEASURES)
     noise = (first**2 + second**2) ** 0.5 + (first_missing + second_missing)
-    return _named(noise, "noise", "sampling noise of the distance")
+    return _named(with_names(noise, a, b), "noise", "sampling noise of the distance")
 
 
 def stochastic_order(
@@ -51,7 +93,27 @@ def stochastic_order(
 ) -> xr.Dataset:
     """Whether P(smaller > x) ≤ P(larger > x) for every x, as far as the noise can tell.
 
-    `violation` is the most by which that fails. Where it is NaN, `holds` is False.
+    Parameters
+    ----------
+    smaller, larger
+        Sweeps, selections of them, or what `theory` returns.
+    of
+        queue, wait or response.
+    level
+        The confidence at which the noise is taken.
+
+    Returns
+    -------
+    xarray.Dataset
+        `holds`, the `noise`, and `violation`, which is the most by which the order fails. Where
+        that is NaN, `holds` is False.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> bool(analysis.stochastic_order(ds.sel(rho=0.5), ds.sel(rho=0.75), of="wait").holds)
+    True
     """
     violation, _, _ = _gaps(larger, smaller, of)
     noise = kolmogorov_noise(smaller, larger, of, level).transpose(*violation.dims)
@@ -65,11 +127,33 @@ def stochastic_order(
 
 
 def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr.DataArray:
-    """The least x with P(X ≤ x) ≥ q, or NaN beyond the last edge.
+    """The least x with P(X ≤ x) ≥ q, read from a stored distribution.
 
-    Times are interpolated between edges, except at atoms. A list of levels gives the dimension
-    `quantile`.
+    Times are interpolated between the histogram's edges, except at atoms. The quantiles of each
+    class are variables of the dataset, such as `class_wait_quantile`.
+
+    Parameters
+    ----------
+    ds
+        A sweep, any selection of it, or what `theory` returns.
+    q
+        A level from 0 to 1. A list of levels gives the dimension `quantile`.
+    of
+        wait, response or queue.
+
+    Returns
+    -------
+    xarray.DataArray
+        The quantile in the quantity's `units`, or NaN beyond the last edge.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> round(float(analysis.quantile(ds.sel(rho=0.5), 0.9)), 1)
+    1.6
     """
+    of = chosen(of, _MEASURES)
     cdf = _distribution(ds, of)
     try:
         levels = np.asarray(q, float)
@@ -116,17 +200,15 @@ def quantile(ds: xr.Dataset, q: float | Sequence[float], of: str = "wait") -> xr
         )
     (found,) = within_bounds(ds, of, found)
     found = found if levels.ndim else found.squeeze("quantile")
-    return _named(found, of, f"quantile of the {_MEASURES[of].noun}")
+    meaning = f"quantile of the {_MEASURES[of].noun}"
+    return described(found.rename(f"{of}_quantile"), meaning, like=cdf[of])
 
 
 def _named(array: xr.DataArray, name: str, long_name: str) -> xr.DataArray:
-    array = array.rename(f"{name}_quantile" if name in _MEASURES else name)
-    array.attrs = {"long_name": long_name}
-    return array
+    return described(array.rename(name), long_name)
 
 
 def _distribution(ds: xr.Dataset, of: str) -> xr.DataArray:
-    of = chosen(of, _MEASURES)
     cdf = require(ds, f"{of}_cdf")
     if not cdf.sizes.get(of):
         raise SweepError(f"the selection has lost the dimension {of}; keep all of its edges")
@@ -135,6 +217,7 @@ def _distribution(ds: xr.Dataset, of: str) -> xr.DataArray:
 
 def _gaps(a: xr.Dataset, b: xr.Dataset, of: str) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """sup(F_a − F_b), sup(F_b − F_a), and the largest mass beyond the edges."""
+    of = chosen(of, _MEASURES)
     first, second = _distribution(a, of), _distribution(b, of)
     require_overlap(first, second, besides=_MEASURES)
     edges = np.union1d(first[of], second[of])

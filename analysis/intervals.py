@@ -14,6 +14,7 @@ from analysis.variables import ESTIMATED, MEASURES, QUANTILES
 from kernels.errors import SweepError, quoted
 from kernels.measures import quantities
 from kernels.methods import DRAWING
+from kernels.spec.axes import LABEL
 
 _BANDS = {f"{name}_cdf": name for name in quantities()}
 # A path's distribution has about this many independent errors, known to these degrees of freedom.
@@ -21,10 +22,31 @@ _TESTS, _FREEDOM = 1.5, 60
 
 
 def confidence_interval(ds: xr.Dataset, of: str = "wait", level: float | None = None) -> xr.Dataset:
-    """`estimate`, `low` and `high`, at the study's confidence unless `level` gives another.
+    """The estimates of a measure, with the limits of their confidence intervals.
 
-    `of` names a measure, such as wait, queue, class_wait or tail, or wait_quantile. With a
-    distribution, such as wait_cdf, the limits are a band that holds the whole function at once.
+    Parameters
+    ----------
+    ds
+        A sweep, or any selection of it.
+    of
+        A measure, such as wait, tail, class_tail or wait_quantile, or its variable, such as
+        wait_mean. For a distribution, such as wait_cdf, the limits are a band that holds the whole
+        function at once.
+    level
+        The confidence, such as 0.99. The default is the study's.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate`, `low` and `high`, in the measure's `units`.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> wait = analysis.confidence_interval(ds.sel(rho=0.5), level=0.999)
+    >>> bool(wait.low <= 0.5 <= wait.high)
+    True
     """
     of = chosen(of, [*ESTIMATED, *_BANDS])
     if of in QUANTILES:
@@ -47,10 +69,27 @@ def _interval(
 ) -> xr.Dataset:
     limits = {
         "estimate": estimate,
-        "low": low.assign_attrs(long_name="lower limit"),
-        "high": high.assign_attrs(long_name="upper limit"),
+        "low": described(low, "lower limit", like=estimate),
+        "high": described(high, "upper limit", like=estimate),
     }
     return xr.Dataset(limits, attrs={"confidence": level})
+
+
+def described(array: xr.DataArray, meaning: str, like: xr.DataArray | None = None) -> xr.DataArray:
+    """With this `long_name`, and the `units` of `like`. Its coordinates keep their own."""
+    units = {"units": like.attrs["units"]} if like is not None and "units" in like.attrs else {}
+    result = array.copy(deep=False)
+    result.attrs = {"long_name": meaning} | units
+    return result
+
+
+def with_names(array: xr.DataArray, a: xr.Dataset, b: xr.Dataset) -> xr.DataArray:
+    """Comparing all cases or classes with one of them drops their names, which this puts back."""
+    for name in (LABEL, "stream_name"):
+        if name in a.coords and name in b.coords and a[name].ndim + b[name].ndim == 1:
+            names = (a if a[name].ndim else b)[name].variable
+            array = array.assign_coords({name: names}) if names.dims[0] in array.dims else array
+    return array
 
 
 def _quantile_interval(ds: xr.Dataset, of: str, level: float | None) -> xr.Dataset:

@@ -5,17 +5,19 @@ difference then rests on those few spells, however well each side knows its own 
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
-from analysis.datasets import Grid, study_of
+from analysis.datasets import Grid, require, study_of
 from analysis.variables import MEASURES
 from kernels.errors import SweepError
 from kernels.laws.mixture import parts_of
 from kernels.model.system import Model
+from kernels.spec.builder import Point
 
 # The total of this many spells of exponential size has the skewness 0.25. A spell moves about as
 # many customers across a level as the wait's correlation time has.
@@ -29,7 +31,7 @@ def rests_on_enough(a: xr.Dataset, b: xr.Dataset, of: str, each: xr.DataArray) -
     kind = MEASURES.get(of)
     if kind and kind.is_share and not kind.is_rate:
         # However smooth the change, a share moves by one customer at a time.
-        moved = abs(each) * a["customers"]
+        moved = abs(each) * a["customers"] * (_class_share(a) if "stream" in kind.dimensions else 1)
         is_enough = moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a).where(
             ~smooth, 1
         )
@@ -37,6 +39,19 @@ def rests_on_enough(a: xr.Dataset, b: xr.Dataset, of: str, each: xr.DataArray) -
         moved = _largest_change(a, b) * a["customers"]
         is_enough = smooth | (moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a))
     return same | (is_enough & (each != 0).all("replicate"))
+
+
+def _class_share(ds: xr.Dataset) -> xr.DataArray:
+    """Of the customers who were simulated. It is 0 if a selection has dropped an axis."""
+    try:
+        grid, streams = Grid(ds), require(ds, "stream")
+    except SweepError:
+        return xr.DataArray(0.0)
+    count = len(grid.study.arrivals)
+    each = grid.each(lambda point: grid.builder.simulated(point)[0].traffic.shares)
+    rows = [[*map(float, own or ()), *[0.0] * count][:count] for own in each]
+    shares = grid.array(rows, stream=np.arange(1, count + 1))
+    return shares.sel(stream=streams.values).reset_coords(drop=True)
 
 
 def _largest_change(a: xr.Dataset, b: xr.Dataset) -> xr.DataArray:
@@ -52,7 +67,9 @@ def _correlation_time(ds: xr.Dataset) -> xr.DataArray:
     halfwidth = ds.get("plain_wait_halfwidth", ds["wait_halfwidth"])
     error = halfwidth / special.stdtrit(ds["wait_dof"], (1 + study_of(ds).confidence) / 2)
     times = ds["customers"] * error**2 / ds["wait_var"].where(ds["wait_var"] > 0)
-    return times.mean("replicate").fillna(1).clip(min=1)
+    # Where only some classes are stable there is no overall wait, so nothing shows that time.
+    is_known = (ds["wait_mean"] < np.inf).all("replicate")
+    return times.mean("replicate").fillna(1).clip(min=1).where(is_known, np.inf)
 
 
 def _likeness(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
@@ -61,10 +78,15 @@ def _likeness(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]
         grids = [Grid(side.isel(replicate=0)) for side in (a, b)]
     except SweepError:
         return xr.DataArray(False), xr.DataArray(False)  # a selection has dropped an axis
-    models = [grid.array(np.array(grid.each(grid.builder.model), object)) for grid in grids]
+    models = [grid.array(np.array(grid.each(_model_in(grid)), object)) for grid in grids]
     first, second = (own.reset_coords(drop=True) for own in models)
     alike = np.vectorize(lambda one, other: _outline(one) == _outline(other), otypes=[bool])
     return first == second, xr.apply_ufunc(alike, first, second, join="inner")
+
+
+def _model_in(grid: Grid) -> Callable[[Point], Model]:
+    """An unstable point has a model too, if its first classes were simulated."""
+    return lambda point: grid.builder.simulated(point)[0]
 
 
 def _outline(model: Model | None) -> Any:

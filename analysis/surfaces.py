@@ -10,15 +10,32 @@ from kernels.laws.split import best_split
 from kernels.methods.base import Request
 from kernels.methods.splitting import Splitting, input_frequency
 from kernels.spec.builder import Point
+from kernels.units import RATE, unit_text
 
 _NO_SPLIT = math.nan, math.nan
 
 
 def regeneration_surface(ds: xr.Dataset) -> xr.Dataset:
-    """The measured and exact frequencies, whether each point's split is valid, and the best one.
+    """How often the input regenerates under each point's split, and which split is best.
 
-    `best_delta` and `best_eta` hold each stream's own optimum, which is the same for every i0.
-    `best_regen_input` is the frequency with those values and with `best_i0`.
+    Parameters
+    ----------
+    ds
+        A sweep, or any selection of it.
+
+    Returns
+    -------
+    xarray.Dataset
+        The measured `regen_input` and `regen_system`, `regen_input_exact`, and whether the split is
+        `valid`. `best_delta` and `best_eta` hold each stream's own optimum, which is the same for
+        every i0. `best_regen_input` is the frequency with those values and with `best_i0`.
+
+    Examples
+    --------
+    >>> grid = {"rho": 0.5, "delta": 0.5, "eta": [0.5, 4]}
+    >>> study = {"arrivals": ["pareto(2)", "pareto(3)"], "grid": grid, "customers": 10_000}
+    >>> analysis.regeneration_surface(sweep.submit(study, progress=False)).valid.values.tolist()
+    [False, True]
     """
     measured = {name: require(ds, name) for name in ("regen_input", "regen_system")}
     grid = Grid(ds)
@@ -67,6 +84,10 @@ def regeneration_surface(ds: xr.Dataset) -> xr.Dataset:
     surface = xr.Dataset(
         {name: array.assign_attrs(long_name=text) for name, (array, text) in derived.items()}
     )
+    if unit := unit_text(grid.study.time_unit, RATE):
+        surface["best_eta"].attrs["units"] = unit
+    if grid.study.stream_names:
+        surface.coords["stream_name"] = "stream", grid.study.stream_names
     if "stream" in ds.coords:
         surface = surface.sel(stream=ds["stream"].values)
     return xr.Dataset(measured).assign(surface)

@@ -19,6 +19,7 @@ from kernels.methods.base import Job
 from kernels.methods.randomized import Randomized, RandomizedPublished
 from kernels.methods.splitting import input_frequency
 from kernels.model.system import Model
+from kernels.units import unit_text
 
 _MOMENTS = ("wait_mean", "wait_var", "wait_zero", "queue_mean", "queue_var", "sigma")
 _LONG_NAMES = {name: variable.long_name for name, variable in VARIABLES.items()} | {
@@ -30,11 +31,31 @@ _LONG_NAMES = {name: variable.long_name for name, variable in VARIABLES.items()}
 
 
 def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = True) -> xr.Dataset:
-    """Exact values for every point, under the dataset's names, and NaN where none is known.
+    """Exact values for every point, where a formula or a numerical solver gives them.
 
     A point need not have run, and only `regen_input` and `regen_system` depend on its estimator.
-    `budget` bounds the predicted work of the numerical solvers, in rough seconds. What lies
-    beyond it is NaN, with a warning. Long work shows its `progress` on standard error.
+
+    Parameters
+    ----------
+    ds
+        A sweep, or any selection of it.
+    budget
+        The most work that the numerical solvers may be expected to take, in rough seconds. What
+        lies beyond it is NaN, with a warning.
+    progress
+        Show the progress of long work on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        The exact values under the dataset's names and in its `units`, and NaN where none is known.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> analysis.theory(ds).wait_mean.values.round(6).tolist()
+    [0.5, 2.25]
     """
     if not (isinstance(budget, numbers.Real) and budget >= 0):
         raise SweepError(f"budget is {quoted(budget)}; give rough seconds, from 0 to math.inf")
@@ -71,6 +92,12 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
         )
     if "threshold" in ds.coords:
         exact["tail_prob"] = labelled(lambda _, state: list(map(state.tail, tails)), "threshold")
+        if "class_tail_prob" in ds.data_vars and "stream" in ds.coords:
+            is_overall = labelled(
+                lambda m, _: [bool(m and derived.class_tail_is_overall(m, t)) for t in tails],
+                "threshold",
+            )
+            exact["class_tail_prob"] = _for_each_class(exact["tail_prob"].where(is_overall), ds)
     for name, value_of in derived.OF_A_POINT.items():
         if name in ds.data_vars:
             exact[name] = labelled(lambda m, state, of=value_of: of(m, state) if m else math.nan)
@@ -101,8 +128,16 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
     for name, array in exact.items():
         own_attrs = ds[name].attrs if name in ds.data_vars else {}
         array.attrs["long_name"] = own_attrs.get("long_name", _LONG_NAMES[name])
+        power = VARIABLES[name].power if name in VARIABLES else 0
+        if unit := unit_text(grid.study.time_unit, power):
+            array.attrs["units"] = unit
     data = {name: ds[name].variable for name in grid.measurements}
     return xr.Dataset(exact, data, ds.attrs | {"exact": 1})
+
+
+def _for_each_class(tails: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
+    repeated = tails + xr.zeros_like(ds["stream"], float).drop_attrs(deep=False)
+    return repeated.transpose(..., "stream", "threshold", missing_dims="ignore")
 
 
 def _levels(edges: dict[str, Floats], tails: list[dict[str, float]]) -> Levels:

@@ -1,7 +1,7 @@
 """The exact variables that follow from a steady state and its model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -13,10 +13,20 @@ from kernels.model.system import Model
 
 
 def _class_waits(model: Model, state: SteadyState) -> Floats:
-    # With renewal input, an arrival's class says nothing about the queue it finds.
+    return _for_each(model, state.wait_mean if _waits_alike(model) else state.class_waits)
+
+
+def _waits_alike(model: Model) -> bool:
+    """With renewal input, an arrival's class says nothing about the queue it finds."""
     is_alike = has_renewal_input(model) and model.discipline in (FIFO, LIFO)
-    waits = state.wait_mean if is_alike or len(model.traffic.arrivals) == 1 else state.class_waits
-    return _for_each(model, waits)
+    return is_alike or len(model.traffic.arrivals) == 1
+
+
+def class_tail_is_overall(model: Model, tail: Mapping[str, float]) -> bool:
+    """Whether every class has the tail probability of all customers together."""
+    traffic = model.traffic
+    own_laws = [traffic.patience, traffic.services if "response" in tail else ()]
+    return _waits_alike(model) and all(len(set(laws)) <= 1 for laws in own_laws)
 
 
 def _for_each(model: Model, values: Floats | float) -> Floats:

@@ -36,11 +36,34 @@ def plot(
     base: Mapping[str, Any] | None = None,
     log: bool = False,
 ) -> "Figure":
-    """Draw a standard figure of a sweep, or of any selection of it.
+    """Draw a standard figure. Axes that are not drawn along a side become colours, then panels.
 
-    `kind` is measure, distribution, distance, regeneration, minorant, gain, sensitivity or
-    law_distance. `of` names what is drawn, `x` and `y` the axes it is drawn over, and `base` the
-    point that `sensitivity` compares with. Further axes become colours, then panels.
+    Parameters
+    ----------
+    ds
+        A sweep, or any selection of it.
+    kind
+        measure, distribution, distance, regeneration, minorant, gain, sensitivity or law_distance.
+    of
+        What is drawn: a measure, such as class_tail, or a variable, such as wait_mean.
+    x, y
+        The axes that it is drawn over.
+    base
+        The point that `sensitivity` compares with.
+    log
+        Give the values a logarithmic scale.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes a file.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> analysis.plot(ds, "measure", of="wait_mean", x="rho").axes[0].get_ylabel()
+    'mean wait'
     """
     require(ds, "status")
     name = str(kind).strip().lower().replace("-", "_")

@@ -50,7 +50,9 @@ class Canvas:
     def of(cls, panels: Sequence[Panel], share_y: bool = False) -> "Canvas":
         canvas = cls([panel.title for panel in panels], share_y)
         for series in (series for panel in panels for series in panel.series if series.label):
-            canvas._series[series.label] = style.key(series.label, color=series.colour, lw=2.5)
+            # Matplotlib leaves a label that starts with an underscore out of the legend.
+            label = "\u200b" * series.label.startswith("_") + series.label
+            canvas._series[label] = style.key(label, color=series.colour, lw=2.5)
         return canvas
 
     def explain(self, label: str, **look: Any) -> None:
@@ -120,7 +122,7 @@ class Abscissa:
 
     def __init__(self, layout: PointTable, name: str | None) -> None:
         self.title = layout.title(name)
-        values = layout.table[name] if name else pd.PlotSeries([""] * len(layout.table))
+        values = layout.table[name] if name else pd.Series([""] * len(layout.table))
         codes, self._labels = pd.factorize(values)
         self.is_continuous = bool(name and layout.is_numeric(name) and len(self._labels) > 1)
         # Unlimited capacity has no place on a scale.

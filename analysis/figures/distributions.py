@@ -12,6 +12,7 @@ from analysis.datasets import require, study_of
 from analysis.figures import style
 from analysis.figures.canvas import Canvas
 from analysis.figures.exact import exact_values
+from analysis.figures.labels import if_served, with_units
 from analysis.figures.layout import PointTable, chosen, warned
 from analysis.intervals import confidence_interval
 from kernels.errors import SweepError
@@ -24,7 +25,7 @@ _LAST_TAIL = {False: 5e-3, True: 1e-4}
 
 def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
     """With `log` it draws the tail, since that scale shows nothing of a distribution function."""
-    of = chosen(str(of).removesuffix("_cdf"), quantities())
+    of = chosen(str(of).removesuffix("_cdf").removesuffix("_mean"), quantities())
     name, quantity, layout = f"{of}_cdf", quantities()[of], PointTable(ds)
     cdf, panels = require(ds, name), layout.panels([])
     if of not in cdf.dims:
@@ -71,4 +72,5 @@ def distribution(ds: xr.Dataset, of: str = "wait", log: bool = False) -> Figure:
         canvas.axes[0].set_ylim(0, 1.03)
     level = "k" if steps else "x"
     event = f"P({quantity.symbol} {'>' if log else '≤'} {level})"
-    return canvas.finish(f"{quantity.noun} {level}", event, layout.caption())
+    title = with_units(f"{quantity.noun} {level}{if_served(ds, name)}", ds[of])
+    return canvas.finish(title, event, layout.caption())

@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 
 from analysis.datasets import study_of, trusted
 from analysis.estimation.short_runs import FEWEST_CYCLES
-from analysis.figures.labels import axis_title, point_text, symbol
+from analysis.figures.labels import axis_title, element_names, point_text, symbol
 from analysis.figures.style import palette
-from analysis.variables import MEASURE_OF
+from analysis.variables import MEASURE_OF, VARIABLES
 from kernels.errors import SweepError, quoted, suggestion
-from kernels.measures import tail_quantities
+from kernels.spec.axes import LABEL
 from kernels.spelling import plain_name
 
 MOST_COLOURS = 20
 MOST_PANELS = 64
 # Values of these axes are there to be compared, so they share a panel if they can.
-_COMPARED = ("input", "discipline", "estimator", "stream", "threshold", "quantile")
+_COMPARED = (LABEL, "input", "discipline", "estimator", "stream", "threshold", "quantile")
 
 Rows = NDArray[np.intp]
 
@@ -58,8 +58,19 @@ class PointTable:
         spanned = {dim for name in columns for dim in ds[name].dims}
         for dim in over.dims:
             if dim not in spanned:
-                labels = _thresholds(ds) if dim == "threshold" else over[dim]
-                columns[str(dim)] = self.column(labels)
+                columns[str(dim)] = self.column(
+                    xr.DataArray(element_names(ds, str(dim)), dims=[dim])
+                )
+        # A selection of one class or tail has dropped the dimension, and the caption names it.
+        own = VARIABLES[str(over.name)].dimensions if over.name in VARIABLES else ()
+        for name in own:
+            if name in ds.coords and not ds[name].ndim:
+                columns[name] = self.column(xr.DataArray(element_names(ds, name)[0]))
+        self._units = {n: ds[n].attrs["units"] for n in columns if "units" in ds[n].attrs}
+        # A case's label stands for its values.
+        cases = study_of(ds).case_axes
+        is_labelled = LABEL in cases and LABEL in columns and ds[LABEL].dtype.kind in "OUT"
+        self._labelled = set(cases) - {LABEL} if is_labelled else set()
         self.table = pd.DataFrame(columns, index=range(len(self.column(xr.DataArray(0)))))
         self._counts = {name: self.table[name].nunique() for name in columns}
         self.varying = [name for name, count in self._counts.items() if count > 1]
@@ -67,7 +78,12 @@ class PointTable:
     def caption(self, *besides: str | None) -> str:
         """The axes that have one value throughout."""
         fixed = [name for name in self._counts if name not in [*self.varying, *besides]]
-        return point_text(self.labels(0, fixed))
+        return self.text(0, fixed)
+
+    def text(self, row: int, names: Sequence[str]) -> str:
+        """The values of these axes in one row."""
+        shown = [name for name in names if not (LABEL in names and name in self._labelled)]
+        return point_text(self.labels(row, shown), self._units)
 
     def _spread(self, array: xr.DataArray, *inner: str) -> NDArray[Any]:
         sizes = self._sizes | {dim: array.sizes[dim] for dim in inner}
@@ -98,14 +114,16 @@ class PointTable:
                 raise SweepError(f"{quoted(given)} is not an axis of this figure. {advice}")
             return name
 
-        def merit(name: str) -> tuple[bool, bool, bool, int]:
+        def merit(name: str) -> tuple[bool, bool, bool, bool, int]:
             is_quantity = self.is_numeric(name) and name not in (
                 "replicate",
                 "stream",
                 "i0",
                 "quantile",
             )
-            return name in self.varying, is_quantity, name in prefer, self._counts[name]
+            is_quantity = is_quantity and name not in self._labelled
+            count = self._counts[name]
+            return name in self.varying, is_quantity, name == LABEL, name in prefer, count
 
         return max(names, key=merit, default=None)
 
@@ -114,7 +132,8 @@ class PointTable:
         if name is None:
             return ""
         others = [symbol(other) for other in self._following([name]) if other != name]
-        return axis_title(name) + (f" (with {', '.join(others)})" if others else "")
+        title = axis_title(name) + (f", {self._units[name]}" if name in self._units else "")
+        return title + (f" (with {', '.join(others)})" if others and name != LABEL else "")
 
     def _following(self, names: Sequence[str]) -> list[str]:
         """The varying axes whose values follow from those of `names`."""
@@ -155,9 +174,9 @@ class PointTable:
             rows, series = np.flatnonzero(places == place), []
             for shade in np.unique(shades[rows]):
                 own = rows[shades[rows] == shade]
-                label = point_text(self.labels(own[0], by_colour))
+                label = self.text(own[0], by_colour)
                 series.append(PlotSeries(label, colours[shade], own))
-            panels.append(Panel(point_text(self.labels(rows[0], by_panel)), rows, series))
+            panels.append(Panel(self.text(rows[0], by_panel), rows, series))
         return panels
 
 
@@ -168,15 +187,6 @@ def check_panels(count: int, axes: Sequence[str]) -> None:
             f"{MOST_PANELS}; keep fewer values with --select {axes[0]}=VALUES, "
             "or with ds.sel in Python"
         )
-
-
-def _thresholds(ds: xr.Dataset) -> xr.DataArray:
-    tails, known = study_of(ds).tails, tail_quantities()
-    events = [
-        ", ".join(f"{known[name].symbol} > {level:g}" for name, level in tails[k].items())
-        for k in ds["threshold"].values
-    ]
-    return xr.DataArray(events, dims="threshold")
 
 
 def chosen(of: str, choices: Collection[str]) -> str:
@@ -202,4 +212,8 @@ def warned(ds: xr.Dataset, name: str) -> xr.DataArray:
         of += "_quantile"
     elif name.startswith((f"{of}_cdf", f"{of}_zero")):
         of += "_cdf"
-    return ~trusted(ds, of) & (ds["status"] == "done")
+    has_result = ds["status"] == "done"
+    if "stream" in VARIABLES[name].dimensions:
+        # The first priority classes of an unstable point have figures.
+        has_result = has_result | np.isfinite(ds[name])
+    return ~trusted(ds, of) & has_result

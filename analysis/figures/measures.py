@@ -11,7 +11,7 @@ from analysis.datasets import require, study_of
 from analysis.figures import style
 from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.exact import exact_values
-from analysis.figures.labels import literal
+from analysis.figures.labels import if_served, literal, with_units
 from analysis.figures.layout import PointTable, chosen, warned
 from analysis.intervals import confidence_interval
 from analysis.variables import ESTIMATES, MEASURES, VARIABLES
@@ -74,6 +74,7 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
     if log:
         canvas.log_values()
     title = _TITLES.get(name, literal(VARIABLES[name].long_name))
+    title = with_units(title + if_served(ds, name), ds[name])
     return canvas.finish(abscissa.title, title, layout.caption(x))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from analysis.datasets import Grid
+from analysis.datasets import Grid, study_of
 from analysis.figures import style
 from analysis.figures.canvas import Canvas
 from analysis.figures.labels import law_text
@@ -69,7 +69,9 @@ def minorant(ds: xr.Dataset, log: bool = False) -> Figure:
         ax.set(xlim=(0, x[-1]), ylim=(floor, top), yscale="log" if log else "linear")
     if any(line.get_gid() == "invalid" for ax in canvas.axes for line in ax.lines):
         canvas.explain("invalid", color=style.GREY, linestyle=":")
-    return canvas.finish("interarrival time x", "density")
+    unit = study_of(ds).time_unit
+    units = (f", {unit}", f", 1/{unit}") if unit else ("", "")
+    return canvas.finish(f"interarrival time x{units[0]}", f"density{units[1]}")
 
 
 def _asked_splits(grid: Grid) -> dict[Law, dict[Asked, None]]:

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from analysis.datasets import Grid, require
+from analysis.datasets import Grid, require, study_of
 from analysis.figures import style
 from analysis.figures.canvas import Canvas, colour_scale, is_geometric
 from analysis.figures.labels import symbol
@@ -134,7 +134,10 @@ def regeneration(
     canvas.colour_bar(scale, _TITLES[of])
     notes = [layout.caption(*along), pooled and f"mean over {', '.join(map(symbol, pooled))}"]
     caption = "; ".join(str(note) for note in notes if note)
-    return canvas.finish(symbol(names[across]), symbol(names[up]), caption)
+    unit = study_of(ds).time_unit
+    titles = {role: symbol(names[role]) for role in (across, up)}
+    titles["eta"] += f", 1/{unit}" if unit else ""
+    return canvas.finish(titles[across], titles[up], caption)
 
 
 def _split_axes(layout: PointTable, x: str | None, y: str | None) -> tuple[dict[str, str], bool]:

@@ -11,7 +11,7 @@ from analysis import comparisons, laws
 from analysis.datasets import Grid
 from analysis.figures import style
 from analysis.figures.canvas import Abscissa, Canvas
-from analysis.figures.labels import point_text, symbol, value_text
+from analysis.figures.labels import point_text
 from analysis.figures.layout import PointTable, chosen, warned
 from kernels.errors import Infeasible, SweepError
 from kernels.spelling import plain_name
@@ -56,7 +56,7 @@ def sensitivity(
                 canvas.mark_warnings(ax, laws[rows], queues[rows], doubtful[rows])
     if x and levels.size > 1:
         for row in (rank.argmin(), rank.argmax()):
-            label = f"{symbol(x)} = {value_text(layout.table[x].iloc[row])}"
+            label = layout.text(int(row), [x])
             canvas.explain(label, color=style.INK, ls="none", marker="o", ms=widths[row], mew=0)
     if log:
         canvas.log_values()

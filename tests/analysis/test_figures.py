@@ -99,7 +99,10 @@ def test_only_points_with_a_warning_are_marked(poisson):
 
 def test_thresholds_and_classes_become_colours(palm):
     ds = palm.sel(alpha2=3, input="superposed")
-    assert legend(analysis.plot(ds, "measure", of="tail"))[:2] == ["W > 1", "W > 1, Q > 2"]
+    assert legend(analysis.plot(ds, "measure", of="tail"))[:2] == [
+        "wait > 1",
+        "wait > 1, queue > 2",
+    ]
     assert legend(analysis.plot(ds, "measure", of="class_wait"))[:2] == ["stream = 1", "stream = 2"]
 
 
