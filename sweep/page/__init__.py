@@ -11,10 +11,34 @@ if TYPE_CHECKING:
 def report(
     store_or_dataset: "str | os.PathLike[str] | xarray.Dataset", output: str | os.PathLike[str]
 ) -> Path:
-    """Write one HTML file that works offline, as `sweep report` does, and return its path.
+    """Write one HTML file that works offline, as `sweep report` does.
 
-    It takes a store, or a sweep's dataset or any selection of it. Raises `SweepError` for a
-    mistake or a grid that is too large, and then leaves `output` as it was.
+    The report of a search opens on its question and its answer.
+
+    Parameters
+    ----------
+    store_or_dataset
+        A store, a sweep's dataset, or any selection of that. For a search, give its store or what
+        `analysis.open_sweep` returns for it.
+    output
+        A file that ends in .html. Its name is the page's title.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    SweepError
+        For a mistake, or a grid that is too large. `output` is then left as it was.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> sweep.report(ds, "waits.html").name
+    'waits.html'
     """
     # Imported here, so that the command line starts quickly.
     from sweep.page.document import document

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from analysis.datasets import study_of
+from analysis.figures.labels import if_served
 from analysis.figures.layout import warned
 from analysis.intervals import distribution_noise
 from kernels.laws.base import Floats
@@ -31,6 +32,7 @@ class DistributionView(TypedDict):
     name: str
     title: str
     symbol: str
+    unit: str
     is_time: bool
     edges: list[float]
     # For each row
@@ -67,7 +69,8 @@ def _distribution(ds: xr.Dataset, exact: xr.Dataset, of: str, knots: int) -> Dis
     spread, unfinished = distribution_noise(ds, of, study_of(ds).confidence)
     return DistributionView(
         name=name,
-        title=quantity.noun,
+        title=quantity.noun + if_served(ds, name),
+        unit=ds[of].attrs.get("units", ""),
         symbol=quantity.symbol,
         is_time=quantity.is_time,
         edges=ds[of].values.tolist(),

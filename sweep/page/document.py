@@ -13,7 +13,8 @@ from analysis.tables import columns_of
 from sweep._version import __version__
 from sweep.output.tables import concerns_regeneration, status_text
 from sweep.output.wording import plural, printable
-from sweep.page import prose
+from sweep.page import prose, summary
+from sweep.page.answers import Answers
 from sweep.page.distributions import distributions_of
 from sweep.page.exact import exact_values
 from sweep.page.grid import axes_of
@@ -21,17 +22,22 @@ from sweep.page.measures import measures_of
 from sweep.page.packing import digest, packed, split_columns
 
 # They are joined into one module, in this order.
-_SCRIPTS = "sweep text slice plot curves heatmap distribution controls chart table main"
+_SCRIPTS = "sweep text slice plot curves heatmap distribution controls chart answer table main"
 
 
 def document(ds: xr.Dataset, title: str) -> str:
     study, axes, exact = study_of(ds), axes_of(ds), exact_values(ds)
-    remarks = prose.remarks(ds, axes)
+    answers = Answers(ds, axes) if study.question else None
+    charts = answers.charts() if answers else None
+    # A search stops most runs early, so their warnings say nothing about its answer.
+    remarks = [] if answers else prose.remarks(ds, axes)
     # The charts read their numbers from the table's columns.
     columns, floats = split_columns(columns_of(ds))
     figures = {
         "confidence": study.confidence,
         "concerns_regeneration": concerns_regeneration(study),
+        "varied": study.question.get("axis"),
+        "answers": charts,
         "columns": columns,
         "axes": axes,
         "measures": measures_of(ds, exact),
@@ -48,7 +54,12 @@ def document(ds: xr.Dataset, title: str) -> str:
     return templates.from_string(_asset("page.html")).render(
         title=title,
         status=status_text(ds),
+        about=summary.about(ds, axes),
+        answers=answers,
+        charts=charts,
+        highlights=[] if answers else summary.highlights(ds, axes),
         facts=prose.study_facts(ds, axes),
+        run_facts=prose.run_facts(ds),
         remarks=remarks,
         version=ds.attrs.get("queue_sweep_version", __version__),
         style=_asset("page.css"),

@@ -5,21 +5,23 @@ from typing import Any, TypedDict
 import numpy as np
 import xarray as xr
 
+from analysis.datasets import study_of
+from analysis.figures.labels import element_names, if_served, with_units
 from analysis.figures.layout import warned
 from analysis.tables import elements
 from analysis.variables import ESTIMATES, MEASURES, VARIABLES
-from sweep.output.estimates import estimates_of, percentile
-from sweep.page.grid import by_row, rounded
+from sweep.output.estimates import EstimateColumn, estimates_of, percentile
+from sweep.page.grid import Axis, axis_of, by_row, rounded
 
 _EXACT_DIGITS = 10
 _SHARES = {m.estimate_name() for m in MEASURES.values() if m.is_share and not m.is_rate}
-# What a reader calls each dimension that a variable can have of its own
-_NOUNS = {"stream": "class", "threshold": "tail"}
+# Besides the estimates. All other variables tell of the simulation, and not of the queue.
+_RESULTS = ("utilization", "mean_service", "wait_zero", "wait_var", "queue_var", "response_var")
+_GROUPS = ("Results", "More results", "Diagnostics")
+_TITLES = {"wait_zero": "share that does not wait"}
 
 
 class SeriesView(TypedDict):
-    # Its value along the measure's own dimension
-    label: str
     # In the table, if it is one of the main figures
     heading: str | None
     # Columns: the value's, and those of a half-width or of both limits, if it has an interval
@@ -34,15 +36,16 @@ class SeriesView(TypedDict):
 class MeasureView(TypedDict):
     name: str
     title: str
-    is_estimate: bool
+    unit: str
+    group: str
     is_share: bool
-    # What its series differ in
-    dimension: str | None
+    # What its series differ in, such as the class and the tail
+    dimensions: list[Axis]
     series: list[SeriesView]
 
 
 def measures_of(ds: xr.Dataset, exact: xr.Dataset) -> list[MeasureView]:
-    """The estimates come first. Limits are drawn with their estimates, and not by themselves."""
+    """The results come first. Limits are drawn with their estimates, and not by themselves."""
     numeric = [
         name
         for name in dict.fromkeys([*ESTIMATES, *VARIABLES])
@@ -51,12 +54,33 @@ def measures_of(ds: xr.Dataset, exact: xr.Dataset) -> list[MeasureView]:
         and not VARIABLES[name].distribution_of
     ]
     limits = {limit for name in numeric for limit in _interval(ds, name)}
-    headings = {estimate.value: estimate.heading for estimate in estimates_of(ds)}
+    numeric.sort(key=lambda name: _GROUPS.index(_group(name)))
+    columns = {estimate.value: estimate for estimate in estimates_of(ds)}
     return [
-        _measure(ds, exact, name, headings)
+        _measure(ds, exact, name, columns)
         for name in numeric
         if name not in limits and (name in ESTIMATES or ds[name].notnull().any())
     ]
+
+
+def _group(name: str) -> str:
+    return _GROUPS[0 if name in ESTIMATES else 1 if name in _RESULTS else 2]
+
+
+def _dimension(ds: xr.Dataset, name: str, column: list[Any]) -> Axis:
+    """One of a variable's own. `column` has each series' value along it."""
+    names = element_names(ds, name)
+    if name == "quantile":
+        names = list(map(percentile, names))
+    elif name == "threshold":
+        names = [f"P({event})" for event in names]
+    elif name == "stream" and not study_of(ds).stream_names:
+        names = [f"class {number}" for number in names]
+    known = dict(zip(np.atleast_1d(ds[name]).tolist(), names, strict=True))
+    axis = axis_of(ds[name], [known[value] for value in column])
+    # No axis of a study can have a name with a colon.
+    axis["name"] = f":{axis['title']}"
+    return axis
 
 
 def _interval(ds: xr.Dataset, name: str) -> list[str]:
@@ -67,7 +91,9 @@ def _interval(ds: xr.Dataset, name: str) -> list[str]:
     return []
 
 
-def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, str]) -> MeasureView:
+def _measure(
+    ds: xr.Dataset, exact: xr.Dataset, name: str, columns: dict[str, EstimateColumn]
+) -> MeasureView:
     dimensions, doubts = VARIABLES[name].dimensions, warned(ds, name) & ds[name].notnull()
     known = exact[name] if name in exact.data_vars else xr.DataArray(np.nan)
 
@@ -75,10 +101,11 @@ def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, s
         def own(array: xr.DataArray) -> np.ndarray:
             return by_row(ds, array.sel({dim: labels[dim] for dim in labels if dim in array.dims}))
 
-        heading, exact_values = headings.get(name + suffix), own(known)
-        label = ", ".join(percentile(x) if d == "quantile" else str(x) for d, x in labels.items())
+        heading, exact_values = None, own(known)
+        column = columns.get(name + suffix)
+        if column and not (column.may_be_moot and not np.nansum(own(ds[name]))):
+            heading = column.heading + if_served(ds, name) + column.unit
         return SeriesView(
-            label=heading if heading and "threshold" in labels else label,
             heading=heading,
             value=name + suffix,
             interval=[limit + suffix for limit in _interval(ds, name)],
@@ -86,11 +113,14 @@ def _measure(ds: xr.Dataset, exact: xr.Dataset, name: str, headings: dict[str, s
             exact=rounded(exact_values, _EXACT_DIGITS) if np.isfinite(exact_values).any() else None,
         )
 
+    each = list(elements(ds, dimensions))
+    title = _TITLES.get(name, VARIABLES[name].long_name) + if_served(ds, name)
     return MeasureView(
         name=name,
-        title=VARIABLES[name].long_name,
-        is_estimate=name in ESTIMATES,
-        is_share=name in _SHARES,
-        dimension=" and ".join(_NOUNS.get(one, one) for one in dimensions) or None,
-        series=[series(*element) for element in elements(ds, dimensions)],
+        title=with_units(title, ds[name]),
+        unit=ds[name].attrs.get("units", ""),
+        group=_group(name),
+        is_share=name in _SHARES or name == "wait_zero",
+        dimensions=[_dimension(ds, d, [labels[d] for _, labels in each]) for d in dimensions],
+        series=[series(*element) for element in each],
     )

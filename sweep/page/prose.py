@@ -1,20 +1,25 @@
-"""The parts of a page that are plain text: the study, and the warnings."""
+"""The parts of a page that are plain text: the study, the run, and the warnings."""
 
 import collections
+import re
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from analysis.datasets import study_of
 from kernels.measures.tails import Tails
 from kernels.methods import DRAWING
 from kernels.spec.builder import measures_of
+from kernels.spec.study import LAW_KEYS
 from sweep.output.estimates import percentile
 from sweep.output.tables import remarks_of
-from sweep.output.wording import common_text, kind_of, labels_text, plural, point_text
-from sweep.page.grid import Axis
+from sweep.output.wording import amount, common_text, kind_of, labels_text, plural
+from sweep.page.grid import Axis, by_row, place_text
+from sweep.page.numbers import span_text
 
 _LISTED_TEXTS, _LISTED_POINTS = 20, 6
+_LONG_DECIMAL = re.compile(r'("[^"]*")|\d+\.\d{7,}')
 
 
 class Remark(NamedTuple):
@@ -29,25 +34,47 @@ class Remark(NamedTuple):
 
 
 def study_facts(ds: xr.Dataset, axes: list[Axis]) -> list[tuple[str, str]]:
-    """Under the study file's keys. Axes have the values that the page holds."""
+    """The model, under the study file's keys. Axes have the values that the page holds."""
     study = study_of(ds)
-    methods = set(ds["estimator_used"].values.ravel().tolist()) - {""}
-    draws = methods & DRAWING
-    tails = [text for m in measures_of(study) if isinstance(m, Tails) for text in m.headings]
-    bound = "at most " if study.precision else ""
+
+    def laws(key: str) -> str:
+        own = [law_text(law) for law in getattr(study, key)]
+        if len(own) == len(study.stream_names):
+            own = [f"{name}: {law}" for name, law in zip(study.stream_names, own, strict=True)]
+        return "; ".join(own)
+
+    tails = [text for m in measures_of(study) if type(m) is Tails for text in m.headings]
     facts = [
-        ("arrivals", "; ".join(study.arrivals)),
-        ("service", "; ".join(study.service)),
-        ("patience", "; ".join(study.patience)),
-        *((axis["name"], labels_text(axis["labels"])) for axis in axes),
-        ("cases", study.cases and f"{len(study.cases):,} of {', '.join(study.case_axes)}"),
+        *((key, laws(key)) for key in LAW_KEYS),
+        ("unit of time", study.time_unit),
+        *((axis["title"], labels_text(axis["labels"])) for axis in axes),
         ("rho scales", study.rho_scales * ("rho" in study.axes)),
-        ("customers", methods - draws and f"{bound}{study.customers:,} for each point"),
-        ("samples", draws and f"{bound}{study.samples:,} for each point"),
-        ("precision", study.precision and f"{study.precision:g} of {study.precision_of or 'wait'}"),
         ("tails", "; ".join(tails)),
         ("quantiles", ", ".join(map(percentile, study.quantiles))),
-        ("methods", ", ".join(sorted(methods))),
+    ]
+    return [(key, text) for key, text in facts if text]
+
+
+def run_facts(ds: xr.Dataset) -> list[tuple[str, str]]:
+    """How the figures were made. A run may be longer or shorter than the study asked for."""
+    study, methods, counts = (
+        study_of(ds),
+        by_row(ds, ds["estimator_used"]),
+        by_row(ds, ds["customers"]),
+    )
+    is_drawn = np.isin(methods, list(DRAWING))
+
+    def work(own: np.ndarray) -> str:
+        own = own[own > 0]
+        if own.size < 2:
+            return amount(own[0]) if own.size else ""
+        return f"{amount(own.sum())} in all, {span_text(own, amount)} for each point"
+
+    facts = [
+        ("customers simulated", work(counts[~is_drawn])),
+        ("perfect draws", work(counts[is_drawn])),
+        ("precision", study.precision and f"{study.precision:g} of {study.precision_of or 'wait'}"),
+        ("methods", ", ".join(sorted(set(methods.tolist()) - {""}))),
         ("variance reduction", "on" if study.asks_for("variance_reduction") else "off"),
         ("confidence", f"{100 * study.confidence:g} %"),
         ("seed", str(study.seed)),
@@ -55,14 +82,14 @@ def study_facts(ds: xr.Dataset, axes: list[Axis]) -> list[tuple[str, str]]:
     return [(key, str(text)) for key, text in facts if text]
 
 
-def remarks(ds: xr.Dataset, axes: list[Axis]) -> list[Remark]:
-    varying = [axis for axis in axes if len(axis["labels"]) > 1]
+def law_text(law: str) -> str:
+    """With its long decimals shortened. Text in quotes, such as a file's name, stays whole."""
+    return _LONG_DECIMAL.sub(lambda found: found[1] or f"{float(found[0]):.4g}", law)
 
+
+def remarks(ds: xr.Dataset, axes: list[Axis]) -> list[Remark]:
     def points(rows: list[int]) -> str:
-        listed = [
-            point_text({axis["name"]: axis["labels"][axis["codes"][row]] for axis in varying})
-            for row in rows[:_LISTED_POINTS]
-        ]
+        listed = [place_text(axes, row) or "the point" for row in rows[:_LISTED_POINTS]]
         more = len(rows) - len(listed)
         return "; ".join(listed) + (f"; and {plural(more, 'more point')}" if more else "")
 

@@ -83,7 +83,7 @@ def drawn(page, role="estimate", key="y"):
 
 def choose(page, **choices):
     for name, value in choices.items():
-        page.select_option(f"#{name.replace('held_', 'held-')}", str(value))
+        page.select_option(f"#{name.replace('held_', 'held-').replace('own_', 'own-')}", str(value))
 
 
 def switch_to(page, view):
@@ -151,8 +151,8 @@ def test_only_the_shown_measure_is_marked(visit, queues):
     choose(page, measure="tail_prob")
     assert np.isfinite(drawn(page, "doubtful")).tolist() == [[False, False], [True, False]]
     assert [trace["name"] for trace in page.evaluate(TRACES, "estimate")] == [
-        "P(W&gt;1)",
-        "P(W&gt;2)",
+        "P(wait &gt; 1)",
+        "P(wait &gt; 2)",
     ]
 
 
@@ -247,3 +247,51 @@ def test_every_chart_of_an_odd_sweep_draws(visit, queues, tmp_path, kind):
     assert set(shown[np.isfinite(shown)]) <= set(ds.wait_mean.values.ravel())
     assert np.isfinite(shown).any() == (kind != "no result")
     assert len(set(page.evaluate(TOUR))) > 4
+
+
+CALLS = {"arrivals": "poisson(200/h)", "service": "exponential(mean=3min)"}
+
+
+def test_a_search_draws_each_target_with_its_limit(visit, tmp_path):
+    study = CALLS | {"arrivals": "poisson(rate)", "grid": {"rate": ["100/h", "200/h"]}}
+    asked = {"vary": {"servers": (1, 200)}, "targets": ["service_level(20s) >= 80%", "wait <= 12s"]}
+    sweep.solve(study, tmp_path / "out", workers=1, progress=False, **asked)
+    page = visit(analysis.open_sweep(tmp_path / "out"))
+    assert "rate = 200/h: 14 servers" in page.inner_text("#summary")
+    page.select_option("#search", label="rate = 200/h")
+
+    def target(number, role):
+        return page.evaluate(TRACES.replace('"plot"', f'"target-{number}"'), role)[0]
+
+    assert [target(k, "limit")["y"] for k in (0, 1)] == [[0.8, 0.8], [12, 12]]
+    assert target(0, "answer")["x"] == [14]
+    assert target(0, "answer")["y"] == [pytest.approx(0.888, abs=0.02)]
+    # The mean wait with 11 servers is two minutes, and must not flatten the chart.
+    assert page.evaluate("document.getElementById('target-1').layout.yaxis.range[1]") < 40
+    page.check("#all-values")
+    assert page.evaluate("document.getElementById('target-1').layout.yaxis.range[1]") > 100
+    assert page.locator("#warnings").count() == 0
+
+
+def test_classes_and_cases_go_by_their_names_which_stay_text(visit, run):
+    names, labels = ["<script>alert(1)</script>", "007"], ["=1+1", '"<b id=injected>', "007"]
+    ds = run(
+        arrivals=dict.fromkeys(names, "poisson(100/h)"),
+        service="exponential(mean=3min)",
+        cases=[{"label": text, "servers": 12 + k} for k, text in enumerate(labels)],
+        classes=True,
+        tails=[{"wait": "20s"}, {"wait": "1min"}],
+        quantiles=[0.9],
+        customers=20_000,
+    )
+    page = visit(ds)
+    assert page.locator("#plot .xtick").all_text_contents() == labels
+    assert page.locator("tbody td:first-child").all_text_contents() == labels
+    choose(page, measure="class_tail_prob", held_own_tail="P(wait > 60 s)")
+    np.testing.assert_array_equal(drawn(page), ds.class_tail_prob.sel(threshold=1).T)
+    assert page.locator("#legend li").all_text_contents()[:2] == names
+    choose(page, measure="class_wait_quantile")
+    np.testing.assert_array_equal(drawn(page), ds.class_wait_quantile.sel(quantile=0.9).T)
+    assert page.text_content("#plot .ytitle").endswith(", s")
+    assert page.locator("#injected").count() == 0
+    assert downloaded(page, "Download CSV") == csv_of(ds)

@@ -1,7 +1,7 @@
 // From the reader's choices to the controls, the chart and its caption.
 
 // Values of these axes are there to be compared, as are a measure's classes or quantiles.
-const COMPARED = ["input", "discipline", "estimator"];
+const COMPARED = ["label", "input", "discipline", "estimator"];
 
 const isNumeric = (axis) => axis.scale !== "category";
 const splitAxis = (stem) => varyingAxes.find(({ name }) => name.replace(/\d+$/, "") === stem);
@@ -11,14 +11,18 @@ const [etaAxis, deltaAxis] = [splitAxis("eta"), splitAxis("delta")];
 const ALONG = {
   id: "x",
   title: "Against",
-  merit: (axis) => 1e7 * isNumeric(axis) + 1e6 * (axis.name === "rho") + axis.labels.length,
+  merit: (axis) =>
+    1e7 * (isNumeric(axis) && !axis.is_labelled) +
+    1e6 * ["rho", "label", sweep.varied].includes(axis.name) +
+    1e5 * !axis.isOwn +
+    axis.labels.length,
 };
 const COLOUR = {
   id: "colour",
   title: "Colours",
   isOptional: true,
   admits: (axis) => axis.labels.length <= MOST_COLOURS,
-  merit: (axis) => (axis.codes ? Number(COMPARED.includes(axis.name)) : 2),
+  merit: (axis) => (axis.isOwn ? 2 : Number(COMPARED.includes(axis.name))),
 };
 const surfaceSide = (id, title, favourite) => ({
   id,
@@ -26,6 +30,7 @@ const surfaceSide = (id, title, favourite) => ({
   merit: (axis) => ALONG.merit(axis) + 1e8 * (axis === favourite),
 });
 
+// A view lists what it can draw, the sides that take an axis, and the function that draws it.
 const VIEWS = new Map([
   ["curves", {
     title: "Curves",
@@ -35,13 +40,14 @@ const VIEWS = new Map([
   }],
   ["heat", {
     title: "Heat map",
-    subjects: varyingAxes.length > 1 ? sweep.measures : [],
+    subjects: varyingAxes.filter(({ name }) => name !== "label").length > 1 ? sweep.measures : [],
     sides: [surfaceSide("across", "Across", etaAxis), surfaceSide("up", "Up", deltaAxis)],
     draw: drawHeatMap,
   }],
   ["distribution", {
     title: "Distribution",
     subjects: sweep.distributions,
+    control: "quantity",
     sides: [COLOUR],
     draw: drawDistributions,
   }],
@@ -60,7 +66,9 @@ function chooseSides(view, subject) {
   let free = axesOf(subject).filter((axis) => axis.labels.length > 1);
   return view.sides.map(({ id, title, isOptional, admits = () => true, merit }) => {
     const offered = free.filter(admits);
-    const best = [...offered].sort((first, second) => merit(second) - merit(first))[0];
+    // A case's label already tells its values.
+    const fit = isOptional ? offered.filter((axis) => !axis.is_labelled) : offered;
+    const best = [...fit].sort((first, second) => merit(second) - merit(first))[0];
     const wish = choices.get(id);
     const axis = wish === "" ? undefined : (offered.find(({ name }) => name === wish) ?? best);
     free = free.filter((other) => other !== axis);
@@ -93,7 +101,7 @@ function captionOf(subject, { items, held, moving }, hasResult, log) {
 
 function showChart() {
   const view = VIEWS.get(choices.get("view"));
-  const id = view.subjects === sweep.distributions ? "quantity" : "measure";
+  const id = view.control ?? "measure";
   const subject = view.subjects.find(({ name }) => name === choices.get(id)) ?? view.subjects[0];
   const hasResult = ({ row, part }) =>
     subject.curves
@@ -103,8 +111,7 @@ function showChart() {
   const [sides, log] = [sideFields.map(({ axis }) => axis), byId("log").checked];
   const slice = sliceOf(subject, sides.filter(Boolean), wishes, hasResult);
 
-  const groupOf = (each) => each.series && (each.is_estimate ? "Estimates" : "Other figures");
-  const options = view.subjects.map((each) => [each.name, each.title, groupOf(each)]);
+  const options = view.subjects.map((each) => [each.name, each.title, each.group]);
   showFields(byId("choices"), [
     { id, title: "Measure", options, chosen: subject.name, choose: setter(choices, id) },
     ...sideFields.filter((each) => each.options.length),
@@ -128,6 +135,8 @@ function startChart() {
     const isChosen = name === choices.get("view");
     if (subjects.length) byId("views").append(radio("view", name, title, isChosen, choose));
   }
+  // A search tries values whose waits differ by many powers of ten.
+  byId("log").checked = Boolean(sweep.varied);
   byId("log").onchange = showChart;
   byId("save-chart").onclick = saveChart;
   return showChart();

@@ -2,11 +2,16 @@
 
 // Beyond this many points on a curve, its band is clearer without dots and bars.
 const MOST_DOTS = 60;
+// An exact value this far below every estimate would flatten a logarithmic chart.
+const FAINTEST_EXACT = 1e-3;
 
 function drawCurves({ subject, sides: [along, colour], items, moving, log }) {
   const groups = groupsBy(colour, items);
   const isJoined = Boolean(along) && along.scale !== "category";
   const described = [along, colour, ...moving].filter(Boolean);
+  const estimates = items.map(({ row, part }) => numberIn(subject.series[part].value, row));
+  const [least] = extentOf(estimates.map((value) => drawable(value, log)));
+  const unlessFaint = (value) => (log && value < FAINTEST_EXACT * least ? null : value);
 
   const layers = groups.map(([code, own], number) => {
     const sorted = groupsBy(along, own);
@@ -42,13 +47,25 @@ function drawCurves({ subject, sides: [along, colour], items, moving, log }) {
     return [
       { ...band, visible: isJoined },
       estimate,
-      exactTrace(x, exact, exactMode),
+      exactTrace(x, exact.map(unlessFaint), exactMode),
       ringsTrace(x, rings),
     ];
   });
 
   // Every band lies under every curve.
   const traces = [0, 1, 2, 3].flatMap((depth) => layers.map((layer) => layer[depth]));
-  const yaxis = log ? logSide(subject.title, heightsOf(traces)) : side(subject.title);
-  return { traces, xaxis: sideOf(along), yaxis };
+  const yaxis = log
+    ? logSide(subject.title, heightsOf(traces))
+    : side(subject.title, {
+        ...(subject.is_share && PERCENTS),
+        ...(!isJoined && { rangemode: "tozero" }),
+      });
+  const xaxis = sideOf(along);
+  // A search tries the far end of its range, where it may see nothing to draw.
+  if (sweep.varied && isJoined) {
+    const seen = traces.flatMap(({ x, y }) => x.filter((_, k) => y[k] !== null));
+    const [from, to] = extentOf(seen).map((at) => (xaxis.type === "log" ? Math.log10(at) : at));
+    if (from < to) xaxis.range = [from - 0.05 * (to - from), to + 0.05 * (to - from)];
+  }
+  return { traces, xaxis, yaxis };
 }

@@ -60,7 +60,7 @@ function drawDistributions({ subject, sides: [colour], items, log }) {
     return own;
   });
 
-  const title = `${subject.title} ${level}`;
+  const title = `${subject.title} (${level})${subject.unit && `, ${subject.unit}`}`;
   const xaxis = side(title, log ? { rangemode: "tozero" } : { range: [0, end] });
   const yaxis = log
     ? logSide(event(level), heightsOf(traces))

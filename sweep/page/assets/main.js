@@ -3,5 +3,6 @@
 byId("waiting").remove();
 document.querySelector("main").removeAttribute("aria-busy");
 startTable();
+await startAnswer();
 await startChart();
 document.body.dataset.ready = "";

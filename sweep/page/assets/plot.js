@@ -1,6 +1,7 @@
 // How charts look. A trace's `meta` tells its role, from which the legend follows.
 
-const [INK, ALARM] = ["#1d2329", "#c4001a"];
+const [INK, ALARM, SUCCESS] = ["#1d2329", "#c4001a", "#00694d"];
+const PERCENTS = { tickformat: ".4~p" };
 // Okabe and Ito's colours, which colour-blind readers can tell apart
 const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"];
 const MOST_COLOURS = 20;
@@ -21,9 +22,12 @@ const hasAny = (values) => values.some((value) => value !== null);
 const hoverText = (...lines) => lines.filter(Boolean).map(literal).join("<br>");
 
 function readingHover(item, reading, axes) {
+  const text = readingText(reading);
   return hoverText(
     axes.map((axis) => settingText(axis, codeOf(axis, item))).join(", "),
-    readingText(reading) || (statuses[item.row] === "done" ? "no figure" : statuses[item.row]),
+    text
+      ? withUnit(text, reading.unit)
+      : statuses[item.row].replace("done", "no figure"),
     Number.isFinite(reading.exact) && `exact: ${figure(reading.exact, 6)}`,
     reading.isDoubtful && "cannot be trusted",
   );
@@ -105,19 +109,22 @@ function legendOf(traces) {
     ...named.map((trace) => key("line", trace.label, trace.line.color)),
     has("band") && key("band", `${confidenceText} interval`),
     has("exact") && key("exact", "exact"),
+    has("limit") && key("limit", "limit"),
+    has("answer") && key("answer", "meets the targets"),
+    has("nearest") && key("nearest", "nearest"),
     has("doubtful") && key("doubtful", "cannot be trusted"),
   ].filter(Boolean);
 }
 
-function plot({ traces, xaxis, yaxis }) {
+function plot({ traces, xaxis, yaxis }, id = "plot", legendId = "legend") {
   const font = { family: "system-ui, sans-serif", size: 13, color: INK };
   const margin = { t: 10, r: 12, b: 40, l: 40 };
   // On a touch screen, a drag must scroll the page.
   const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
   const hoverlabel = { bgcolor: "white", font, align: "left" };
   const layout = { xaxis, yaxis, font, margin, dragmode, hoverlabel, showlegend: false };
-  byId("legend").replaceChildren(...legendOf(traces));
-  return Plotly.react("plot", traces, layout, { responsive: true, displayModeBar: false });
+  byId(legendId).replaceChildren(...legendOf(traces));
+  return Plotly.react(id, traces, layout, { responsive: true, displayModeBar: false });
 }
 
 /** A file has no legend beside it, so it gets Plotly's own. */

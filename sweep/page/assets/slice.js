@@ -1,16 +1,9 @@
 // Which points a chart shows. An item is one row of the table, in one series of the measure.
 
-/** The study's axes, and the measure's own dimension as one more. */
-function axesOf(subject) {
-  if (!subject.dimension) return varyingAxes;
-  const labels = subject.series.map((series) => series.label);
-  const [title, places] = [subject.dimension, [...labels.keys()]];
-  // No axis of a study can have a name with a colon.
-  const own = { name: `:${title}`, title, symbol: title, labels, places, scale: "category" };
-  return [...varyingAxes, own];
-}
+/** The study's axes, and the measure's own dimensions as further ones. */
+const axesOf = (subject) => [...varyingAxes, ...(subject.dimensions ?? [])];
 
-const codeOf = (axis, item) => (axis.codes ? axis.codes[item.row] : item.part);
+const codeOf = (axis, item) => axis.codes[axis.isOwn ? item.part : item.row];
 
 /** As [code, items], in the axis's order. Without an axis, all are one group. */
 function groupsBy(axis, items) {

@@ -34,6 +34,8 @@ const statuses = columns.get("status");
 const allRows = [...statuses.keys()];
 const varyingAxes = sweep.axes.filter((axis) => axis.labels.length > 1);
 
+// A measure's own dimensions have a code for each series, where an axis has one for each row.
+for (const axis of sweep.measures.flatMap((m) => m.dimensions)) axis.isOwn = true;
 for (const each of [...sweep.measures.flatMap((m) => m.series), ...sweep.distributions]) {
   each.doubtful = new Set(each.doubtful);
 }
@@ -69,5 +71,6 @@ function readingOf(measure, series, row) {
       : [Math.max(value - halfwidth, 0), Math.min(value + halfwidth, ceiling)];
   const exact = series.exact?.[row] ?? NaN;
   const hasInterval = limits.length > 0;
-  return { value, halfwidth, low, high, hasInterval, exact, isDoubtful: series.doubtful.has(row) };
+  const isDoubtful = series.doubtful.has(row);
+  return { value, halfwidth, low, high, hasInterval, exact, isDoubtful, unit: measure.unit };
 }

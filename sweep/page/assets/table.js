@@ -15,7 +15,7 @@ function rawColumn(name, heading = name) {
 
 function axisColumn(axis) {
   const cell = (row) => element("td", {}, axis.labels[axis.codes[row]]);
-  return { ...rawColumn(axis.name), cell };
+  return { ...rawColumn(axis.name, axis.title), cell };
 }
 
 function seriesColumn(measure, series, heading) {
@@ -40,7 +40,7 @@ function statusColumn() {
 }
 
 function mainColumns() {
-  const plain = new Map([["wait_zero", "P(W=0)"]]);
+  const plain = new Map([["wait_zero", "P(no wait)"]]);
   if (sweep.concerns_regeneration) {
     for (const name of ["regen_input", "regen_system"]) plain.set(name, name);
   }
@@ -50,8 +50,7 @@ function mainColumns() {
       return heading ? [seriesColumn(measure, series, heading)] : [];
     }),
   );
-  const work = [rawColumn("customers"), rawColumn("estimator_used", "method")];
-  return [...varyingAxes.map(axisColumn), wait, statusColumn(), ...others, ...work];
+  return [...varyingAxes.map(axisColumn), wait, statusColumn(), ...others];
 }
 
 let shownColumns = [];

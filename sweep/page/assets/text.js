@@ -37,10 +37,13 @@ function readingText({ value, halfwidth, low, high, hasInterval, isDoubtful }) {
   return [value, halfwidth].map((x) => x.toFixed(Math.max(decimals, 0))).join(" ± ");
 }
 
+/** "20 s" or "200/h" */
+const withUnit = (text, unit) => text + (unit && `\u00a0${unit}`.replace(/^.1\//, "/"));
+
 /** "ρ = 0.5". A word speaks for itself. */
 function settingText(axis, code) {
   const label = axis.labels[code];
-  return /^(-?\d|inf$)/.test(label) ? `${axis.symbol}\u00a0=\u00a0${label}` : label;
+  return axis.has_words ? label : `${axis.symbol}\u00a0=\u00a0${withUnit(label, axis.unit)}`;
 }
 
 function download(suffix, type, text) {

@@ -1,0 +1,70 @@
+"""The targets of a search in plain words, from the record that `sweep.search.record` makes."""
+
+from typing import Any
+
+from kernels.measures import LOSSES
+from kernels.spec.study import Study
+from sweep.page.numbers import percent, time_text
+
+_TIMES = {"wait": "wait", "response": "response time"}
+_SHARES = {"loss": "share turned away", "abandon": "share that gives up"}
+# By the quantity, and by whether the share is to be high
+_TAILS = {
+    ("late", True): "share whose service begins within",
+    ("late", False): "share whose service does not begin within",
+    ("wait", True): "share that waits at most",
+    ("wait", False): "share that waits longer than",
+    ("response", True): "share with a response within",
+    ("response", False): "share whose response takes longer than",
+}
+_MOST_DIGITS = 6
+
+
+class TargetWords:
+    def __init__(self, record: dict[str, Any], study: Study) -> None:
+        self._record, self._unit = record, study.time_unit
+        self._has_losses = study.asks_for(LOSSES)
+        self.bound: float = record["bound"]
+        self.is_time: bool = record["is_time"]
+
+    @property
+    def measure(self) -> str:
+        """Such as "mean wait in class gold"."""
+        quantity, level, quantile = (self._record[key] for key in ("quantity", "level", "quantile"))
+        if quantile:
+            words = f"{percent(quantile, _MOST_DIGITS)} quantile of the {_TIMES[quantity]}"
+        elif level is not None:
+            event = _TAILS[quantity, self._record["is_floor"]]
+            words = f"{event} {time_text(level, self._unit, _MOST_DIGITS)}"
+        else:
+            words = _SHARES.get(quantity) or f"mean {_TIMES[quantity]}"
+        words += " if served" * (quantity in _TIMES and self._has_losses)
+        return f"{words} in class {self._record['class']}" if self._record["class"] else words
+
+    @property
+    def limit(self) -> str:
+        side = "least" if self._record["is_floor"] else "most"
+        return f"at {side} {self._text(self.bound, _MOST_DIGITS)}"
+
+    @property
+    def side_title(self) -> str:
+        """Short enough for the side of a chart."""
+        if not self.is_time:
+            return "share of customers"
+        return _TIMES[self._record["quantity"]] + (f", {self._unit}" if self._unit else "")
+
+    def reading(self, figure: list[Any]) -> str:
+        """What a run found, with enough digits to tell it from the limit."""
+        estimate, low, high, is_trusted = figure
+        if estimate is None:
+            return f"the {self.measure} has no finite value"
+        telling = (n for n in range(3, 7) if self._text(estimate, n) != self._text(self.bound, n))
+        digits = next(telling, 3)
+        remark = "" if is_trusted else " (a rough figure)"
+        if is_trusted and None not in (low, high):
+            ends = self._text(low, digits), self._text(high, digits)
+            remark = f" ({ends[0]} to {ends[1]})" * (ends[0] != ends[1])
+        return f"the {self.measure} is {self._text(estimate, digits)}{remark}"
+
+    def _text(self, value: float, digits: int) -> str:
+        return time_text(value, self._unit, digits) if self.is_time else percent(value, digits)
