@@ -48,12 +48,41 @@ def submit(
 ) -> "xarray.Dataset":
     """Run a study, or resume or grow the one in the store, and return its dataset.
 
-    `study` is a TOML file, or a dict with the same keys. The work runs on `client`, which is a
-    Dask client, a cluster or a scheduler's address, or else on `workers` threads, by default one
-    for each core. With `detach`, the call returns once the cluster holds the work.
+    Parameters
+    ----------
+    study
+        A TOML file, or a dict with the same keys.
+    store
+        A folder or an s3:// address that keeps the results. It may be left out: the results are
+        then only in memory, and an interrupted run cannot be resumed.
+    client
+        A Dask client, a cluster or a scheduler's address. Without one, the work runs here.
+    workers
+        How many threads work here. The default is one for each core.
+    detach
+        Return as soon as the cluster holds the work. This needs a store.
+    progress
+        Show the progress on standard error.
 
-    Raises `SweepError` for a mistake, before any work, and `RunError` if the run has to stop.
-    A point that cannot run raises nothing: see the dataset's `status` and `reason`.
+    Returns
+    -------
+    xarray.Dataset
+        The results over the study's axes, such as `wait_mean`. `analysis.table` makes a table of
+        them. A point that cannot run raises nothing: see its `status` and `reason`.
+
+    Raises
+    ------
+    SweepError
+        For a mistake, before any work.
+    RunError
+        If the run has to stop.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(10/h)", "service": "exponential(mean=3min)"}
+    >>> ds = sweep.submit(study | {"time_unit": "min"}, progress=False)
+    >>> round(float(ds.wait_mean), 1), ds.wait_mean.units
+    (3.0, 'min')
     """
     # Imported here, so that the command line starts quickly.
     from analysis import open_sweep
@@ -83,13 +112,38 @@ def solve(
 ) -> "xarray.Dataset":
     """Vary one axis until all targets are just met, for every combination of the other axes.
 
-    `vary` is like {"servers": (1, 200)}, and a target like "P(wait > 20) <= 0.2". A continuous
-    axis is solved to within `tolerance`. The other arguments are those of `submit`.
+    Parameters
+    ----------
+    study
+        A TOML file, or a dict with the same keys.
+    store
+        A folder or an s3:// address. It may be left out, and then only the answers are kept. With a
+        store, `analysis.open_sweep` has every point that was simulated, and `report` draws the
+        answers.
+    vary
+        The axis and its range, such as {"servers": (1, 200)}.
+    targets
+        One target or several, such as "service_level(20s) >= 80%" or "wait[gold] <= 30s".
+    tolerance
+        How closely a continuous axis is solved.
+    client, workers, detach, progress
+        As for `submit`.
 
-    The result has `answer`, `low`, `high`, `outcome` and `note` over the other axes, and the
-    measures at the answer and at its failing neighbour. A call too close to decide within the
-    study's `customers` has no `answer`, and lies from `low` to `high`. A target that cannot be met
-    raises nothing. `analysis.open_sweep(store)` has every point that was simulated.
+    Returns
+    -------
+    xarray.Dataset
+        `answer`, `low`, `high`, `outcome` and `note` over the other axes, and the measures at the
+        answer and at its failing neighbour. A call too close to decide within the study's
+        `customers` has no `answer`, and lies from `low` to `high`. A target that cannot be met
+        raises nothing.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(200/h)", "service": "exponential(mean=3min)"}
+    >>> target = "service_level(20s) >= 80%"
+    >>> found = sweep.solve(study, vary={"servers": (1, 200)}, targets=target, progress=False)
+    >>> int(found.answer)
+    14
     """
     from sweep.output.reporting import Reporter
     from sweep.search.asking import first_round
@@ -111,7 +165,27 @@ def resume(
     detach: bool = False,
     progress: bool = True,
 ) -> "xarray.Dataset":
-    """Go on with the study in a store, and try its failed points again. Otherwise like `submit`."""
+    """Go on with the study or the search in a store, and try its failed points again.
+
+    Parameters
+    ----------
+    store
+        A folder or an s3:// address.
+    client, workers, detach, progress
+        As for `submit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The store's results, as `submit` returns them.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, "out.zarr", progress=False)
+    >>> sweep.resume("out.zarr", progress=False).status.values.tolist()
+    ['done', 'done']
+    """
     from analysis import open_sweep
     from sweep.search.planner import Search, holds_search
     from sweep.store.location import open_storage
@@ -124,7 +198,25 @@ def resume(
 
 
 def status(store: str | os.PathLike[str]) -> dict[str, Any]:
-    """A sweep's state and progress, with the keys of `sweep status --json`."""
+    """The state and the progress of a sweep, also while it runs.
+
+    Parameters
+    ----------
+    store
+        A folder or an s3:// address.
+
+    Returns
+    -------
+    dict
+        With the keys of `sweep status --json`.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, "out.zarr", progress=False)
+    >>> sweep.status("out.zarr")["points"]["done"]
+    2
+    """
     from sweep.run.control import status_of
     from sweep.store.location import open_storage
 
@@ -135,7 +227,22 @@ def status(store: str | os.PathLike[str]) -> dict[str, Any]:
 def cancel(store: str | os.PathLike[str]) -> bool:
     """Stop the sweep that is writing to a store, wherever it runs, and keep its results.
 
-    Returns once it has stopped: True, or False if there was nothing to stop.
+    Parameters
+    ----------
+    store
+        A folder or an s3:// address.
+
+    Returns
+    -------
+    bool
+        True once it has stopped, or False if there was nothing to stop.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, "out.zarr", progress=False)
+    >>> sweep.cancel("out.zarr")
+    False
     """
     from sweep.run import control
     from sweep.store.location import open_storage
@@ -165,10 +272,27 @@ def _launched(
 
 
 def fit(values_or_path: Any, **options: Any) -> "pandas.DataFrame":
-    """Fit laws to the times in a file, an array, a Series or a DataFrame, as `sweep fit` does.
+    """Fit laws to measured times, as `sweep fit` does.
 
-    `options` are those of `empirical`, such as `column` and `timestamps`. The table has a row for
-    each law, the best first. Its `attrs` hold `read`, `warnings`, `empirical`, `periodic`, `mmpp`.
+    Parameters
+    ----------
+    values_or_path
+        A data file, an array, a Series or a DataFrame.
+    **options
+        Those of the law `empirical`, such as `column` and `timestamps`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each law, the best first. Its `attrs` hold `read`, `warnings`, `empirical`,
+        `periodic` and `mmpp`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> times = np.random.default_rng(1).lognormal(size=1000)
+    >>> sweep.fit(times)["law"].iloc[0].partition("(")[0]
+    'lognormal'
     """
     from sweep.data.fit import examine
     from sweep.output.reporting import Reporter
