@@ -68,7 +68,7 @@ def columns_of(ds: xr.Dataset, rows: int | None = None) -> dict[str, list[Any]]:
 def _arrays_of(ds: xr.Dataset) -> tuple[dict[Any, int], dict[str, xr.DataArray]]:
     """The sizes of the grid, and each column along some of its dimensions."""
     if "vary" in ds.attrs:
-        axes = [str(name) for name in ds.coords if name not in ("case", "target", "period")]
+        axes = [str(name) for name in ds.coords if name not in ("case", "target")]
         own = {str(name): [d for d in ds[name].dims if d == "target"] for name in ds.data_vars}
     else:
         axes = [name for name in study_of(ds).axes if name in ds.coords]

@@ -255,6 +255,50 @@ def _combinations() -> Iterator[Row]:
     yield row("Erlang A with 500 agents", study(agents, servers=500), None, 0.2)
 
 
+def _classes() -> Iterator[Row]:
+    levels = {"classes": True, "tails": [{"wait": 0}, {"wait": 3}], "quantiles": [0.9, 0.99]}
+    for service in ("exponential", "lognormal(-0.5, 1)", "deterministic(1)"):
+        model = {"arrivals": ["poisson(0.1)", "poisson(1.5)"], "service": service}
+        disciplines = ["fifo", "priority", "preemptive"]
+        found = study(model, 2e5, levels, servers=2, discipline=disciplines)
+        yield Row("classes", f"two classes, {service}", found, "pooled", 0.3)
+    model = {"arrivals": ["poisson(0.4)", "poisson(1)"], "service": "lognormal(-0.5, 1)"}
+    yield Row(
+        "classes",
+        "an overloaded class",
+        study(model, 3e5, levels, discipline="priority"),
+        "pooled",
+        0.3,
+    )
+
+
+def _days() -> Iterator[Row]:
+    measures = {"tails": [{"late": 0}], "queue": True, "by": 1}
+    day = {
+        "arrivals": ["periodic(1, [0.5, 1, 10, 22, 16, 3])"],
+        "shifts": "schedule(1, [3, 2, 9, 13, 20, 9])",
+    }
+    impatient = day | {"patience": "exponential(mean=2)"}
+    for name, model in {"from empty": impatient | {"horizon": 6}, "every day": day}.items():
+        for customers in (1e5, 1e6):
+            yield Row("days", f"a peak, {name}", study(model, customers, measures), "filled", 0.4)
+        skewed = model | {"service": "lognormal(mean=0.8, cv=2)"}
+        yield Row("days", f"lognormal, {name}", study(skewed, 1e6, measures), "pooled", 0.4)
+    drained = {"arrivals": ["poisson(1.5)"], "service": "pareto(3.5, 2.5)", "horizon": 6}
+    yield Row(
+        "days", "a backlog", study(drained, 3e5, measures, servers=2, backlog=9), "pooled", 0.4
+    )
+    agents = [3, 2, 2, 2, 3, 4, 8, 15, 25, 33, 35, 33, 28, 30, 30, 28, 23, 18, 13, 10, 8, 6, 5, 4]
+    centre = CALL_CENTRE | {"shifts": f"schedule(60, {agents})", "patience": "exponential(mean=4)"}
+    yield Row(
+        "days",
+        "a call centre",
+        study(centre, 2e6, {"tails": [{"late": 1 / 3}], "by": 60}),
+        "pooled",
+        0.25,
+    )
+
+
 def _phase_type(rng: np.random.Generator) -> str:
     mean, kind = 10 ** rng.uniform(-1, 1), rng.choice(3, p=[0.2, 0.25, 0.55])
     if kind == 0:
@@ -298,6 +342,8 @@ def rows() -> Iterator[Row]:
         _precision,
         _stations,
         _combinations,
+        _classes,
+        _days,
         _random,
     ):
         yield from family()

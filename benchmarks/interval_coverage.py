@@ -22,7 +22,7 @@ import xarray as xr
 
 import analysis
 import sweep
-from analysis.variables import MEASURES
+from analysis.variables import MEASURES, QUANTILES
 from benchmarks.coverage_models import Row, rows
 
 
@@ -63,6 +63,7 @@ def exact_values(ds: xr.Dataset, known: dict | str | None) -> dict[str, xr.DataA
         of: kind.estimate_name() for of, kind in MEASURES.items() if kind.estimate_name() in ds
     }
     if known == "pooled":
+        names |= {of: of for of in QUANTILES if of.startswith("class") and of in ds}
         return {of: ds[name].mean("replicate") for of, name in names.items()}
     if isinstance(known, dict):
         return {of: xr.DataArray(known[name]) for of, name in names.items() if name in known}
@@ -100,7 +101,7 @@ def results(row: Row, replicates: int, workers: int | None = None) -> Iterator[R
                 "covered_in_all": covers,
                 "sharp": interval.low == interval.high,
                 "varies": (interval.high > 0) | ~trusted,
-                "known": np.isfinite(exact) & (ds.status == "done"),
+                "known": np.isfinite(exact) & interval.estimate.notnull(),
             }
         ).sum("replicate")
         for place in itertools.product(*map(range, counts.trusted.shape)):

@@ -2,7 +2,7 @@
  * the sums over regeneration cycles behind each interval.
  *
  *   cc -O3 -march=native stations.c -o stations -lm
- *   ./stations desk|priority|ps|srpt CUSTOMERS
+ *   ./stations desk|priority|ps|srpt|shifts CUSTOMERS
  */
 #include <math.h>
 #include <stdio.h>
@@ -150,10 +150,59 @@ static void srpt(long customers) {
     }
 }
 
+/* A day of 24 hours with shifts and exponential patience, FIFO. Times are in mean service times.
+ * Each hour has its own sums, with one more for the share that is late. */
+enum { HOURS = 24, LATE = SERIES };
+double hour = 12, late = 1.0 / 15;
+double rates[HOURS] = {1, .5, .5, .5, 1, 2, 5, 12.5, 22.5, 30, 32.5, 30,
+                       25, 27.5, 27.5, 25, 20, 15, 10, 7.5, 5, 3.5, 2.5, 1.5};
+int roster[HOURS] = {3, 2, 2, 2, 3, 4, 8, 15, 25, 33, 35, 33, 28, 30, 30, 28, 23, 18, 13, 10, 8, 6, 5, 4};
+static struct { double total, members, y, length, yy, yl, ll; } by_hour[HOURS + 1][SERIES + 1];
+
+static inline void add_in(int h, int k, double value) { by_hour[h][k].y += value, by_hour[h][k].length++; }
+
+static void shifts(long customers) {
+    Heap ends = new_heap();
+    double now = 0, start = 0;
+    long step = 0, shift = 0;
+    for (long i = 0; i < customers; i++) {
+        double amount = -log(uniform()), rest;
+        while (amount >= (rest = ((step + 1) * hour - now) * rates[step % HOURS])) {
+            amount -= rest, now = ++step * hour;
+            if (step % (30 * HOURS)) continue;
+            end_cycle(SERIES);
+            for (int h = 0; h <= HOURS; h++)
+                for (int k = 0; k <= LATE; k++) {
+                    __typeof__(&by_hour[0][0]) s = &by_hour[h][k];
+                    s->total += s->y, s->members += s->length, s->yy += s->y * s->y;
+                    s->yl += s->y * s->length, s->ll += s->length * s->length, s->y = s->length = 0;
+                }
+        }
+        now += amount / rates[step % HOURS];
+        /* Services begin in order, so the next can begin at the first moment with a free server. */
+        for (start = fmax(start, now);;) {
+            while (start >= (shift + 1) * hour) shift++;
+            while (ends.size && ends.at[0].key <= start) pop(&ends);
+            if (ends.size < roster[shift % HOURS]) break;
+            start = fmin(ends.at[0].key, (shift + 1) * hour);
+        }
+        double wait = start - now;
+        int served = wait == 0 || wait <= -log(uniform()) * 0.8, h = step % HOURS;
+        if (served) {
+            push(&ends, (Entry){start - log(uniform())});
+            add_wait(wait), add_in(h, WAIT, wait);
+        }
+        add(ABANDON, !served), add(SERVED, served), add_in(h, ABANDON, !served);
+        add_in(h, LATE, !served || wait > late), add_in(HOURS, LATE, !served || wait > late);
+    }
+    for (int h = 0; h <= HOURS; h++)
+        for (int k = 0; k <= LATE; k++) sums[LOSS].yy += by_hour[h][k].yy + by_hour[h][k].yl + by_hour[h][k].ll;
+}
+
 int main(int argc, char **argv) {
-    const char *names[] = {"desk", "priority", "ps", "srpt"};
-    void (*models[])(long) = {desk, priority, ps, srpt};
-    for (int m = 0; argc == 3 && m < 4; m++) {
+    const char *names[] = {"desk", "priority", "ps", "srpt", "shifts"};
+    void (*models[])(long) = {desk, priority, ps, srpt, shifts};
+    for (int m = 0; argc == 3 && m < 5; m++) {
         if (strcmp(argv[1], names[m])) continue;
         long customers = atof(argv[2]);
         for (int i = 0; i < 32; i++) uniform();
@@ -169,6 +218,6 @@ int main(int argc, char **argv) {
                1e9 * seconds / customers);
         return 0;
     }
-    fprintf(stderr, "usage: %s desk|priority|ps|srpt CUSTOMERS\n", argv[0]);
+    fprintf(stderr, "usage: %s desk|priority|ps|srpt|shifts CUSTOMERS\n", argv[0]);
     return 2;
 }

@@ -1,12 +1,13 @@
 """Stations with losses and disciplines against plain C and Ciw, on one core.
 
-    ./run python benchmarks/stations.py
+    ./run python benchmarks/stations.py [desk] [priority] [ps] [srpt] [shifts]
 
 Ciw comes with the extra `compare`. It has no shortest remaining processing time.
 """
 
 import os
 import random
+import sys
 import tempfile
 import time
 
@@ -30,11 +31,23 @@ def _heavy(discipline: str, streams: int = 1) -> dict:
     }
 
 
+# As in stations.c: a call centre, with the mean service time as the unit
+_RATES = [1, 0.5, 0.5, 0.5, 1, 2, 5, 12.5, 22.5, 30, 32.5, 30]
+_RATES += [25, 27.5, 27.5, 25, 20, 15, 10, 7.5, 5, 3.5, 2.5, 1.5]
+_ROSTER = [3, 2, 2, 2, 3, 4, 8, 15, 25, 33, 35, 33, 28, 30, 30, 28, 23, 18, 13, 10, 8, 6, 5, 4]
+_SHIFTS = {
+    "arrivals": [f"periodic(12, {_RATES})"],
+    "shifts": f"schedule(12, {_ROSTER})",
+    "patience": "exponential(mean=0.8)",
+    "by": 12,
+    "tails": [{"late": "1/15"}],
+}
 WORK = {
     "desk": _DESK,
     "priority": _heavy("priority", 2),
     "ps": _heavy("ps"),
     "srpt": _heavy("srpt"),
+    "shifts": _SHIFTS,
 }
 
 
@@ -56,6 +69,14 @@ def ciw_nanoseconds(name: str, customers: int = 50_000) -> int | str:
             reneging_time_distributions=[exponential(1 / 2)],
             number_of_servers=[10],
             queue_capacities=[5],
+        )
+    elif name == "shifts":
+        ends = [12.0 * (hour + 1) for hour in range(24)]
+        network = ciw.create_network(
+            arrival_distributions=[ciw.dists.PoissonIntervals(_RATES, ends, customers / 10)],
+            service_distributions=[exponential(1)],
+            reneging_time_distributions=[exponential(1 / 0.8)],
+            number_of_servers=[ciw.Schedule(numbers_of_servers=_ROSTER, shift_end_dates=ends)],
         )
     elif name == "priority":
         network = ciw.create_network(
@@ -84,9 +105,10 @@ def main() -> None:
     print_header("work", "C, ns", "ours, ns", "times as fast", "Ciw, ns")
     with tempfile.TemporaryDirectory() as folder:
         compile_c(folder)
-        for name, study in WORK.items():
-            ours, ds = product(study, customers=1e8)
-            run = run_c(folder, ["stations", name], 1e8)
+        for name in sys.argv[1:] or WORK:
+            study = WORK[name]
+            ours, ds = product(study, customers=5e7)
+            run = run_c(folder, ["stations", name], 5e7)
             if (
                 abs(run["wait_mean"] - ds.wait_mean)
                 > 5 * run["standard_error"] + 3 * ds.wait_halfwidth

@@ -9,6 +9,7 @@ import xarray as xr
 
 from analysis.datasets import Grid
 from analysis.exact import derived, frequencies
+from analysis.exact.day_values import day_values
 from analysis.exact.queues import Geometric, SteadyState
 from analysis.exact.solver import Levels
 from analysis.exact.states import DEFAULT_BUDGET, EXACT_SCOPE, has_renewal_input, steady_states
@@ -108,6 +109,9 @@ def theory(ds: xr.Dataset, *, budget: float = DEFAULT_BUDGET, progress: bool = T
                 lambda m, state, of=values_of, j=streams: of(m, state)[j] if m else j * np.nan,
                 "stream",
             )
+
+    for name, array in day_values(ds, grid, offered, budget).items():
+        exact[name] = array.fillna(exact[name]) if name in exact else array
 
     exact["regen_classical"] = labelled(_classical_frequency)
     for name, frequency in ("randomized", frequencies.valid), ("published", frequencies.published):

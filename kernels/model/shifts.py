@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from kernels import limits
 from kernels.errors import Infeasible
@@ -17,6 +18,22 @@ from kernels.streams.steps import Steps
 
 # Runs without a customer cost time too, and count for nothing.
 _FEWEST_IN_A_RUN = 1e-3
+
+
+class Roster(NamedTuple):
+    """The servers in each period, as a search for shifts tries them. As text it labels a point."""
+
+    servers: tuple[int, ...]
+    # Each check of a plan has random numbers of its own. The search itself has the number 0.
+    check: int = 0
+
+    @classmethod
+    def of(cls, text: str) -> "Roster":
+        servers, _, check = text.partition(", check ")
+        return cls(tuple(map(int, servers.split())), int(check or 0))
+
+    def __str__(self) -> str:
+        return " ".join(map(str, self.servers)) + f", check {self.check}" * bool(self.check)
 
 
 def schedule(step: float | Sequence[float], servers: Sequence[float]) -> Steps:

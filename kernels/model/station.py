@@ -3,13 +3,15 @@
 import dataclasses
 import math
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kernels import limits
 from kernels.errors import SweepError
 from kernels.keys import Axis, declarations, declare, whole
 from kernels.model.features import DISCIPLINES, FIFO, SHIFTS
-from kernels.streams.steps import Steps
+
+if TYPE_CHECKING:
+    from kernels.streams.steps import Steps
 
 
 def station_axis(axis: Axis) -> Any:
@@ -67,12 +69,12 @@ class Station:
     )
 
     # In place of a fixed number. `servers` is then the most at any time.
-    shifts: Steps | None = None
+    shifts: "Steps | None" = None
     # Under shifts: the places in the line
     places: float = math.inf
 
     @classmethod
-    def of(cls, shifts: Steps | None = None, room: float = math.inf, **labels: Any) -> "Station":
+    def of(cls, shifts: "Steps | None" = None, room: float = math.inf, **labels: Any) -> "Station":
         """From its schedule, and the labels of its axes."""
         if shifts:
             labels |= {"shifts": shifts, "servers": max(int(max(shifts.values)), 1), "places": room}

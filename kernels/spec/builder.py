@@ -17,7 +17,7 @@ from kernels.methods.base import Job, Request
 from kernels.model.clock import Mistimed, Timetable
 from kernels.model.features import DAILY, ENDLESS_TRAFFIC, PS, SHIFTS, SIMPLE_STATION
 from kernels.model.overload import Overload, stable_classes
-from kernels.model.shifts import check_timetable, schedule, slowed, until
+from kernels.model.shifts import Roster, check_timetable, schedule, slowed, until
 from kernels.model.station import Station
 from kernels.model.system import FULL_LOAD, Model
 from kernels.model.traffic import Traffic
@@ -38,6 +38,7 @@ _LONGEST_LINE = 1e8
 _FOR_OVERLOAD = (None, "auto", "batch_means")
 # A run that ends needs no steady state.
 _STABLE_BELOW_FULL_LOAD = ENDLESS_TRAFFIC | SIMPLE_STATION | DAILY
+_BEYOND_ANY_REPLICATE = 2**54
 _NO_TIMETABLE = Timetable()
 
 
@@ -84,10 +85,16 @@ class JobBuilder:
             )
         return self._measures[key]
 
-    def _schedule(self, point: Point) -> Steps | None:
+    def _roster(self, point: Point) -> Roster | None:
         """A search for shifts gives each of its points their own."""
-        if self._study.question.get("axis") == SHIFTS and SHIFTS in point:
-            return schedule(self._study.by or 0.0, list(map(float, point[SHIFTS].split())))
+        is_planning = self._study.question.get("axis") == SHIFTS and isinstance(
+            point.get(SHIFTS), str
+        )
+        return Roster.of(point[SHIFTS]) if is_planning else None
+
+    def _schedule(self, point: Point) -> Steps | None:
+        if roster := self._roster(point):
+            return schedule(self._study.by or 0.0, list(map(float, roster.servers)))
         return self.shifts[0].build(point, self._measured) if self.shifts else None
 
     def _timetable(self, point: Point, arrivals: Sequence[Law]) -> Timetable:
@@ -102,7 +109,12 @@ class JobBuilder:
 
     def traffic(self, point: Point) -> Traffic:
         palm = INPUTS[point.get("input", "superposed")] == "palm"
-        key = (palm, point.get("backlog"), *(point[axis] for axis in self.law_axes))
+        key = (
+            palm,
+            point.get("backlog"),
+            SHIFTS in point,
+            *(point[axis] for axis in self.law_axes),
+        )
         if (traffic := self._traffic.get(key)) is None:
             arrivals = [recipe.build(point, self._measured) for recipe in self.arrivals]
             services = [recipe.build(point, self._measured) for recipe in self.services]
@@ -203,6 +215,8 @@ class JobBuilder:
 
     def job(self, point: Point) -> Job:
         (model, overload), replicate = self.simulated(point), int(point.get("replicate", 0))
+        if roster := self._roster(point):
+            replicate += roster.check * _BEYOND_ANY_REPLICATE
         request = self.request(point)
         estimator = point.get("estimator", "auto")
         engine_for(model)

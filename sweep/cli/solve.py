@@ -8,6 +8,7 @@ from kernels.errors import SweepError
 from sweep.cli.groups import QUESTION, RESULTS, grouped
 from sweep.cli.lists import WithListAdvice
 from sweep.cli.shared import assignments, say, where_options
+from sweep.cli.staffing import check_plan_file, plan_and_summarise
 from sweep.cli.submit import as_study, study_options
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     "--vary",
     multiple=True,
     metavar="NAME=FROM:TO",
-    help="The axis to solve for. With FROM:TO:STEP, only among those values.",
+    help="The axis to solve for. With FROM:TO:STEP, only among those values. With --by, "
+    "shifts=1:200 asks for the servers in each period.",
 )
 @grouped(
     QUESTION,
@@ -44,6 +46,13 @@ if TYPE_CHECKING:
     precision="Run the answer on until half-width / estimate ≤ X.",
     confidence="Of each answer, and of the intervals; default: 0.95.",
 )
+@grouped(
+    RESULTS,
+    *("-o", "--output"),
+    type=click.Path(),
+    metavar="FILE",
+    help="With --vary shifts: write the plan as a CSV file, which `schedule` reads.",
+)
 @where_options
 @grouped(RESULTS, "--dry-run", is_flag=True, help="Print the values that can run. Write nothing.")
 def solve(
@@ -52,6 +61,7 @@ def solve(
     vary: tuple[str, ...],
     targets: tuple[str, ...],
     tolerance: str | None,
+    output: str | None,
     dry_run: bool,
     where: "Where",
     **given: Any,
@@ -72,6 +82,8 @@ def solve(
     from sweep.run.launch import resulting_study
     from sweep.search.asking import first_round
     from sweep.search.planner import Search, holds_search
+    from sweep.search.question import Question
+    from sweep.search.staffing.results import outlook_text as plan_outlook
     from sweep.search.table import outlook_text
     from sweep.store.location import open_storage, storage_for
 
@@ -85,11 +97,19 @@ def solve(
             raise SweepError("there is no target; add one, like --target 'wait <= 30s'")
         axis = dict(assignments("--vary", vary))
         first = first_round(study, flags, axis, targets, tolerance, Reporter())
-    if not dry_run:
-        with storage_for(store) as place:
+    planned = resulting_study(first, storage, Search())[0] if storage else first
+    assert planned
+    plans_shifts = Question.of(planned).plans_shifts
+    if output is not None:
+        check_plan_file(output, plans_shifts)
+    if dry_run:
+        say((plan_outlook if plans_shifts else outlook_text)(planned))
+        return
+    with storage_for(store) as place:
+        if plans_shifts:
+            plan_and_summarise(first, place, where, output)
+        else:
             search_and_summarise(first, place, where)
-    elif planned := resulting_study(first, storage, Search())[0] if storage else first:
-        say(outlook_text(planned))
 
 
 def search_and_summarise(first: "Study | None", storage: "Storage", where: "Where") -> None:

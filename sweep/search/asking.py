@@ -1,22 +1,26 @@
 """From a study, `vary` and `targets` to a checked question, and its first round."""
 
 import os
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from kernels import limits
 from kernels.errors import Infeasible, SweepError, quoted, suggestion
-from kernels.keys import field, first_repeat, table, to_number
+from kernels.keys import field, first_repeat, table, to_number, whole
+from kernels.model.features import SHIFTS
 from kernels.spec.axes import AXES
 from kernels.spec.builder import JobBuilder
-from kernels.spec.study import Study
+from kernels.spec.study import LAW_KEYS, Study
 from kernels.spelling import plain_name
 from kernels.units import NUMBER, Units
 from sweep.arguments import wrong_type
 from sweep.search.question import Question, without_axis
 from sweep.search.runnable import opening, runnable_stretch
 from sweep.search.span import Span
+from sweep.search.staffing.rounds import DEFAULT_CUSTOMERS, first_rosters
 from sweep.search.targets import Target, parse_target
 from sweep.study.listener import Listener
 from sweep.study.reader import StudySource, read_study
@@ -43,6 +47,15 @@ def first_round(
     if axis in flags.get("grid", {}):
         raise SweepError(f"{axis} is both varied and given values; remove one of the two")
     flags = {**flags, **_implied(given, wanted, units)}
+    if axis == SHIFTS and not re.search(
+        rf"\b{SHIFTS}\b", str([given.get(key) for key in LAW_KEYS])
+    ):
+        if given.get("customers") is None:
+            flags["customers"] = DEFAULT_CUSTOMERS
+        study = read_study(source, flags | {SHIFTS: []}, listener)
+        _check_measured(study, wanted)
+        _check_plan(study, wanted, numbers, tolerance)
+        return first_rosters(Question(study, axis, _span(axis, numbers, None, True), wanted))
     flags["grid"] = {**flags.get("grid", {}), axis: ends}
     study = read_study(source, flags, listener)
     _check_measured(study, wanted)
@@ -152,6 +165,26 @@ def _check_measured(study: Study, targets: list[Target]) -> None:
             raise SweepError(
                 f"target '{target}': nobody abandons without `patience`; add it, like "
                 "--patience 'exponential(mean=2)'"
+            )
+
+
+def _check_plan(
+    study: Study, targets: list[Target], numbers: list[Fraction], tolerance: object
+) -> None:
+    with field(f"vary {SHIFTS}"):
+        if not study.by:
+            raise SweepError("a plan needs the length of its periods; add --by 30min")
+        if len(numbers) > 2 or tolerance is not None:
+            raise SweepError("a plan goes by single servers; leave out the step and the tolerance")
+        for end in numbers:
+            whole(end, 0, limits.SERVERS)
+        for axis in filter(study.sets, ("servers", "rho")):
+            raise SweepError(f"the plan decides the servers and their load; remove {axis}")
+        if study.precision:
+            raise SweepError("`customers` sets how closely a plan is judged; remove precision")
+        for target in (target for target in targets if target.stream is not None):
+            raise SweepError(
+                f"a period has no figures by class; write '{target}' for all customers"
             )
 
 

@@ -2,24 +2,23 @@
 
 import collections
 import math
-from collections.abc import Iterator
 
 from kernels.errors import SweepError
 from kernels.spec.study import Study
 from sweep.plan.jobs import Plan
-from sweep.plan.tiles import Tile
 from sweep.run.tile_state import TileState
 from sweep.search.evidence import Evidence
 from sweep.search.finding import NEVER_MET, UNFINISHED, Finding, finding_of
 from sweep.search.history import SearchHistory
 from sweep.search.moves import next_moves
+from sweep.search.outcomes import outcomes_of
 from sweep.search.question import Combination, Question
 from sweep.search.readings import Probe, Reading
 from sweep.search.record import Searched, with_answers, without_answers
 from sweep.search.runnable import opening, runnable_stretch
+from sweep.search.staffing.rounds import first_rosters, next_rosters
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import load_manifest
-from sweep.store.records import intact_pieces
 from sweep.store.storage import Storage, reaching
 
 
@@ -45,6 +44,9 @@ class Search:
             )
         asked = Question.of(submitted)
         question = asked.after(Question.of(stored))
+        if question.plans_shifts:
+            # Another question starts afresh.
+            return stored if question == Question.of(stored) else first_rosters(question)
         looks = question.looks_in(stored)
         if question.trying(looks) == without_answers(stored):
             return stored
@@ -57,6 +59,9 @@ class Search:
 
     def following(self, plan: Plan, ledger: Ledger) -> Study | None:
         question = Question.of(plan.study)
+        if question.plans_shifts:
+            study, self.share_done = next_rosters(plan, ledger)
+            return study
         looks, shares = dict(question.looks_in(plan.study)), []
         has_moves = False
         tried = self.probes(question, plan, ledger)
@@ -111,7 +116,7 @@ class Search:
         found = collections.defaultdict(list)
         points = question.looks_in(plan.study).items()
         for ((labels, value), look), (state, outcome) in zip(
-            points, _outcomes(plan, ledger), strict=True
+            points, outcomes_of(plan, ledger), strict=True
         ):
             # An earlier question may have had other values.
             if (index := question.span.index_of(value)) is not None:
@@ -132,14 +137,6 @@ class Search:
             evidence = Evidence(question, job, tally, tile.plan.schedule(job), look)
             self._probes[key] = evidence.probe(index)
         return self._probes[key]._replace(number=index)
-
-
-def _outcomes(plan: Plan, ledger: Ledger) -> Iterator[tuple[TileState, int]]:
-    """For each case in order, its tile's backlog and its outcome there."""
-    for number in range(len(plan.tiles)):
-        state = TileState(Tile(plan, number))
-        state.add(intact_pieces(ledger.read(number)))
-        yield from ((state, outcome) for outcome in state.tile.outcomes.tolist())
 
 
 def _share_done(history: SearchHistory) -> float:

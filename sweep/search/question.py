@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 from kernels.errors import SweepError
+from kernels.model.features import SHIFTS
 from kernels.spec.axes import DEFAULTS
 from kernels.spec.builder import Point
 from kernels.spec.study import Study
@@ -58,6 +59,11 @@ class Question:
             Span(start, stop, step, saved["width"]),
             [parse_target(text, Units(tried.time_unit)) for text in saved["targets"]],
         )
+
+    @property
+    def plans_shifts(self) -> bool:
+        """Whether it asks for a number of servers in each period. `staffing` answers that."""
+        return self.axis == SHIFTS and SHIFTS not in self.study.law_axes
 
     @cached_property
     def others(self) -> list[str]:

@@ -14,6 +14,7 @@ from sweep.search.planner import Search
 from sweep.search.question import Question
 from sweep.search.readings import Figure, Probe
 from sweep.search.record import Searched, with_answers
+from sweep.search.staffing.results import plan_dataset
 from sweep.store.ledger import Ledger
 from sweep.store.manifest import load_manifest
 from sweep.store.storage import Storage, reaching
@@ -67,7 +68,17 @@ def _searches_in(storage: Storage, search: Search) -> tuple[Study, list[Searched
     return manifest.study, search.findings(question, plan, tried)
 
 
+def plans_in(storage: Storage) -> Study | None:
+    """The store's study, if it holds a search for shifts."""
+    with reaching(storage):
+        manifest = load_manifest(storage)
+    is_plan = manifest and manifest.study.question and Question.of(manifest.study).plans_shifts
+    return manifest.study if manifest and is_plan else None
+
+
 def answers_in(storage: Storage, search: Search) -> xr.Dataset:
+    if tried := plans_in(storage):
+        return plan_dataset(tried)
     question, findings = findings_in(storage, search)
     study, sizes = question.study, sizes_of(question.study)
     rows = [_row(question, finding) | {"customers": count} for finding, count in findings]

@@ -78,7 +78,11 @@ def fit(draws, edges, tails):
 
 
 def test_no_law_is_left_out():
-    assert {text.split("(")[0] for text in CONTINUOUS} | {"deterministic"} == set(LAWS)
+    assert {text.split("(")[0] for text in CONTINUOUS} | {
+        "deterministic",
+        "poisson",
+        "scipy",
+    } == set(LAWS)
 
 
 @every_continuous_law

@@ -46,8 +46,9 @@ def test_a_wide_table_goes_on_in_blocks_and_drops_no_figure(run):
     assert all(block.startswith("rho  capacity") for block in blocks)
     cells, columns = cells_of(text), tables.columns_of(ds)
     cells["mean wait"] = cells["mean wait if served (95 %)"]
-    *means, _, _ = estimates = estimates_of(ds)
-    assert len(estimates) == 19
+    estimates = estimates_of(ds)
+    means = [one for one in estimates if len(one.interval) == 1]
+    assert len(estimates) == 25
     for heading, value, (halfwidth,), *_ in means:
         assert cells[heading] == list(map(with_interval, columns[value], columns[halfwidth]))
     assert cells.keys() >= {"p90(wait)", "p90(response)", "P(W=0)", "customers", "status"}
