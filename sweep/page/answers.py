@@ -84,6 +84,12 @@ class Answers:
             f"at {percent(self._study.confidence)} confidence."
         )
 
+    def at_answers(self) -> xr.Dataset:
+        """The points at the answers' values, or all if there are none."""
+        ds = self._ds
+        kept = ds[self._axis].isin([s["shown"] for s in self._searches if s["shown"] is not None])
+        return ds.isel({kept.dims[0]: kept.values}) if kept.ndim and kept.any() else ds
+
     def listed(self) -> list[Answer]:
         return [
             Answer(self._where(s), self._headline(s), _is_met(s), self._evidence(s), s["notes"])
@@ -152,8 +158,8 @@ class Answers:
     def _evidence(self, search: Record) -> list[str]:
         figures = dict(zip(search["values"], search["figures"], strict=True))
         verdicts = [
-            (search["shown"], "That is enough." if _is_met(search) else "That comes nearest."),
-            (search["failing"], "That is not enough."),
+            (search["shown"], "That is good enough." if _is_met(search) else "That comes nearest."),
+            (search["failing"], "That is not good enough."),
         ]
         sentences = []
         for value, verdict in verdicts:

@@ -29,8 +29,7 @@ def document(ds: xr.Dataset, title: str) -> str:
     study, axes, exact = study_of(ds), axes_of(ds), exact_values(ds)
     answers = Answers(ds, axes) if study.question else None
     charts = answers.charts() if answers else None
-    # A search stops most runs early, so their warnings say nothing about its answer.
-    remarks = [] if answers else prose.remarks(ds, axes)
+    remarks = prose.remarks(ds, axes)
     # The charts read their numbers from the table's columns.
     columns, floats = split_columns(columns_of(ds))
     figures = {
@@ -54,7 +53,7 @@ def document(ds: xr.Dataset, title: str) -> str:
     return templates.from_string(_asset("page.html")).render(
         title=title,
         status=status_text(ds),
-        about=summary.about(ds, axes),
+        about=summary.about(answers.at_answers() if answers else ds, axes),
         answers=answers,
         charts=charts,
         highlights=[] if answers else summary.highlights(ds, axes),

@@ -24,6 +24,11 @@ def checked_dataset(given: object) -> xr.Dataset:
             f"a report cannot be made of {type(given).__name__}; give a store's path, or a "
             "sweep's whole dataset, such as ds or ds.sel(rho=0.5)"
         )
+    if "vary" in given.attrs:
+        raise SweepError(
+            "this dataset holds only the answers of a search; give `sweep.solve` a store, and "
+            "report that store"
+        )
     for name in (*(variable.name for variable in GENERAL_VARIABLES), *_WAIT_VARIABLES):
         require(given, name)
     if empty := [dim for dim, size in given.sizes.items() if size == 0]:

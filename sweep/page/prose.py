@@ -11,7 +11,7 @@ from analysis.datasets import study_of
 from kernels.measures.tails import Tails
 from kernels.methods import DRAWING
 from kernels.spec.builder import measures_of
-from kernels.spec.study import LAW_KEYS
+from kernels.spec.study import LAW_KEYS, Study
 from sweep.output.estimates import percentile
 from sweep.output.tables import remarks_of
 from sweep.output.wording import amount, common_text, kind_of, labels_text, plural
@@ -87,15 +87,24 @@ def law_text(law: str) -> str:
     return _LONG_DECIMAL.sub(lambda found: found[1] or f"{float(found[0]):.4g}", law)
 
 
+def _bears_on_the_answer(remark: str, study: Study) -> bool:
+    """A search stops most runs early, so that their other warnings say nothing about it."""
+    kind, _, text = remark.partition(": ")
+    of_data = (data.warning for data in study.data.values())
+    return kind == "failed" or any(text in warning for warning in of_data)
+
+
 def remarks(ds: xr.Dataset, axes: list[Axis]) -> list[Remark]:
     def points(rows: list[int]) -> str:
         listed = [place_text(axes, row) or "the point" for row in rows[:_LISTED_POINTS]]
         more = len(rows) - len(listed)
         return "; ".join(listed) + (f"; and {plural(more, 'more point')}" if more else "")
 
+    study = study_of(ds)
     kinds: dict[str, dict[str, list[int]]] = collections.defaultdict(dict)
     for text, rows in remarks_of(ds).items():
-        kinds[kind_of(text)][text] = rows
+        if not study.question or _bears_on_the_answer(text, study):
+            kinds[kind_of(text)][text] = rows
     found = []
     for texts in kinds.values():
         listed, differ = list(texts)[:_LISTED_TEXTS], len(texts) > 1

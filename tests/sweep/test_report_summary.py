@@ -42,7 +42,7 @@ def test_a_search_opens_on_its_question_and_answer():
         "How many servers are needed so that the share whose service begins within 20 s is at "
         "least 80 %? 14 servers With 14 servers, "
     )
-    assert re.search(r"With 13 servers, .* is 79\.\d % .* That is not enough", text)
+    assert re.search(r"With 13 servers, .* is 79\.\d % .* That is not good enough", text)
     assert "200 an hour, and a service takes 3 min" in text
     assert "Warnings" not in section("diagnostics", Path("a.html"))
     assert summary(analysis.open_sweep("out")) == text
@@ -86,6 +86,21 @@ def test_a_store_without_a_record_of_its_answers(cli, monkeypatch):
     assert "? 13 servers" in section("summary", Path("b.html"))
     sweep.resume("out", progress=False)
     assert "? 13 servers" in summary("out")
+
+
+def test_the_answers_alone_are_refused():
+    found = sweep.solve(CALLS, vary=SERVERS, targets="wait <= 1h", workers=1, progress=False)
+    with pytest.raises(sweep.SweepError, match="only the answers of a search"):
+        sweep.report(found, "a.html")
+
+
+def test_a_search_keeps_the_warning_about_its_data():
+    Path("rising.csv").write_text("\n".join(str(1 + k / 1000) for k in range(1000)))
+    study = {"arrivals": "poisson(1)", "service": 'empirical("rising.csv")'}
+    ds = analysis.open_sweep(solved(study, SERVERS, "wait <= 1"))
+    (data,) = json.loads(ds.study)["data"].values()
+    assert data["warning"]
+    assert data["warning"][:40] in section("diagnostics", sweep.report(ds, "a.html"))
 
 
 def test_a_grid_opens_on_what_it_is_about(run):
