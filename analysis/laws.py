@@ -28,10 +28,27 @@ class Distance(NamedTuple):
 
 
 def law_distance(first: str, second: str, **axes: Any) -> xr.Dataset:
-    """sup |F − G| as `distance`, the x that reaches it as `at`, and an upper `bound`.
+    """The largest gap between the distribution functions of two laws.
 
-    For a mixture p·F₁ + (1 − p)·F₂ against F₁, the bound is (1 − p)·|r₂ − r₁| / r₂, with the
-    failure rates at that x. Parameters that are names take their values from `axes`.
+    Parameters
+    ----------
+    first, second
+        Laws, written as in a study, such as "exponential(1)".
+    **axes
+        Values, or lists of values, for the parameters that the laws give as names.
+
+    Returns
+    -------
+    xarray.Dataset
+        sup |F − G| as `distance`, the x that reaches it as `at`, and an upper `bound`. For a
+        mixture p·F₁ + (1 − p)·F₂ against F₁, the bound is (1 − p)·|r₂ − r₁| / r₂, with the failure
+        rates at that x.
+
+    Examples
+    --------
+    >>> found = analysis.law_distance("exponential(1)", "exponential(2)")
+    >>> round(float(found.distance), 3)
+    0.25
     """
     found = _over_axes(distance_between, [first, second], axes, Distance())
     names = "uniform distance", "upper bound of the distance", "where the distance is reached"
@@ -44,7 +61,27 @@ def law_distance(first: str, second: str, **axes: Any) -> xr.Dataset:
 
 
 def failure_rate(law: str, x: Any, **axes: Any) -> xr.DataArray:
-    """The density over the tail at each x, or NaN where no mass is left."""
+    """The failure rate of a law: its density divided by its tail.
+
+    Parameters
+    ----------
+    law
+        A law, written as in a study, such as "pareto(2)".
+    x
+        A time, or a list of times.
+    **axes
+        Values, or lists of values, for the parameters that the law gives as names.
+
+    Returns
+    -------
+    xarray.DataArray
+        The rate at each x, or NaN where no mass is left.
+
+    Examples
+    --------
+    >>> analysis.failure_rate("exponential(2)", [0, 5]).values.round(3).tolist()
+    [2.0, 2.0]
+    """
     places = _axis("x", x)
     times = places.values.ravel()
     if (times < 0).any():
@@ -67,6 +104,24 @@ def failure_rate_order(first: str, second: str, **axes: Any) -> xr.DataArray:
     """Whether the first law's failure rate is everywhere at least the second's.
 
     The first is then stochastically smaller, and as a service law it gives the shorter queue.
+
+    Parameters
+    ----------
+    first, second
+        Laws, written as in a study, such as "exponential(1)".
+    **axes
+        Values, or lists of values, for the parameters that the laws give as names.
+
+    Returns
+    -------
+    xarray.DataArray
+        True or False, for each combination of the axes' values.
+
+    Examples
+    --------
+    >>> order = analysis.failure_rate_order("exponential(mu)", "exponential(2)", mu=[1, 3])
+    >>> order.values.tolist()
+    [False, True]
     """
     found = _over_axes(lambda *laws: [_fails_sooner(*laws)], [first, second], axes, [False])
     return found.isel(value=0).astype(bool).rename("failure_rate_order")
