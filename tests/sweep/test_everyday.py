@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import analysis
@@ -317,6 +317,7 @@ EXTREME = st.sampled_from(
 
 
 @settings(max_examples=16)
+@example("deterministic(1e-9)", 10, 0.6, "lognormal(0, 1.5)")
 @given(
     EXTREME,
     st.sampled_from([1, 5]),
