@@ -9,6 +9,7 @@ import xarray as xr
 from analysis.datasets import Grid
 from analysis.exact.day import Day, is_solvable
 from analysis.exact.day_chain import Budget, OverBudget
+from analysis.exact.states import BudgetWarning
 from analysis.variables import VARIABLES
 from kernels.laws.base import Floats
 from kernels.measures.periods import PERIOD
@@ -31,6 +32,7 @@ def day_values(
         warnings.warn(
             f"the forward equations of {left_out} day(s) would exceed the budget, so their exact "
             "values are NaN; raise `budget`",
+            BudgetWarning,
             stacklevel=3,
         )
     names = {name for own in solved.values() for name in own}

@@ -83,7 +83,9 @@ def check_timetable(model: Model) -> None:
         raise Mistimed("a replay ends with its log; remove `horizon`, and choose rows with `where`")
     if traffic.palm:
         raise Infeasible("a horizon needs the streams as they are; use input actual")
-    chance = sum(float(law.cdf(horizon * (1 - 1e-9))) for law in traffic.arrivals)
+    chance = sum(
+        float(1 - law.tail(horizon * (1 - 1e-9)) / law.tail(0.0)) for law in traffic.arrivals
+    )
     if chance + traffic.timetable.backlog < _FEWEST_IN_A_RUN:
         raise Mistimed(
             "hardly anybody arrives before the horizon; make it longer, or add a backlog"

@@ -34,6 +34,9 @@ class _Renewal(State):
 
 def _draw_gaps(stream: _Renewal, j: int) -> None:
     draw(stream.laws.table, j, pointer(stream.random, 0), pointer(stream.block.gaps, 0), BLOCK)
+    # No run begins in the middle of a group.
+    for i in range(BLOCK):
+        stream.block.marks[i] = stream.block.gaps[i] > 0
 
 
 @dataclass(eq=False)
@@ -62,7 +65,7 @@ def horizon_source(traffic: Traffic, shard: Shard) -> Source:
     random, blocks = roles.stream_generators(shard, size)[:, roles.GAPS], []
     refills = []
     for law, own in zip(traffic.arrivals, random, strict=True):
-        blocks.append(block := Block(marks=np.ones(ROW, np.int64)))
+        blocks.append(block := Block())
         if isinstance(law, Stream):
             first = FirstGap.RESIDUAL if law.stride(horizon) else FirstGap.WHOLE
             refills.append(law.part(block, own, first))

@@ -151,6 +151,10 @@ def _implied(given: Mapping[str, Any], targets: list[Target], units: Units) -> d
 
 def _check_measured(study: Study, targets: list[Target]) -> None:
     for target in targets:
+        if target.quantity == "finish" and (target.stream or not study.horizon):
+            raise SweepError(f"target '{target}': only a whole run has a finish; add a horizon")
+        if target.in_every_period and not study.by:
+            raise SweepError(f"target '{target}': there are no periods; add --by 30min")
         if target.stream is not None:
             with field(f"target '{target}'"):
                 study.class_number(target.stream)
@@ -182,10 +186,11 @@ def _check_plan(
             raise SweepError(f"the plan decides the servers and their load; remove {axis}")
         if study.precision:
             raise SweepError("`customers` sets how closely a plan is judged; remove precision")
-        for target in (target for target in targets if target.stream is not None):
-            raise SweepError(
-                f"a period has no figures by class; write '{target}' for all customers"
-            )
+        for target in targets:
+            if target.stream is not None or target.quantity == "finish":
+                raise SweepError(
+                    f"a period has no figures by class, and no finish; remove '{target}'"
+                )
 
 
 def _is_whole(axis: str, numbers: list[Fraction], study: Study, builder: JobBuilder) -> bool:

@@ -20,6 +20,7 @@ from kernels.methods.base import Job
 from kernels.model.features import PLAIN_FIFO
 from kernels.sums.tally import Tally
 from sweep.plan.shards import ShardSchedule
+from sweep.search.periods import bounds_of, doubts_of_day, figures_of, series_of
 from sweep.search.question import Question
 from sweep.search.readings import Figure, Probe, Reading
 from sweep.search.targets import Target
@@ -74,6 +75,8 @@ class Evidence:
         if overload and (stream is None or stream >= overload.stable):
             worst = math.inf if target.is_time else float(not target.is_floor)
             return Reading(figure=Figure(worst, worst, worst, True))
+        if target.in_every_period:
+            return self._of_worst_period(target)
         estimate, halfwidth, doubts = self._measured(target, self._wide)
         if math.isnan(halfwidth):
             # A mean of which nothing was seen still hints that the target is met.
@@ -93,6 +96,26 @@ class Evidence:
             is_trusted=False,
             to_trust=self._to_trust(target, doubts, is_unseen, reading.is_faint),
             doubt=next((doubt.text for doubt in doubts if doubt.text), ""),
+        )
+
+    def _of_worst_period(self, target: Target) -> Reading:
+        run, arrivals = self._diagnostics, np.array(self._usual["period_arrivals"])
+        name, numbers = series_of(self._question.study, target, arrivals.size)
+        bounds = bounds_of(run, name, numbers, arrivals, self._error / arrivals.size) / target.limit
+        value, low, high, is_trusted = figures_of(run, self._usual, target, name, numbers)[
+            bounds[0].argmax()
+        ]
+        ratio, least, most = bounds.max(axis=1).tolist()
+        doubts = doubts_of_day(run, name, numbers)
+        return Reading(
+            ratio,
+            least,
+            most,
+            is_trusted=not doubts,
+            to_trust=self._to_trust(target, doubts, ratio == 0, False) if doubts else 1.0,
+            is_at_cap=self._length >= self._schedule.total,
+            doubt=next((doubt.text for doubt in doubts if doubt.text), ""),
+            figure=Figure(value, low, high, bool(is_trusted)),
         )
 
     def _element(self, target: Target, name: str, levels: list[Any], level: Any) -> tuple[str, int]:

@@ -10,15 +10,16 @@ from kernels.units import NUMBER, TIME, Units
 
 _FORMS = (
     "write a measure, a sign and a number, like 'wait <= 30s' or 'service_level(20s) >= 80%'. "
-    "The measures are wait, response, loss, abandon, p95(wait), p99.9(response), "
+    "The measures are wait, response, loss, abandon, finish, p95(wait), p99.9(response), "
     "service_level(T), and P(wait > T) or P(wait <= T), also of response or late"
 )
 # The sign is the one outside the measure's brackets.
 _SIDES = re.compile(r"([^<>()]*(?:\([^()]*\))? ?)(<=|>=|<|>)([^<>]*)")
-_PLAIN = re.compile(r"(?:mean )?(wait|response|loss|abandon)(?:_mean|_prob)?")
+_PLAIN = re.compile(r"(?:mean )?(wait|response|loss|abandon|finish)(?:_mean|_prob)?")
 _QUANTILE = re.compile(r"p([\d.]+) ?\( ?(wait|response) ?\)")
 _TAIL = re.compile(r"p ?\( ?(wait|response|late) ?(<=|>=|<|>) ?([^()]+?) ?\)")
 _SERVICE_LEVEL = re.compile(r"service[_ -]?level ?\( ?([^()]+?) ?\)")
+_EACH = "period_"
 # X ≥ T is X > T times this. It matters only where many customers have exactly T.
 _JUST_BELOW = 1 - 1e-7
 
@@ -37,6 +38,8 @@ class Target(NamedTuple):
     quantile: float | None = None
     # The name or the number of the class that it is about
     stream: str | None = None
+    # Whether it must hold in every period, and not only over the whole day
+    in_every_period: bool = False
 
     def __str__(self) -> str:
         return f"{self.measure} {self.sign} {self.number}"
@@ -73,7 +76,17 @@ def parse_target(text: str, units: Units) -> Target:
         stream = re.search(r"\[(.*)\]", text, re.DOTALL)
         rest = plain_name(text.replace(stream[0], "") if stream else text)
         rest = " ".join(rest.replace("≤", "<=").replace("≥", ">=").split())
-        return _checked(_parse(rest, stream[1].strip() if stream else None, units))
+        target = _checked(
+            _parse(rest.replace(_EACH, ""), stream[1].strip() if stream else None, units)
+        )
+        if _EACH not in rest:
+            return target
+        if stream or target.quantity == "finish":
+            raise SweepError(f"a period has no such measure; leave out {_EACH}")
+        name = re.sub(
+            "wait|response|late|loss|abandon|service_level", rf"{_EACH}\g<0>", target.measure
+        )
+        return target._replace(measure=name, in_every_period=True)
     except SweepError as error:
         raise SweepError(f"target {quoted(text)}: {error}") from None
 
@@ -86,7 +99,7 @@ def _parse(text: str, stream: str | None, units: Units) -> Target:
     level = quantile = None
     if match := _PLAIN.fullmatch(measure):
         quantity, name = match[1], match[1] + of_class
-        limit = _number(number, TIME if quantity in ("wait", "response") else NUMBER, units)
+        limit = _number(number, NUMBER if quantity in ("loss", "abandon") else TIME, units)
     elif match := _QUANTILE.fullmatch(measure):
         if not 0 < (quantile := parse_number(match[1]) / 100) < 1:
             raise SweepError("a percentile lies between 0 and 100; write it like p99.9(wait)")

@@ -78,6 +78,8 @@ def _differences(old: Study, new: Study) -> Iterator[str]:
     for key, declared in KEYS.items():
         if declared.read and not declared.join and old_keys.get(key) != new_keys.get(key):
             yield _difference(key, old_keys.get(key), new_keys.get(key))
+    if (old.by or old.shifts) and old.log_start != new.log_start:
+        yield _difference("time of the first row", old.log_start, new.log_start)
     if old.stream_names != new.stream_names:
         yield _difference("names of the classes", old.stream_names, new.stream_names)
     for text, data in old.data.items():

@@ -94,6 +94,7 @@ def test_runs_without_a_customer_count():
     [
         ("deterministic(0.3)", [3, 3, 3]),
         ("batches(deterministic(1), size=[1, 3])", [0, 2, 2]),
+        ("batches(deterministic(1), mean_size=2)", [0, 2, 2]),
         ("mmpp(0, 4, 2, 2)", [2, 2, 2]),
         ("periodic(1, [3, 0])", [3, 0, 3]),
         ("erlang(2, 2)", [0.75 + math.exp(-4) / 4, 1, 1]),
@@ -198,6 +199,7 @@ def test_a_faulty_roster_is_named(tmp_path, roster, words):
         ({"arrivals": "poisson(1)", "shifts": None}, "nothing here depends on the time"),
         ({"grid": {"backlog": 3}}, "add a horizon"),
         ({"arrivals": "deterministic(9)", "horizon": 8}, "hardly anybody"),
+        ({"arrivals": "batches(deterministic(9), size=3)", "horizon": 8}, "hardly anybody"),
     ],
 )
 def test_bad_input_is_named(change, words):
@@ -215,6 +217,25 @@ def test_too_much_work_for_the_day_is_unstable_unless_it_ends_or_has_losses():
 def test_precision_can_watch_the_periods():
     ds = submit(DAY, horizon=8, precision=0.03, precision_of="period_tail")
     assert (ds.period_tail_halfwidth <= 0.03 * ds.period_tail_prob).all() and ds.customers < 2e7
+
+
+def test_a_fixed_number_of_servers_for_every_period_or_for_closing_time():
+    def servers(study, target):
+        return sweep.solve(study, vary={"servers": (1, 60)}, targets=target, progress=False).answer
+
+    day = {"arrivals": "periodic(50, [1, 10])", "by": 50}
+    exact = analysis.theory(
+        submit(day, grid={"servers": [12, 13, 14, 15]}, tails=[{"wait": 0}], customers=10),
+        budget=60,
+    )
+    fewest = exact.servers[(exact.period_tail_prob <= 0.25).all(["period", "threshold"])].min()
+    assert servers(day, "P(period_wait > 0) <= 25%") == fewest == 14
+    assert (
+        servers(
+            {"service": "deterministic(1)", "horizon": 1, "grid": {"backlog": 20}}, "finish <= 3.5"
+        )
+        == 7
+    )
 
 
 def test_a_quiet_period_is_not_trusted():

@@ -272,7 +272,7 @@ def test_a_class_has_a_target_of_its_own():
 )
 def test_targets_as_people_say_them(text, meaning):
     target = parse_target(text, Units())
-    assert target[3:] == pytest.approx(meaning, abs=1e-12)
+    assert target[3:8] == pytest.approx(meaning, abs=1e-12)
     assert parse_target(str(target), Units()) == target
 
 
