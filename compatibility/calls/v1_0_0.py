@@ -59,7 +59,6 @@ _PLOTS = {
     "law_distance": "perfect law_distance -o",
 }
 _WRONG = [
-    "submit --alpha1 2 --rho 0.5",
     "submit --store wrong --arrival 'pareto(-1)'",
     f"submit --store greek {_SMALL} --seed 1",
     "submit absent.toml --store wrong",

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from kernels.measures.averages import LOSSLESS
 from kernels.measures.base import Known, Measure, MeasureContext, Series
 from kernels.model.features import (
+    BY,
     CAPACITY,
     ENDLESS_TRAFFIC,
     ONE_STATION,
@@ -83,7 +84,7 @@ class Throughput(_Share):
         return Known(1.0) if model.is_within(LOSSLESS) else None
 
     def bounds(self, model: Model, number: int = 0) -> tuple[float, float]:
-        if not model.is_within(ENDLESS_TRAFFIC | SIMPLE_STATION):
+        if not model.is_within(ENDLESS_TRAFFIC | SIMPLE_STATION | {BY}):
             return super().bounds(model)
         # With patience, `srpt` picks the short services.
         is_picky = {SRPT, PATIENCE} <= model.features

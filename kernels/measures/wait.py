@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 from kernels.measures.base import MeasureContext, Quantity, Series, Variable
-from kernels.model.features import DAILY, LIFO, LOSING, PLAIN_FIFO, PRIORITY, RUNS
+from kernels.model.features import DAILY, LIFO, LOSING, PLAIN_FIFO, PRIORITY, RUNS, WHOLE_GROUPS
 from kernels.model.system import Model
 from kernels.sums.columns import Column
 from kernels.sums.tally import WAIT
 
-_SERVED_IN_ONE_GO = PLAIN_FIFO | LOSING | DAILY | RUNS | {LIFO, PRIORITY}
+_SERVED_IN_ONE_GO = PLAIN_FIFO | LOSING | DAILY | RUNS | {LIFO, PRIORITY, WHOLE_GROUPS}
 
 
 @dataclass(frozen=True)

@@ -143,10 +143,10 @@ def test_the_command_and_those_that_read_its_store(cli, shards):
 @pytest.mark.parametrize(
     ("vary", "target", "more", "message"),
     [
-        ("servers=1:9", "wait < 2", [], "p99.9(response)"),
-        ("servers=1:9", "P(wait <= 20) >= 0.8", [], "P(late > T)"),
+        ("servers=1:9", "wait = 2", [], "p99.9(response)"),
+        ("servers=1:9", "P(wait > 20) >= 0.8", [], "worse service"),
         ("servers=1:9", "delay <= 2", [], "not a measure"),
-        ("servers=1:9", "wait <= 20s", [], "without a unit"),
+        ("servers=1:9", "wait <= 20/s", [], "is a rate"),
         ("servers=1:9", "p100(wait) <= 2", [], "between 0 and 100"),
         ("servers=1:9", "P(wait > 1) <= 20", [], "write 20%"),
         ("servers=1:9", "wait <= 0", [], "limit above 0"),
@@ -155,7 +155,7 @@ def test_the_command_and_those_that_read_its_store(cli, shards):
         ("servers=9", "wait <= 2", [], "two ends"),
         ("servers=0:9", "wait <= 2", [], "whole number from 1"),
         ("server=1:9", "wait <= 2", [], "Did you mean 'servers'?"),
-        ("discipline=1:9", "wait <= 2", [], "vary servers, capacity, rho"),
+        ("discipline=1:9", "wait <= 2", [], "vary servers, room, capacity, rho"),
         ("delta=1:9", "wait <= 2", [], "does not change the queue"),
         ("servers=1:9", "wait <= 2", ["--servers", 3], "both varied and given"),
         ("servers=1:9", "wait <= 2", ["--vary", "rho=0:1"], "one axis"),
@@ -173,7 +173,8 @@ def test_a_mistake_exits_2_before_any_work(cli, vary, target, more, message):
 @pytest.mark.parametrize(
     ("function", "wrong"),
     [
-        *((name, {"store": None}) for name in ("submit", "solve", "resume", "status", "cancel")),
+        *((name, {"store": None}) for name in ("resume", "status", "cancel")),
+        ("submit", {"store": 3}),
         *itertools.product(["submit", "solve"], [{"study": 3}, {"client": 3}, {"store": b"out"}]),
         *itertools.product(["submit", "resume"], [{"workers": "two"}, {"progress": "no"}]),
         *(("solve", {key: 3.5}) for key in ("vary", "targets", "workers", "detach")),
