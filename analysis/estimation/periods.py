@@ -1,23 +1,33 @@
 """What each period was offered, and whether its intervals can be trusted."""
 
+import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.estimation.certainty import is_certain
 from analysis.estimation.doubts import Doubt, JudgedRun
-from analysis.estimation.interval import Estimate
+from analysis.estimation.interval import Estimate, estimate
 from kernels.laws.base import Floats
 from kernels.measures.periods import ARRIVALS, ByPeriod, key_in_period
+from kernels.methods.base import Job
+from kernels.model.shard import Shard
 from kernels.model.system import Model
+from kernels.path.pilot import PILOT_SEED
 from kernels.streams.mmpp import Mmpp
 from kernels.streams.periodic import Periodic
 from kernels.sums.tally import Tally
 
-# The run judges its periods by itself, which favours the calm runs. Below these relative errors
-# the coverage study's family "days" shows no sign of that.
+# The largest relative errors that a pilot may predict. Beyond them the coverage study's family
+# "days" falls below 93 %.
 _MEAN_ERROR, _SHARE_ERROR = 0.06, 0.08
+# A pilot is at most this share of the run, and has at least this many cycles. With a larger
+# error of its own it shows nothing, and the run must then meet this share of the limits by itself:
+# that is stricter, since it favours the calm runs.
+_PILOT_LENGTHS, _SHARE_OF_RUN, _FEWEST_CYCLES = [4**k * 2**15 for k in range(4)], 0.3, 24
+_ROUGHEST, _BY_ITSELF = 0.3, 0.6
 # No run is made longer for a period whose figure is below this share of the largest.
 _MINOR = 0.1
 # It has no figure, and needs no warning.
@@ -52,6 +62,35 @@ def arrivals_in_periods(model: Model, tally: Tally) -> Floats:
     return np.round([tally.series[key].ratio * model.clock.by / model.unit for key in keys], 9)
 
 
+def _error_of(found: Estimate, is_share: bool) -> float:
+    extent = min(found.mean, 1 - found.mean) if is_share else found.mean
+    return found.standard_error / extent if extent > 0 and found.standard_error > 0 else math.nan
+
+
+@functools.lru_cache(maxsize=16)
+def _simulated(job: Job, customers: int) -> Tally:
+    return job.method.simulate([job], Shard(PILOT_SEED, 0, 0, customers), lambda: None)[0]
+
+
+def _pilot(run: JudgedRun) -> Tally | None:
+    least = _FEWEST_CYCLES * run.model.traffic.cycle_customers
+    lengths = [n for n in _PILOT_LENGTHS if least <= n <= _SHARE_OF_RUN * run.customers]
+    job = replace(run.job, key=b"", replicate=0, controlled=False)
+    return _simulated(job, lengths[-1]) if lengths else None
+
+
+def _judged_error(
+    run: JudgedRun, pilot: Tally | None, key: str, own: Estimate, is_share: bool
+) -> float:
+    """The run's relative error, as a pilot on other random numbers predicts it."""
+    error = _error_of(own, is_share)
+    rough = _error_of(estimate(pilot.series[key], False), is_share) if pilot else math.nan
+    if pilot and error > 0 and rough <= _ROUGHEST:
+        # A run that is far rougher than predicted has met something that the pilot has not.
+        return max(rough * math.sqrt(pilot.customers / run.customers), error / 3)
+    return error / _BY_ITSELF
+
+
 def of_periods(
     run: JudgedRun, measure: ByPeriod, found: Sequence[Estimate], of_day: list[list[Doubt]]
 ) -> list[list[Doubt]]:
@@ -59,14 +98,13 @@ def of_periods(
     size, is_share = len(of_day), measure.is_share
     limit, is_known = _SHARE_ERROR if is_share else _MEAN_ERROR, measure.known(run.model)
     peaks = np.nan_to_num([own.mean for own in found]).reshape(-1, size).max(axis=0)
-    doubts, longest, has_unseen = [], 0.0, False
+    doubts, longest, has_unseen, pilot = [], 0.0, False, _pilot(run)
     for number, own in enumerate(found):
         doubts.append(list(of_day[number % size]))
         if math.isnan(own.mean):
             doubts[-1] = [_NO_ARRIVALS]
         elif not (is_known or is_certain(run.job, run.tally, measure, number)):
-            extent = min(own.mean, 1 - own.mean) if is_share else own.mean
-            error = own.standard_error / extent if extent > 0 else math.nan
+            error = _judged_error(run, pilot, measure.keys[number], own, is_share)
             if not 0 < error <= limit:
                 needed = 1.5 * run.customers * (error / limit) ** 2 if error > 0 else 0.0
                 is_minor = not needed or own.mean < _MINOR * peaks[number % size]

@@ -17,7 +17,7 @@ from kernels.sources import cycle_starts
 from kernels.sources.base import Customers, Split, Start
 
 # No study has this seed, so a pilot is independent of every counted run.
-_SEED = -1
+PILOT_SEED = -1
 
 
 class Totals(NamedTuple):
@@ -69,7 +69,7 @@ def pilot_totals(
             context.parts.append(Part.of(_record, tapes[-1]))
 
     points = [(model, _Throughout(customers, split=cycle_starts(model.traffic)))]
-    shard = Shard(_SEED, 0, 0, customers)
+    shard = Shard(PILOT_SEED, 0, 0, customers)
     simulate_path(points, measures, shard, lambda: None, Start.AT_ANY_TIME, watch=watch)
     return tapes[0].read(), tapes[-1].read()
 
