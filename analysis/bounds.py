@@ -8,6 +8,7 @@ from analysis.variables import MEASURES
 from kernels.errors import SweepError
 from kernels.measures import LOSSES
 from kernels.measures.base import Measure
+from kernels.measures.periods import ByPeriod
 from kernels.model.system import Model
 from kernels.spec.builder import measures_of
 
@@ -15,6 +16,9 @@ from kernels.spec.builder import measures_of
 def within_bounds(ds: xr.Dataset, of: str, *values: xr.DataArray) -> list[xr.DataArray]:
     """These figures of a measure, cut off at its bounds."""
     kind = MEASURES[of]
+    if issubclass(kind, ByPeriod):
+        # A period has the bounds of the whole day.
+        kind, of = kind.kind, kind.kind.name
     low, high = 0.0, 1.0 if kind.is_share and not kind.is_rate else np.inf
     # Only these have other bounds, and rebuilding the models of a large grid takes seconds.
     if "study" in ds.attrs and (study_of(ds).asks_for(LOSSES) or kind.counts_service):

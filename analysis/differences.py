@@ -3,9 +3,11 @@
 import xarray as xr
 from scipy import special
 
-from analysis.datasets import chosen, require_overlap, trusted
+from analysis.datasets import chosen, require_overlap, study_of, trusted
 from analysis.intervals import ESTIMATED, confidence_interval, described, with_names
 from analysis.pairing import rests_on_enough
+from kernels.errors import SweepError
+from kernels.measures.periods import PERIOD
 
 _PAIRED = "paired over the replicates, which share their random numbers"
 _CONSERVATIVE = (
@@ -50,6 +52,8 @@ def difference(
     first = confidence_interval(a, of, level)
     level = first.attrs["confidence"]
     second = confidence_interval(b, of, level)
+    if of.startswith(PERIOD) and study_of(a).by != study_of(b).by:
+        raise SweepError("the two sides have periods of different lengths; give both the same `by`")
     require_overlap(first.estimate, second.estimate, besides=["replicate"])
     labels = [set(side.indexes.get("replicate", ())) for side in (first, second)]
     is_paired = labels[0] == labels[1] and len(labels[0]) > 1

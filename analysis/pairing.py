@@ -16,6 +16,8 @@ from analysis.datasets import Grid, require, study_of
 from analysis.variables import MEASURES
 from kernels.errors import SweepError
 from kernels.laws.mixture import parts_of
+from kernels.measures.finish import Finish
+from kernels.measures.periods import AVERAGES, ByPeriod
 from kernels.model.system import Model
 from kernels.spec.builder import Point
 
@@ -29,7 +31,13 @@ def rests_on_enough(a: xr.Dataset, b: xr.Dataset, of: str, each: xr.DataArray) -
     """`each` is the difference in each replicate."""
     same, smooth = _likeness(a, b)
     kind = MEASURES.get(of)
-    if kind and kind.is_share and not kind.is_rate:
+    if kind and issubclass(kind, ByPeriod | Finish):
+        # Rosters that differ in one period hardly differ in others, so each is judged by itself.
+        moved = abs(each) * _days(a) * _moved_in_a_day(a, of)
+        is_enough = moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a).where(
+            ~smooth, 1
+        )
+    elif kind and kind.is_share and not kind.is_rate:
         # However smooth the change, a share moves by one customer at a time.
         moved = abs(each) * a["customers"] * (_class_share(a) if "stream" in kind.dimensions else 1)
         is_enough = moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a).where(
@@ -39,6 +47,30 @@ def rests_on_enough(a: xr.Dataset, b: xr.Dataset, of: str, each: xr.DataArray) -
         moved = _largest_change(a, b) * a["customers"]
         is_enough = smooth | (moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a))
     return same | (is_enough & (each != 0).all("replicate"))
+
+
+def _days(ds: xr.Dataset) -> xr.DataArray:
+    """The cycles or runs that were simulated. It is 0 if a selection has dropped an axis."""
+    try:
+        grid = Grid(ds)
+    except SweepError:
+        return xr.DataArray(0.0)
+    each = grid.each(lambda point: grid.builder.model(point).traffic.cycle_customers)
+    return ds["customers"] / grid.array([own or np.inf for own in each])
+
+
+def _moved_in_a_day(ds: xr.Dataset, of: str) -> xr.DataArray:
+    """Roughly how many customers must fare differently each day, for the measure to move by 1."""
+    kind, wait = MEASURES[of], ds["wait_mean"]
+    # One customer's time changes by about a service, or by the wait of those who wait long.
+    change = xr.apply_ufunc(
+        np.fmax, ds["mean_service"], wait + ds["wait_var"] / wait.where(wait > 0)
+    )
+    if not issubclass(kind, ByPeriod):
+        return 1 / change
+    if kind.kind.name in AVERAGES:
+        return (study_of(ds).by or 0.0) / change
+    return ds["period_arrivals"] if kind.is_share else ds["period_arrivals"] / change
 
 
 def _class_share(ds: xr.Dataset) -> xr.DataArray:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from analysis.datasets import study_of
+from analysis.datasets import require, study_of
 from analysis.variables import VARIABLES
 from kernels.errors import SweepError
+from kernels.measures.periods import PERIOD
 
 if TYPE_CHECKING:
     import pandas
@@ -31,7 +32,8 @@ def table(ds: xr.Dataset) -> "pandas.DataFrame":
     pandas.DataFrame
         The axes come first, and then every variable but the distributions. A variable has a
         column for each class, tail or quantile, such as `wait_quantile_0.99`. `attrs["units"]`
-        holds the unit of each column that has one.
+        holds the unit of each column that has one. A study with `by` has a row for each point and
+        `period`, and each of those rows repeats the point's figures for the whole day.
 
     Examples
     --------
@@ -54,7 +56,7 @@ def table(ds: xr.Dataset) -> "pandas.DataFrame":
 
 
 def columns_of(ds: xr.Dataset, rows: int | None = None) -> dict[str, list[Any]]:
-    """Every axis and every variable but the distributions, with one value for each point."""
+    """Every axis and every variable but the distributions, with one value for each row."""
     sizes, arrays = _arrays_of(ds)
     columns = {
         name: list(array.variable.set_dims(sizes).values.ravel()[:rows].tolist())
@@ -63,6 +65,29 @@ def columns_of(ds: xr.Dataset, rows: int | None = None) -> dict[str, list[Any]]:
     for name in columns.keys() & set(_COUNTS) & set(ds.data_vars):
         columns[name] = [value if math.isnan(value) else int(value) for value in columns[name]]
     return columns
+
+
+def has_periods(ds: xr.Dataset) -> bool:
+    """Without `by`, an axis may have that name."""
+    return PERIOD in ds.coords and bool(study_of(ds).by)
+
+
+def without_periods(ds: xr.Dataset) -> xr.Dataset:
+    """Only the figures of the whole day."""
+    if not has_periods(ds):
+        return ds
+    names = [name for name, variable in VARIABLES.items() if PERIOD in variable.dimensions]
+    return ds.drop_vars([*filter(ds.data_vars.__contains__, names), PERIOD])
+
+
+def with_period_dimension(ds: xr.Dataset) -> xr.Dataset:
+    """In the order of time. A selection of one period has dropped the dimension."""
+    if not require(ds, PERIOD).size:
+        raise SweepError("the selection keeps no value of period; select at least one")
+    if PERIOD in ds.dims:
+        return ds if ds.indexes[PERIOD].is_monotonic_increasing else ds.sortby(PERIOD)
+    whole = without_periods(ds)
+    return whole.assign({name: ds[name].expand_dims(PERIOD) for name in ds if name not in whole})
 
 
 def _arrays_of(ds: xr.Dataset) -> tuple[dict[Any, int], dict[str, xr.DataArray]]:
@@ -74,6 +99,9 @@ def _arrays_of(ds: xr.Dataset) -> tuple[dict[Any, int], dict[str, xr.DataArray]]
         axes = [name for name in study_of(ds).axes if name in ds.coords]
         own = {name: list(v.dimensions) for name, v in VARIABLES.items() if not v.distribution_of}
         own |= {str(name): [] for name in ds.data_vars if name not in VARIABLES}
+        if has_periods(ds):
+            axes.append(PERIOD)
+            own = {name: [dim for dim in dims if dim != PERIOD] for name, dims in own.items()}
     arrays = {name: ds[name] for name in axes}
     for name in filter(ds.data_vars.__contains__, own):
         for suffix, labels in elements(ds, own[name]):
