@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Each kind is a function of that name in this module. Its signature lists its options.
 KINDS = {
     "measure": "measures",
+    "day": "day",
     "distribution": "distributions",
     "distance": "approximation",
     "regeneration": "regeneration",
@@ -43,7 +44,8 @@ def plot(
     ds
         A sweep, or any selection of it.
     kind
-        measure, distribution, distance, regeneration, minorant, gain, sensitivity or law_distance.
+        measure, day, distribution, distance, regeneration, minorant, gain, sensitivity or
+        law_distance.
     of
         What is drawn: a measure, such as class_tail, or a variable, such as wait_mean.
     x, y

@@ -180,11 +180,11 @@ class PointTable:
         return panels
 
 
-def check_panels(count: int, axes: Sequence[str]) -> None:
-    if count > MOST_PANELS:
+def check_panels(count: int, axes: Sequence[str], most: int = MOST_PANELS) -> None:
+    if count > most:
         raise SweepError(
             f"the figure would need {count:,} panels, for {', '.join(axes)}, and the limit is "
-            f"{MOST_PANELS}; keep fewer values with --select {axes[0]}=VALUES, "
+            f"{most}; keep fewer values with --select {axes[0]}=VALUES, "
             "or with ds.sel in Python"
         )
 
@@ -201,7 +201,7 @@ def chosen(of: str, choices: Collection[str]) -> str:
 
 def warned(ds: xr.Dataset, name: str) -> xr.DataArray:
     """Where this variable cannot be trusted. Other variables' warnings do not count."""
-    if "warning" not in ds:
+    if "warning" not in ds or name in ("period_arrivals", "period_servers"):
         return xr.DataArray(False)
     if name in ("regen_input", "regen_system"):
         return (ds["cycles"] < FEWEST_CYCLES) | (ds["cut_short"] > 0)

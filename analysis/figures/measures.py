@@ -13,9 +13,12 @@ from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.exact import exact_values
 from analysis.figures.labels import if_served, literal, with_units
 from analysis.figures.layout import PointTable, chosen, warned
+from analysis.figures.plans import plan_first, with_roster_names
+from analysis.figures.timeline import time_ticks, time_title
 from analysis.intervals import confidence_interval
 from analysis.variables import ESTIMATES, MEASURES, VARIABLES
 from kernels.errors import SweepError
+from kernels.measures.periods import PERIOD
 
 _NUMBERS = [name for name, variable in VARIABLES.items() if variable.kind is float]
 _TITLES = {
@@ -26,6 +29,9 @@ _TITLES = {
 }
 # Asking `theory` for these would only cost time.
 _NEVER_EXACT = ("utilization", "mean_service", "customers", "cycles", "cut_short")
+_TIME_TICKS = 4
+# Too long for the side of a figure
+_BY_ARRIVAL = ", by period of arrival"
 _EXACT_FREQUENCIES = {"randomized": "regen_randomized", "randomized_published": "regen_published"}
 
 
@@ -34,8 +40,11 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
     name = MEASURES[of].estimate_name() if of in MEASURES else of
     if name.endswith("_cdf"):
         raise SweepError(f"{name} is a distribution; draw it with the kind `distribution`")
-    layout = PointTable(ds, require(ds, name))
-    x = layout.axis(x, prefer=["rho"])
+    require(ds, name)
+    ds = plan_first(ds)
+    layout = PointTable(with_roster_names(ds), ds[name])
+    is_by_period = PERIOD in VARIABLES[name].dimensions
+    x = layout.axis(x, prefer=[PERIOD if is_by_period else "rho"])
     panels, abscissa = layout.panels([x]), Abscissa(layout, x)
     values, doubtful = layout.column(ds[name]).astype(float), layout.column(warned(ds, name))
     low = high = exact = np.full(values.shape, np.nan)
@@ -48,7 +57,11 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
         np.where(np.isinf(a), np.nan, a) for a in (values, low, high, exact)
     )
 
-    canvas = Canvas.of(panels, share_y=True)
+    canvas, unit = Canvas.of(panels, share_y=True), study_of(ds).time_unit
+    has_clock = bool(is_by_period and x == PERIOD and unit and abscissa.is_continuous)
+    span = (abscissa.places.min(), abscissa.places.max()) if has_clock else (0, 0)
+    if has_clock:
+        abscissa.title = time_title(span[1] - span[0], unit, _TIME_TICKS).replace("time", "period")
     for ax, panel in zip(canvas.axes, panels, strict=True):
         for number, series in enumerate(panel.series):
             rows = abscissa.ordered(series)
@@ -70,10 +83,13 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
                 look |= {} if abscissa.is_continuous else {"linestyle": "none"}
                 ax.plot(at, exact[rows], gid="exact", **look)
                 canvas.explain("exact", **look)
-        abscissa.scale(ax)
+        if has_clock:
+            ax.set_xticks(*time_ticks(*span, unit, _TIME_TICKS))
+        else:
+            abscissa.scale(ax)
     if log:
         canvas.log_values()
-    title = _TITLES.get(name, literal(VARIABLES[name].long_name))
+    title = _TITLES.get(name, literal(VARIABLES[name].long_name.removesuffix(_BY_ARRIVAL)))
     title = with_units(title + if_served(ds, name), ds[name])
     return canvas.finish(abscissa.title, title, layout.caption(x))
 

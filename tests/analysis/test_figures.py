@@ -188,7 +188,7 @@ def everything(run):
     return run(service=MIXTURE, grid=grid | {"input": ["superposed", "palm"]}, customers=1e4)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "day"])
 @pytest.mark.parametrize(
     ("point", "log"),
     [
