@@ -9,25 +9,34 @@ import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from analysis.datasets import study_of
-from analysis.tables import columns_of
+from analysis.figures.plans import asks_for_plan, plan_first, with_roster_names
+from analysis.tables import columns_of, has_periods, with_period_dimension, without_periods
 from sweep._version import __version__
 from sweep.output.tables import concerns_regeneration, status_text
 from sweep.output.wording import plural, printable
 from sweep.page import prose, summary
 from sweep.page.answers import Answers
+from sweep.page.day import day_view
 from sweep.page.distributions import distributions_of
 from sweep.page.exact import exact_values
 from sweep.page.grid import axes_of
 from sweep.page.measures import measures_of
 from sweep.page.packing import digest, packed, split_columns
+from sweep.page.plans import Plans
 
 # They are joined into one module, in this order.
-_SCRIPTS = "sweep text slice plot curves heatmap distribution controls chart answer table main"
+_SCRIPTS = "sweep text slice plot curves heatmap distribution controls chart answer day table main"
 
 
 def document(ds: xr.Dataset, title: str) -> str:
-    study, axes, exact = study_of(ds), axes_of(ds), exact_values(ds)
-    answers = Answers(ds, axes) if study.question else None
+    study, full = study_of(ds), plan_first(with_period_dimension(ds)) if has_periods(ds) else ds
+    exact = exact_values(full)
+    day = day_view(full, exact) if has_periods(ds) else None
+    # The periods have a view of their own. All else on the page is about the whole day.
+    ds = without_periods(full)
+    axes = axes_of(with_roster_names(ds))
+    plans = Plans(ds) if asks_for_plan(study) else None
+    answers = Answers(ds, axes) if study.question and not plans else None
     charts = answers.charts() if answers else None
     remarks = prose.remarks(ds, axes)
     # The charts read their numbers from the table's columns.
@@ -35,7 +44,8 @@ def document(ds: xr.Dataset, title: str) -> str:
     figures = {
         "confidence": study.confidence,
         "concerns_regeneration": concerns_regeneration(study),
-        "varied": study.question.get("axis"),
+        "varied": study.question.get("axis") if answers else None,
+        "day": day,
         "answers": charts,
         "columns": columns,
         "axes": axes,
@@ -54,9 +64,11 @@ def document(ds: xr.Dataset, title: str) -> str:
         title=title,
         status=status_text(ds),
         about=summary.about(answers.at_answers() if answers else ds, axes),
-        answers=answers,
+        answers=answers or plans,
+        plans=plans,
+        day=day,
         charts=charts,
-        highlights=[] if answers else summary.highlights(ds, axes),
+        highlights=[] if study.question else summary.highlights(full, axes),
         facts=prose.study_facts(ds, axes),
         run_facts=prose.run_facts(ds),
         remarks=remarks,

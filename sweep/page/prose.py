@@ -16,7 +16,7 @@ from sweep.output.estimates import percentile
 from sweep.output.tables import remarks_of
 from sweep.output.wording import amount, common_text, kind_of, labels_text, plural
 from sweep.page.grid import Axis, by_row, place_text
-from sweep.page.numbers import span_text
+from sweep.page.numbers import span_text, time_text
 
 _LISTED_TEXTS, _LISTED_POINTS = 20, 6
 _LONG_DECIMAL = re.compile(r'("[^"]*")|\d+\.\d{7,}')
@@ -43,9 +43,16 @@ def study_facts(ds: xr.Dataset, axes: list[Axis]) -> list[tuple[str, str]]:
             own = [f"{name}: {law}" for name, law in zip(study.stream_names, own, strict=True)]
         return "; ".join(own)
 
+    def length(time: float | str | None) -> str:
+        return (
+            time if isinstance(time, str) else time_text(time, study.time_unit, 6) if time else ""
+        )
+
     tails = [text for m in measures_of(study) if type(m) is Tails for text in m.headings]
     facts = [
         *((key, laws(key)) for key in LAW_KEYS),
+        ("horizon", length(study.horizon)),
+        ("by", length(study.by)),
         ("unit of time", study.time_unit),
         *((axis["title"], labels_text(axis["labels"])) for axis in axes),
         ("rho scales", study.rho_scales * ("rho" in study.axes)),

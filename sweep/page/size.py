@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from analysis.tables import columns_of
+from analysis.tables import columns_of, without_periods
 from kernels.errors import SweepError
 from sweep.study.values import labels_as_typed, parse_values
 
@@ -19,7 +19,7 @@ _LONGEST_LIST = 12
 
 def check_size(ds: xr.Dataset) -> None:
     sizes = {str(dim): size for dim, size in ds["status"].sizes.items()}
-    columns = len(columns_of(ds.isel({dim: [0] for dim in sizes})))
+    columns = len(columns_of(without_periods(ds).isel({dim: [0] for dim in sizes})))
     points, most = math.prod(sizes.values()), min(MOST_POINTS, max(MOST_CELLS // columns, 1))
     if points <= most:
         return

@@ -6,10 +6,15 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from analysis.datasets import study_of, trusted
+from analysis.datasets import Grid, study_of, trusted
 from analysis.figures.labels import axis_title
+from analysis.figures.plans import asks_for_plan
 from kernels.measures import LOSSES
+from kernels.measures.periods import PERIOD
+from kernels.model.system import Model
 from kernels.spec.axes import LABEL
+from kernels.spec.study import Study
+from kernels.units import clock_text
 from sweep.output.wording import labels_text, plural
 from sweep.page.grid import Axis, by_row, place_text, varying_axes
 from sweep.page.numbers import percent, rates_text, short, span_text, time_text
@@ -23,15 +28,25 @@ def about(ds: xr.Dataset, axes: list[Axis]) -> str:
     services = by_row(ds, ds["mean_service"])
     with np.errstate(all="ignore"):
         rates = by_row(ds, ds["utilization"]) * servers / services
+    is_plan, timetable = asks_for_plan(study), []
+    if study.shifts or study.horizon or is_plan:
+        # The load does not tell the rate here.
+        grid = Grid(ds)
+        models = [model for model in grid.each(grid.builder.offered) if model]
+        rates = np.array([sum(1 / law.mean for law in own.traffic.arrivals) for own in models])
+        services = np.array([model.mean_service for model in models])
+        timetable = _timetable(study, models) if models else []
     if (known := np.isfinite(rates)).any():
         service = span_text(services[known], functools.partial(time_text, unit=study.time_unit))
         sentences.append(
-            f"Customers arrive at a rate of {rates_text(rates[known], study.time_unit)}, "
+            f"Customers arrive at a {'mean ' * bool(study.by or study.shifts)}rate of "
+            f"{rates_text(rates[known], study.time_unit)}, "
             f"and a service takes {service} on average."
         )
-    if study.question.get("axis") != "servers":
+    if not (study.question.get("axis") == "servers" or study.shifts or is_plan):
         many = f"There are {span_text(servers, short)} servers."
         sentences.append("There is one server." if (servers == 1).all() else many)
+    sentences += timetable
     if study.stream_names:
         sentences.append(f"The classes are {labels_text(study.stream_names)}.")
     if study.patience:
@@ -42,6 +57,34 @@ def about(ds: xr.Dataset, axes: list[Axis]) -> str:
         differences = f", which differ in {names}" * bool(names)
         sentences.append(f"The study compares {compared}{differences}.")
     return " ".join(sentences)
+
+
+def _timetable(study: Study, models: list[Model]) -> list[str]:
+    """The shifts, the horizon and the backlog."""
+    sentences, timetables = [], [model.traffic.timetable for model in models]
+    if study.shifts:
+        counts = [n for own in models if own.station.shifts for n in own.station.shifts.values]
+        sentences.append(f"The servers work in shifts, with {span_text(counts, short)} on duty.")
+    if study.horizon:
+        backlogs, horizons = zip(*((own.backlog, own.horizon) for own in timetables), strict=True)
+        start = f"with a backlog of {span_text(backlogs, short)}" if any(backlogs) else "empty"
+        end = span_text(horizons, functools.partial(time_text, unit=study.time_unit))
+        sentences.append(f"Each run starts {start}, and arrivals stop at a horizon of {end}.")
+    return sentences
+
+
+def _worst_period(ds: xr.Dataset, axes: list[Axis]) -> list[str]:
+    waits, unit = by_row(ds, ds["period_wait_mean"], PERIOD), study_of(ds).time_unit
+    if not (waits > 0).any():
+        return []
+    row, period = divmod(int(np.nanargmax(waits)), waits.shape[1])
+    is_trusted = by_row(ds, trusted(ds, "period_wait"), PERIOD)[row, period]
+    remark = "; ".join(filter(None, [place_text(axes, row), "a rough figure" * (not is_trusted)]))
+    start = "time " * (not unit) + clock_text(ds[PERIOD].values[period], unit)
+    return [
+        f"Those who arrive in the period from {start} wait "
+        f"longest: {time_text(waits[row, period], unit)} on average{f' ({remark})' * bool(remark)}."
+    ]
 
 
 def highlights(ds: xr.Dataset, axes: list[Axis]) -> list[str]:
@@ -65,6 +108,13 @@ def highlights(ds: xr.Dataset, axes: list[Axis]) -> list[str]:
     if waits := extremes("wait_mean", functools.partial(time_text, unit=study.time_unit)):
         verb = "ranges" if waits.startswith("from") else "is"
         found.append(f"The mean wait{' if served' * study.asks_for(LOSSES)} {verb} {waits}.")
+    if "period_wait_mean" in ds.data_vars:
+        found += _worst_period(ds, axes)
+    if "finish_mean" in ds.data_vars and (
+        ends := extremes("finish_mean", functools.partial(time_text, unit=study.time_unit))
+    ):
+        verb = "ranges" if ends.startswith("from") else "is"
+        found.append(f"The mean time until the last customer leaves {verb} {ends}.")
     for name, fate in _SHARES.items():
         if name in ds.data_vars and (shares := extremes(name, percent)):
             found.append(f"Of all customers, {shares} {fate}.")

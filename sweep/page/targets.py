@@ -44,7 +44,7 @@ class TargetWords:
     @property
     def limit(self) -> str:
         side = "least" if self._record["is_floor"] else "most"
-        return f"at {side} {self._text(self.bound, _MOST_DIGITS)}"
+        return f"at {side} {self.text(self.bound, _MOST_DIGITS)}"
 
     @property
     def side_title(self) -> str:
@@ -58,13 +58,13 @@ class TargetWords:
         estimate, low, high, is_trusted = figure
         if estimate is None:
             return f"the {self.measure} has no finite value"
-        telling = (n for n in range(3, 7) if self._text(estimate, n) != self._text(self.bound, n))
+        telling = (n for n in range(3, 7) if self.text(estimate, n) != self.text(self.bound, n))
         digits = next(telling, 3)
         remark = "" if is_trusted else " (a rough figure)"
         if is_trusted and None not in (low, high):
-            ends = self._text(low, digits), self._text(high, digits)
+            ends = self.text(low, digits), self.text(high, digits)
             remark = f" ({ends[0]} to {ends[1]})" * (ends[0] != ends[1])
-        return f"the {self.measure} is {self._text(estimate, digits)}{remark}"
+        return f"the {self.measure} is {self.text(estimate, digits)}{remark}"
 
-    def _text(self, value: float, digits: int) -> str:
+    def text(self, value: float, digits: int = 3) -> str:
         return time_text(value, self._unit, digits) if self.is_time else percent(value, digits)

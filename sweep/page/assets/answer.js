@@ -32,14 +32,7 @@ function drawTarget(target, number, search, showsAll) {
     hoverinfo: "text",
   };
   const [from, to] = showsAll ? extentOf(x) : nearAnswer(search);
-  const limit = {
-    meta: "limit",
-    x: extentOf([...x, from, to]),
-    y: [target.bound, target.bound],
-    mode: "lines",
-    line: { color: ALARM, width: 1.5, dash: "6px,4px" },
-    hoverinfo: "skip",
-  };
+  const limit = limitTrace(extentOf([...x, from, to]), target.bound);
   const atAnswer = y[x.indexOf(search.shown)] ?? null;
   const star = {
     meta: search.is_met ? "answer" : "nearest",

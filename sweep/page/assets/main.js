@@ -4,5 +4,6 @@ byId("waiting").remove();
 document.querySelector("main").removeAttribute("aria-busy");
 startTable();
 await startAnswer();
+if (sweep.day) await showDay();
 await startChart();
 document.body.dataset.ready = "";

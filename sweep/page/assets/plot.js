@@ -57,6 +57,11 @@ function exactTrace(x, y, mode) {
   return { meta: "exact", x, y, mode, line, marker, hoverinfo: "skip" };
 }
 
+function limitTrace(x, limit) {
+  const line = { color: ALARM, width: 1.5, dash: "6px,4px" };
+  return { meta: "limit", x, y: [limit, limit], mode: "lines", line, hoverinfo: "skip" };
+}
+
 function ringsTrace(x, y) {
   const marker = { symbol: "circle-open", size: 14, color: ALARM, line: { width: 1.5 } };
   return { meta: "doubtful", x, y, mode: "markers", marker, hoverinfo: "skip" };
@@ -116,13 +121,13 @@ function legendOf(traces) {
   ].filter(Boolean);
 }
 
-function plot({ traces, xaxis, yaxis }, id = "plot", legendId = "legend") {
+function plot({ traces, ...sides }, id = "plot", legendId = "legend") {
   const font = { family: "system-ui, sans-serif", size: 13, color: INK };
   const margin = { t: 10, r: 12, b: 40, l: 40 };
   // On a touch screen, a drag must scroll the page.
   const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
   const hoverlabel = { bgcolor: "white", font, align: "left" };
-  const layout = { xaxis, yaxis, font, margin, dragmode, hoverlabel, showlegend: false };
+  const layout = { ...sides, font, margin, dragmode, hoverlabel, showlegend: false };
   byId(legendId).replaceChildren(...legendOf(traces));
   return Plotly.react(id, traces, layout, { responsive: true, displayModeBar: false });
 }

@@ -73,7 +73,7 @@ function showRows(first = 0) {
   const end = first + page.length;
   listing.first = first;
   const lines = page.map((row) => element("tr", {}, ...shownColumns.map(({ cell }) => cell(row))));
-  document.querySelector("tbody").replaceChildren(...lines);
+  document.querySelector("#table tbody").replaceChildren(...lines);
   const span = `${count(first + 1)} to ${count(end)}`;
   byId("position").textContent = `Rows ${span} of ${count(rows.length)}`;
   // A button that was truly disabled would lose the keyboard's focus.
@@ -100,7 +100,7 @@ function showColumns() {
     button.onclick = () => sortBy(column, button.parentNode);
     return element("th", { scope: "col" }, button);
   });
-  document.querySelector("thead tr").replaceChildren(...headers);
+  document.querySelector("#table thead tr").replaceChildren(...headers);
   showRows();
 }
 
