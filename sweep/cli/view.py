@@ -1,5 +1,6 @@
 """`sweep show` and `sweep plot`."""
 
+import re
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,8 @@ from sweep.cli.shared import assignments, say
 if TYPE_CHECKING:
     import xarray as xr
 
+_CLOCKS = re.compile(r"( ?(\d+d )?\d\d?:\d\d(:\d\d)?(,|$))+")
+
 select_option = click.option(
     "--select", multiple=True, metavar="NAME=VALUES", help="Keep these values of an axis. Repeats."
 )
@@ -20,10 +23,12 @@ select_option = click.option(
 def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
     from analysis.datasets import study_of
+    from analysis.tables import has_periods
     from kernels.keys import field
+    from kernels.measures.periods import PERIOD
     from kernels.spec.axes import LABEL
     from kernels.spelling import plain_name
-    from kernels.units import Units
+    from kernels.units import Units, clock_text
     from sweep.output.wording import label, printable
     from sweep.store.location import open_storage
     from sweep.study.values import Values, labels_as_typed, parse_values
@@ -37,7 +42,15 @@ def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
         labels = ds[name].values.ravel().tolist()
         with field(f"--select {name}"):
             units = Units(study_of(ds).time_unit)
-            values = parse_values(text, isinstance(labels[0], str), True, units)
+            is_period = name == PERIOD and has_periods(ds)
+            shown = {x: clock_text(x, units.unit) if is_period else label(x) for x in labels}
+            if is_period and units.unit and _CLOCKS.fullmatch(text):
+                # A table's 08:30 is a time, and no range.
+                starts = {clock.lstrip("0"): start for start, clock in shown.items()}
+                times = [starts.get(part.strip().lstrip("0"), part) for part in text.split(",")]
+                values = Values(len(times), times.copy)
+            else:
+                values = parse_values(text, isinstance(labels[0], str), True, units)
             known = labels_as_typed(labels)
             if name in (LABEL, "stream_name") and isinstance(labels[0], str):
                 # Names are kept as they were typed, and may hold commas.
@@ -45,10 +58,10 @@ def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
                 values = Values(len(texts), texts.copy)
             if values.doubt:
                 click.echo(f"Warning: {printable(values.doubt)}.", err=True)
-            wanted = [known.get(value, value) for value in values.listed()]
+            wanted = dict.fromkeys(known.get(value, value) for value in values.listed())
             for value in wanted:
-                if value not in labels:
-                    choices = ", ".join(map(label, list(dict.fromkeys(labels))[:30]))
+                if value not in shown:
+                    choices = ", ".join(list(shown.values())[:30])
                     raise SweepError(f"the sweep has no {label(value)}; choose from {choices}")
         if ds[name].ndim:
             ds = ds.isel(
@@ -69,7 +82,8 @@ def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
 def show(store: str, form: str, select: tuple[str, ...]) -> None:
     """Print the results, one row for each point, also while the sweep runs.
 
-    CSV and JSON hold every variable but the distributions.
+    CSV and JSON hold every variable but the distributions. For a study with --by, they have a
+    row for each point and period.
 
     \b
     Example:
@@ -111,6 +125,7 @@ def plot(
     \b
     KIND is one of:
       measure       a measure against an axis, with its interval
+      day           arrivals, servers and a measure over time, for a study with --by
       distribution  distributions, over the exact ones where those are known
       distance      superposed input against its Palm approximation, over two axes
       regeneration  the regeneration frequency over δ and η, with the best split

@@ -9,10 +9,10 @@ from typing import Any, TextIO
 import xarray as xr
 
 from analysis.datasets import study_of
-from analysis.tables import columns_of
+from analysis.figures.plans import plan_first, with_roster_names
+from analysis.tables import columns_of, without_periods
 from analysis.variables import STATUSES
 from kernels.measures import LOSSES
-from kernels.measures.periods import PERIOD
 from kernels.methods import REGENERATIVE
 from kernels.spec.axes import LABEL, is_method_axis
 from kernels.spec.study import Study
@@ -83,12 +83,8 @@ def concerns_regeneration(study: Study) -> bool:
 
 def readable(ds: xr.Dataset, most_rows: int | None = None) -> str:
     """The main figures, within 100 columns. Warnings and reasons stand once, under the table."""
-    columns, remarks = (
-        columns_of(
-            ds.drop_dims(PERIOD) if study_of(ds).by and PERIOD in ds.dims else ds, most_rows
-        ),
-        remarks_of(ds),
-    )
+    ds = with_roster_names(plan_first(ds))
+    columns, remarks = columns_of(without_periods(ds), most_rows), remarks_of(ds)
     listed = list(remarks.items())[: _LISTED_REMARKS if most_rows else None]
     statuses = columns["status"].copy()
     for number, (_, rows) in enumerate(listed, 1):

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kernels.measures.base import Quantity
+from kernels.measures.periods import ByPeriod
 from kernels.spec.study import Study
 from sweep.output.wording import (
     amount,
@@ -35,6 +36,8 @@ _LISTED_KINDS = 20
 _PLANNING_SECONDS = 3.0
 # Measured on typical sweeps: a point's tally and its compressed distributions
 _BYTES_FOR_EACH_JOB, _BYTES_FOR_EACH_POINT, _BYTES_FOR_METADATA = 2500, 4500, 60_000
+# Likewise, for one measure in one period
+_BYTES_FOR_EACH_PERIOD_SERIES = 300
 
 
 @dataclass
@@ -84,6 +87,8 @@ def forecast(plan: Plan, storage: Storage | None) -> str:
         + (", as " if sample.methods else "")
         + ", ".join(methods),
     ]
+    if plan.extent.periods:
+        lines.append(f"A point has results for up to {plural(plan.extent.periods, 'period')}.")
     kinds = sorted(sample.refusals, key=sample.firsts.__getitem__)
     for kind in kinds[:_LISTED_KINDS]:
         (index, reason), others = sample.firsts[kind], whole(sample.refusals[kind]) - 1
@@ -100,6 +105,8 @@ def forecast(plan: Plan, storage: Storage | None) -> str:
     distributions = sum(isinstance(measure, Quantity) for measure in plan.measures)
     size = _BYTES_FOR_EACH_JOB * sample.methods.total() + _BYTES_FOR_EACH_POINT * sample.runnable
     size = whole(size * distributions) + _BYTES_FOR_METADATA
+    series = sum(len(measure.keys) for measure in plan.measures if isinstance(measure, ByPeriod))
+    size += whole(_BYTES_FOR_EACH_PERIOD_SERIES * series * sample.runnable)
     size += sum(16 * law.values.size for law in study.measured.values())
     bound = "at most about" if study.precision else "about"
     lines += [
@@ -117,6 +124,12 @@ def _grid_lines(study: Study) -> Iterator[str]:
     yield f"service: {'; '.join(study.service)}"
     if study.patience:
         yield f"patience: {'; '.join(study.patience)}"
+    if study.shifts:
+        yield f"shifts: {study.shifts[0]}"
+    for name, length in ("horizon", study.horizon), ("by", study.by):
+        if length:
+            unit = "" if isinstance(length, str) else study.time_unit
+            yield f"{name}: {label(length)} {unit or ''}".rstrip()
     for name, values in study.grid.items():
         labels = list(map(label, values if isinstance(values, list) else [values]))
         yield f"{name}: {labels_text(labels)}"
