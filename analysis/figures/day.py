@@ -139,7 +139,7 @@ class _Chart:
         x, estimate, low, high, exact = self._steps(*kept[:4])
         is_few = self._starts.size <= _MOST_THICK_STEPS
         ax.plot(x, estimate, color=colour, lw=1.5 if is_few else 0.9, gid="estimate")
-        if np.isfinite(high).any():
+        if (high > low).any():
             ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, gid="interval")
             level = f"{100 * self._study.confidence:g} % interval"
             self._keys[level] = Patch(color=style.GREY, alpha=0.35, lw=0, label=level)
@@ -147,7 +147,7 @@ class _Chart:
             ax.plot(x, exact, gid="exact", **style.EXACT_LINE)
             self._keys["exact"] = style.key("exact", **style.EXACT_LINE)
         if (marked := kept[4] == 1).any():
-            look = style.WARNING_MARK | {
+            look: dict[str, Any] = style.WARNING_MARK | {
                 "markersize": 7 if self._starts.size <= _MOST_RINGS else 3.5
             }
             ax.plot((self._starts + self._ends)[marked] / 2, kept[0, marked], gid="warning", **look)
@@ -157,6 +157,9 @@ class _Chart:
         span, unit = (self._starts.min(), self._ends.max()), self._study.time_unit
         for stack in self.axes:
             for ax, strip in zip(stack, strips, strict=False):
+                if not np.isfinite(ax.dataLim.y1):
+                    middle: dict[str, Any] = {"ha": "center", "color": style.GREY}
+                    ax.text(0.5, 0.5, "no results", transform=ax.transAxes, **middle)
                 if strip.limit is not None:
                     ax.axhline(strip.limit, gid="limit", **_LIMIT_LINE)
                     self._keys["limit"] = style.key("limit", **_LIMIT_LINE)

@@ -59,9 +59,9 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
 
     canvas, unit = Canvas.of(panels, share_y=True), study_of(ds).time_unit
     has_clock = bool(is_by_period and x == PERIOD and unit and abscissa.is_continuous)
-    span = (abscissa.places.min(), abscissa.places.max()) if has_clock else (0, 0)
+    start, end = abscissa.places.min(), abscissa.places.max()
     if has_clock:
-        abscissa.title = time_title(span[1] - span[0], unit, _TIME_TICKS).replace("time", "period")
+        abscissa.title = time_title(end - start, unit, _TIME_TICKS).replace("time", "period")
     for ax, panel in zip(canvas.axes, panels, strict=True):
         for number, series in enumerate(panel.series):
             rows = abscissa.ordered(series)
@@ -84,7 +84,7 @@ def measure(ds: xr.Dataset, of: str = "wait", x: str | None = None, log: bool = 
                 ax.plot(at, exact[rows], gid="exact", **look)
                 canvas.explain("exact", **look)
         if has_clock:
-            ax.set_xticks(*time_ticks(*span, unit, _TIME_TICKS))
+            ax.set_xticks(*time_ticks(start, end, unit, _TIME_TICKS))
         else:
             abscissa.scale(ax)
     if log:

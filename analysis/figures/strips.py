@@ -60,10 +60,8 @@ def strips_of(ds: xr.Dataset, measure: str) -> list[Strip]:
         strips = [Strip(f"P({event})", measure, number) for event, number in tails]
     study = study_of(ds)
     for target in targets_of(study):
-        if target.level is None:
-            own = f"period_{target.quantity}", None
-        else:
-            own = "period_tail", tail_number(study, target)
+        tail = None if target.level is None else tail_number(study, target)
+        own = f"period_{target.quantity if tail is None else 'tail'}", tail
         for place, strip in enumerate(strips):
             if (strip.measure, strip.threshold) == own:
                 title = target.text.replace("_", " ") if target.is_floor else strip.title

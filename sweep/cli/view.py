@@ -23,9 +23,11 @@ select_option = click.option(
 def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
     from analysis.datasets import study_of
+    from analysis.figures.plans import asks_for_plan, with_roster_names
     from analysis.tables import has_periods
     from kernels.keys import field
     from kernels.measures.periods import PERIOD
+    from kernels.model.features import SHIFTS
     from kernels.spec.axes import LABEL
     from kernels.spelling import plain_name
     from kernels.units import Units, clock_text
@@ -40,6 +42,8 @@ def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
         if name not in axes:
             raise SweepError(f"--select: {quoted(name)} is not an axis. {suggestion(name, axes)}")
         labels = ds[name].values.ravel().tolist()
+        if name == SHIFTS and asks_for_plan(study_of(ds)):
+            labels = with_roster_names(ds)[name].values.ravel().tolist()
         with field(f"--select {name}"):
             units = Units(study_of(ds).time_unit)
             is_period = name == PERIOD and has_periods(ds)
@@ -52,7 +56,7 @@ def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
             else:
                 values = parse_values(text, isinstance(labels[0], str), True, units)
             known = labels_as_typed(labels)
-            if name in (LABEL, "stream_name") and isinstance(labels[0], str):
+            if name in (LABEL, "stream_name", SHIFTS) and isinstance(labels[0], str):
                 # Names are kept as they were typed, and may hold commas.
                 texts = [text] if text in labels else [part.strip() for part in text.split(",")]
                 values = Values(len(texts), texts.copy)

@@ -14,7 +14,7 @@ from kernels.model.features import SHIFTS
 from kernels.units import clock_text
 from sweep.page.grid import axes_of, by_row, place_text, rounded
 
-# A number takes about 2 bytes. This holds a year of hours with 4 measures at 18 points.
+# A number takes about 2 bytes. This holds a year of hours with 4 measures at 19 points.
 _MOST_NUMBERS = 3_000_000
 _DIGITS, _TICKS, _MOST_TOGETHER, _GROUPS_IN_A_STRETCH = 5, 5, 6, 7
 

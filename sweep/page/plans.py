@@ -81,10 +81,11 @@ class Plans:
         sentences = [f"With {subject}, {self._worst(plan['figures'])}."]
         if has_erlang_c(self._study) and (figures := plan["erlang_c_figures"]):
             missed = sum(any(map(_misses, self._targets, period)) for period in figures)
+            verdict = f"misses a target in {missed:,} of {plural(len(figures), 'period')}"
             sentences.append(
                 f"Erlang C, for each period by itself, takes {sum(plan['erlang_c']):,} "
-                f"server-periods, and misses a target in {missed:,} of "
-                f"{plural(len(figures), 'period')}. With it, {self._worst(figures)}."
+                f"server-periods. By its estimates, it {verdict if missed else 'misses no target'}. "
+                f"With it, {self._worst(figures)}."
             )
         return sentences
 
