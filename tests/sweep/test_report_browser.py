@@ -295,3 +295,20 @@ def test_classes_and_cases_go_by_their_names_which_stay_text(visit, run):
     assert page.text_content("#plot .ytitle").endswith(", s")
     assert page.locator("#injected").count() == 0
     assert downloaded(page, "Download CSV") == csv_of(ds)
+
+
+def test_a_long_day_opens_on_its_peaks_and_shows_any_week(visit, run):
+    laws = {"arrivals": "counts(12h, [24, 120])", "service": "exponential(mean=10min)"}
+    ds = run(**laws, by="1h", horizon="28d", grid={"servers": [2, 3]}, customers=2e4)
+    page, waits = visit(ds), ds.period_wait_mean.values
+
+    def steps():
+        traces = page.evaluate(TRACES.replace('"plot"', '"day-plot"'), "estimate")
+        return np.array([trace["y"][::3] for trace in traces], float)
+
+    assert steps() == pytest.approx(np.nanmax(waits.reshape(2, 28, 24), axis=2), rel=1e-4)
+    page.select_option("#day-stretch", label="from 7d 00:00")
+    page.select_option("#day-points", label="servers = 3")
+    assert steps() == pytest.approx(waits[1:, 168:336], rel=1e-4, nan_ok=True)
+    assert page.locator("#table tbody tr").count() == 2
+    assert "period" not in page.locator("#choices").inner_text()
