@@ -82,9 +82,10 @@ class Plans:
         if has_erlang_c(self._study) and (figures := plan["erlang_c_figures"]):
             missed = sum(any(map(_misses, self._targets, period)) for period in figures)
             verdict = f"misses a target in {missed:,} of {plural(len(figures), 'period')}"
+            verdict = verdict if missed else "misses no target"
             sentences.append(
                 f"Erlang C, for each period by itself, takes {sum(plan['erlang_c']):,} "
-                f"server-periods. By its estimates, it {verdict if missed else 'misses no target'}. "
+                f"server-periods. By its estimates, it {verdict}. "
                 f"With it, {self._worst(figures)}."
             )
         return sentences
