@@ -41,9 +41,8 @@ def time_ticks(start: float, end: float, unit: str | None, most: int) -> tuple[F
     least = (end - start) * scale / most
     if 1 <= least <= _DAY:
         step = next(step for step in _ROUND if step >= least) / scale
-        places: Floats = step * np.arange(
-            math.ceil(start / step), math.floor(end / step + 1e-9) + 1
-        )
+        numbers = range(math.ceil(start / step), math.floor(end / step + 1e-9) + 1)
+        places = np.array([step * number for number in numbers])
     else:
         size = _DAY / scale if least > _DAY else 1
         locator = ticker.MaxNLocator(most, steps=[1, 2, 5, 10])
