@@ -19,21 +19,24 @@ if TYPE_CHECKING:
 _COUNTS = ("customers", "cycles", "cut_short", "split_i0")
 
 
-def table(ds: xr.Dataset) -> "pandas.DataFrame":
-    """The results with one row for each point, as `sweep show --format csv` has them.
+def table(ds: xr.Dataset, *, periods: bool = False) -> "pandas.DataFrame":
+    """The results, with one row for each point.
 
     Parameters
     ----------
     ds
         A sweep, any selection of it, or what `theory` or `sweep.solve` returns.
+    periods
+        For a study with `by`: give a row for each point and period, as its CSV has. Otherwise the
+        table has only the figures of the whole day.
 
     Returns
     -------
     pandas.DataFrame
         The axes come first, and then every variable but the distributions. A variable has a
         column for each class, tail or quantile, such as `wait_quantile_0.99`. `attrs["units"]`
-        holds the unit of each column that has one. A study with `by` has a row for each point and
-        `period`, and each of those rows repeats the point's figures for the whole day.
+        holds the unit of each column that has one.
+
 
     Examples
     --------
@@ -47,6 +50,7 @@ def table(ds: xr.Dataset) -> "pandas.DataFrame":
 
     if not isinstance(ds, xr.Dataset):
         raise SweepError("this needs a whole dataset, such as ds or ds.sel(rho=0.5)")
+    ds = ds if periods or "vary" in ds.attrs or not np.ndim(ds.get(PERIOD)) else without_periods(ds)
     frame = pandas.DataFrame(columns_of(ds))
     arrays = _arrays_of(ds)[1].items()
     frame.attrs["units"] = {

@@ -6,6 +6,7 @@ The public names are those in `__all__`. Every submodule is internal.
 import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kernels.errors import SweepError
@@ -13,7 +14,6 @@ from sweep import identity  # noqa: F401  (it must see the sources as they are a
 from sweep._version import __version__
 from sweep.arguments import check_arguments
 from sweep.errors import RunError
-from sweep.page import report
 
 if TYPE_CHECKING:
     import pandas
@@ -303,3 +303,48 @@ def fit(values_or_path: Any, **options: Any) -> "pandas.DataFrame":
     for warning in found.warnings:
         Reporter().warn(warning)
     return found.table()
+
+
+def report(
+    store_or_dataset: "str | os.PathLike[str] | xarray.Dataset", output: str | os.PathLike[str]
+) -> Path:
+    """Write one HTML file that works offline, as `sweep report` does.
+
+    The report of a search opens on its question and its answer.
+
+    Parameters
+    ----------
+    store_or_dataset
+        A store, a sweep's dataset, or any selection of that. For a search, give its store or what
+        `analysis.open_sweep` returns for it.
+    output
+        A file that ends in .html. Its name is the page's title.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    SweepError
+        For a mistake, or a grid that is too large. `output` is then left as it was.
+
+    Examples
+    --------
+    >>> study = {"arrivals": "poisson(1)", "grid": {"rho": [0.5, 0.75]}}
+    >>> ds = sweep.submit(study, progress=False)
+    >>> sweep.report(ds, "waits.html").name
+    'waits.html'
+    """
+    from analysis import open_sweep
+    from sweep.page.document import write_page
+    from sweep.page.files import checked_output
+    from sweep.search.results import with_answers_so_far
+    from sweep.store.location import open_storage
+
+    path, ds = checked_output(output), store_or_dataset
+    if isinstance(ds, str | os.PathLike):
+        storage = open_storage(ds)
+        ds = with_answers_so_far(open_sweep(storage.location), storage)
+    return write_page(ds, path)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,9 +34,18 @@ _MINOR = 0.1
 _NO_ARRIVALS = Doubt("", 0.0)
 
 
+def _rounded(values: Iterable[float]) -> Floats:
+    """So that a count that was written as 12 comes back as 12."""
+    return np.array([float(f"{value:.10g}") for value in values])
+
+
 def servers_in_periods(model: Model) -> Floats:
     edges, shifts = model.clock.period_edges, model.station.shifts
-    return shifts.means_between(edges) if shifts else np.full(edges.size - 1, float(model.servers))
+    return (
+        _rounded(shifts.means_between(edges))
+        if shifts
+        else np.full(edges.size - 1, float(model.servers))
+    )
 
 
 def expected_arrivals(model: Model) -> Floats | None:
@@ -52,14 +61,14 @@ def expected_arrivals(model: Model) -> Floats | None:
         else:
             total += clock.by / law.mean
     total[0] += model.traffic.timetable.backlog
-    return total
+    return _rounded(total)
 
 
 def arrivals_in_periods(model: Model, tally: Tally) -> Floats:
     if (expected := expected_arrivals(model)) is not None:
         return expected
     keys = (key_in_period(ARRIVALS, period) for period in range(model.clock.period_count))
-    return np.round([tally.series[key].ratio * model.clock.by / model.unit for key in keys], 9)
+    return _rounded([tally.series[key].ratio for key in keys])
 
 
 def _error_of(found: Estimate, is_share: bool) -> float:

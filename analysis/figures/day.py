@@ -17,9 +17,9 @@ from analysis.figures import style
 from analysis.figures.exact import exact_values
 from analysis.figures.labels import literal
 from analysis.figures.layout import Panel, PointTable, check_panels, chosen
-from analysis.figures.plans import plan_first, with_roster_names
 from analysis.figures.strips import PERIOD_MEASURES, Strip, all_strips, readings_of, strips_of
 from analysis.figures.timeline import grouping, time_ticks, time_title
+from analysis.plans import plan_first, with_roster_names
 from analysis.tables import with_period_dimension
 from analysis.variables import ESTIMATES
 from kernels.errors import SweepError

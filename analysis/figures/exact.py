@@ -28,7 +28,6 @@ def affordable_theory(
     # An axis may have a quantity's name.
     unneeded = [of for of in quantities() if f"{of}_cdf" in ds.data_vars and of not in shown]
     with warnings.catch_warnings(action="ignore", category=BudgetWarning):
-        warnings.filterwarnings("ignore", "the forward equations")
         exact = theory(ds.drop_dims(unneeded, errors="ignore"), budget=budget, progress=progress)
     for of in shown:
         if f"{of}_quantile" in ds.data_vars and of in exact.dims and f"{of}_cdf" in exact:

@@ -13,9 +13,9 @@ from analysis.figures.canvas import Abscissa, Canvas
 from analysis.figures.exact import exact_values
 from analysis.figures.labels import if_served, literal, with_units
 from analysis.figures.layout import PointTable, chosen, warned
-from analysis.figures.plans import plan_first, with_roster_names
 from analysis.figures.timeline import time_ticks, time_title
 from analysis.intervals import confidence_interval
+from analysis.plans import plan_first, with_roster_names
 from analysis.variables import ESTIMATES, MEASURES, VARIABLES
 from kernels.errors import SweepError
 from kernels.measures.periods import PERIOD

@@ -7,8 +7,8 @@ import xarray as xr
 
 from analysis.datasets import require, study_of, trusted
 from analysis.figures.labels import element_names, if_served, with_units
-from analysis.figures.plans import tail_number, targets_of
 from analysis.intervals import confidence_interval
+from analysis.plans import tail_number, targets_of
 from analysis.variables import MEASURES
 from kernels.measures.periods import ByPeriod
 

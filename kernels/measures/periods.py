@@ -14,7 +14,7 @@ from kernels.measures.wait import Wait
 from kernels.model.system import Model
 
 PERIOD = "period"
-# These three are divided by the time, and not by customers.
+# The first two are divided by the time, and the arrivals by the runs.
 AVERAGES, ARRIVALS = (InSystem.name, InLine.name), "arrivals"
 
 

@@ -85,7 +85,7 @@ class Clock(NamedTuple):
             whole = "horizon" if self.is_terminating else "cycle"
             raise Mistimed(
                 f"`by` is {self.by:.10g}, which does not divide the {whole} of {self.cycle:.10g}; "
-                f"choose a length that does, like {self.cycle / max(round(count), 1):.10g}"
+                "choose a length that does"
             )
         return round(count)
 

@@ -89,7 +89,9 @@ class Branch(State):
         if divided and engine.fates:
             keys = (key for measure in divided for key in measure.whole.keys)
             wholes = {key: series[key] for key in keys if key in series and key not in AVERAGES}
-            periods = PeriodSums.of(engine.fates, wholes, len(placed), divided[0].periods)
+            periods = PeriodSums.of(
+                customers, engine.fates, wholes, len(placed), divided[0].periods
+            )
         counted = Points.of(placed, cutting, series, batching, shard.quota, periods)
         running = np.bincount(counted.rows["load"] // LANES)
         last = (part for statistic in statistics for part in statistic.after_measures)

@@ -10,6 +10,7 @@ from kernels.jit.parts import State
 from kernels.jit.simd import BLOCK, LANES, Pointer, pointer
 from kernels.measures.base import Series
 from kernels.measures.periods import ARRIVALS, AVERAGES, key_in_period
+from kernels.sources.base import Customers
 from kernels.stations.base import Areas, Fates
 from kernels.sums.cycles import SUMS, CycleSums, add_cycles
 
@@ -20,6 +21,7 @@ _IN_SYSTEM, _IN_LINE, _ARRIVALS, _FIRST_SERIES = range(4)
 
 @dataclass(eq=False)
 class PeriodSums(State):
+    runs: np.ndarray
     periods: np.ndarray
     areas: Areas
     series: tuple[Series, ...]
@@ -32,12 +34,18 @@ class PeriodSums(State):
 
     @classmethod
     def of(
-        cls, fates: Fates, series: Mapping[str, Series], points: int, periods: int
+        cls,
+        customers: Customers,
+        fates: Fates,
+        series: Mapping[str, Series],
+        points: int,
+        periods: int,
     ) -> "PeriodSums":
         assert fates.periods is not None and fates.areas
         shape = points, periods, _FIRST_SERIES + len(series)
         cycles = min(max(_ROOM // (2 * periods * shape[2]), 4), _MOST_GATHERED)
         return cls(
+            customers.runs,
             fates.periods,
             fates.areas,
             tuple(series.values()),
@@ -63,6 +71,8 @@ def add_periods(
     record, records = 0, sums.areas.counts[lane]
     for n in range(count + (not is_last)):
         end, cycle = ends[n] if n < count else BLOCK, sums.open_cycles[point]
+        for period in range(sums.gathered.shape[1] * (begin >= 0)):
+            sums.gathered[point, period, _ARRIVALS, 1, cycle] = sums.runs[begin]
         _add_rows(sums, point, lane, max(begin, 0), end)
         while record < records and sums.areas.records[record * LANES + lane]["row"] < end:
             area, record = sums.areas.records[record * LANES + lane], record + 1
@@ -70,7 +80,7 @@ def add_periods(
                 own = sums.gathered[point, area["period"]]
                 own[_IN_SYSTEM, 0, cycle] += area["in_system"]
                 own[_IN_LINE, 0, cycle] += area["in_line"]
-                for k in range(_FIRST_SERIES):
+                for k in range(_ARRIVALS):
                     own[k, 1, cycle] += area["length"]
         begin, sums.open_cycles[point] = end, cycle + (n < count)
         if sums.open_cycles[point] == sums.gathered.shape[4] - LANES:

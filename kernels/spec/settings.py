@@ -1,5 +1,7 @@
 """The checks of those settings of a study that name measures or list levels."""
 
+import re
+
 from kernels import limits
 from kernels.errors import SweepError, quoted, suggestion
 from kernels.keys import field, first_repeat, share, switch, table, whole
@@ -34,6 +36,13 @@ def read_tails(given: object, units: Units) -> list[dict[str, float]]:
 def read_length(given: object, units: Units) -> float:
     if isinstance(given, str) and plain_name(given).isidentifier():
         raise SweepError("all points share their periods, so this takes no axis; give one length")
+    if isinstance(given, list | tuple) or (
+        re.search("[,:]", str(given)) and isinstance(given, str)
+    ):
+        raise SweepError(
+            "give one length of time, like 8h; to sweep the horizon, name an axis, like "
+            "--horizon h -g h=2h,4h"
+        )
     if (length := float(units.number(given, TIME))) <= 0:
         raise SweepError(f"{length:g} is no length of time; give one above 0, like 30min")
     return length

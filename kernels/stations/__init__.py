@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 
 from kernels.model.features import (
+    DAILY,
     FILLER,
     LOSING,
     ONE_STATION,
+    PATIENCE,
     PLAIN_FIFO,
     RUNS,
     Scope,
@@ -18,6 +20,7 @@ from kernels.stations.lindley import one_server
 from kernels.stations.losses import lossy_fifo
 from kernels.stations.many_servers import many_servers
 from kernels.stations.scheduled import scheduled
+from kernels.stations.shifted_fifo import shifted_fifo
 
 Builder = Callable[[Sequence[Model], Customers, Setup], Engine]
 
@@ -37,10 +40,17 @@ def _by_events(models: Sequence[Model], customers: Customers, setup: Setup) -> E
     return engine
 
 
+def _fifo_by_the_clock(models: Sequence[Model], customers: Customers, setup: Setup) -> Engine:
+    if setup.needs_found or setup.needs_workloads:
+        return _by_events(models, customers, setup)
+    return shifted_fifo(models, customers)
+
+
 # By their scopes, the fastest first
 ENGINES: dict[Scope, Builder] = {
     PLAIN_FIFO | RUNS: _fifo,
     PLAIN_FIFO | RUNS | LOSING: lossy_fifo,
+    PLAIN_FIFO | RUNS | DAILY | {PATIENCE}: _fifo_by_the_clock,
     ONE_STATION | {FILLER}: _by_events,
 }
 

@@ -75,7 +75,7 @@ class Steps:
             times
         )
         # Differences leave a trace of rounding, also where the value is 0.
-        return np.round(means, 9 - math.ceil(math.log10(max(self.values) or 1)))
+        return np.where(means > 1e-9 * max(self.values), means, 0.0)
 
     def until(self, end: float) -> "Steps":
         """The same steps, repeated or cut off so that they last just this long."""

@@ -23,7 +23,7 @@ select_option = click.option(
 def open_selection(store: str, selections: tuple[str, ...]) -> "xr.Dataset":
     from analysis import open_sweep
     from analysis.datasets import study_of
-    from analysis.figures.plans import asks_for_plan, with_roster_names
+    from analysis.plans import asks_for_plan, with_roster_names
     from analysis.tables import has_periods
     from kernels.keys import field
     from kernels.measures.periods import PERIOD

@@ -15,6 +15,7 @@ from analysis.order import clock_tick
 from analysis.stream_fitting import FEWEST_ARRIVALS, MmppFit, PeriodicFit, fit_mmpp, fit_periodic
 from kernels.errors import SweepError
 from kernels.text.parse import file_law_text
+from kernels.units import clock_text
 from sweep.data.advice import censoring_advice, counts_advice
 from sweep.data.log import Log, read_times
 from sweep.data.measurements import dependence_warning, order_warning
@@ -86,5 +87,10 @@ def examine(data: object, keywords: Mapping[str, object], as_flags: bool = False
         mmpp = fit_mmpp(log.arrivals, tick)
     warnings = list(filter(None, [*warnings, *cautions(times, fits, log.censored)]))
     notes = list(filter(None, [censoring_advice(options)]))
+    if periodic and log.time_of_day:
+        notes.append(
+            "the cycle of `periodic` begins at the first row, at "
+            f"{clock_text(log.time_of_day, 's')}, and not at midnight; mind that beside a roster"
+        )
     empirical = file_law_text("empirical", given)
     return Findings(times, log, fits, empirical, periodic, mmpp, notes, warnings)

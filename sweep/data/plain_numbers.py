@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.errors import SweepError, quoted
 from kernels.spelling import LARGEST
+from kernels.units import clock_text
 from sweep.data.cells import numbers
 from sweep.data.formats import open_table
 from sweep.data.log import read_log
@@ -82,5 +83,11 @@ def _spacing(source: DataSource, options: ReadOptions, rows: Selection) -> float
         raise SweepError(
             f"the times in column {quoted(title)} of {source.name} have gaps or repeats, or are "
             "out of order; give one row for every step, the earliest first, with 0 for none"
+        )
+    if log.time_of_day:
+        rows.warnings.append(
+            f"the first row of {source.name} is for {clock_text(log.time_of_day, 's')}, but counts "
+            "as the time 0, which results show as 00:00; to keep the times of day, begin the rows "
+            "at midnight, with 0 for the hours that are closed"
         )
     return float(log.gaps[0]) if log.arrivals_in_seconds else None

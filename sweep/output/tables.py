@@ -9,7 +9,7 @@ from typing import Any, TextIO
 import xarray as xr
 
 from analysis.datasets import study_of
-from analysis.figures.plans import plan_first, with_roster_names
+from analysis.plans import plan_first, with_roster_names
 from analysis.tables import columns_of, without_periods
 from analysis.variables import STATUSES
 from kernels.measures import LOSSES

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from analysis.datasets import study_of
-from analysis.figures.plans import plans_by_point, with_roster_names
 from analysis.figures.strips import Strip, all_strips, readings_of
 from analysis.figures.timeline import grouping, time_ticks, time_title
+from analysis.plans import plans_by_point, with_roster_names
 from kernels.measures.periods import PERIOD
 from kernels.model.features import SHIFTS
 from kernels.units import clock_text

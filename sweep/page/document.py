@@ -3,13 +3,14 @@
 import functools
 import json
 from importlib import resources
+from pathlib import Path
 
 import jinja2
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from analysis.datasets import study_of
-from analysis.figures.plans import asks_for_plan, plan_first, with_roster_names
+from analysis.plans import asks_for_plan, plan_first, with_roster_names
 from analysis.tables import columns_of, has_periods, with_period_dimension, without_periods
 from sweep._version import __version__
 from sweep.output.tables import concerns_regeneration, status_text
@@ -19,13 +20,21 @@ from sweep.page.answers import Answers
 from sweep.page.day import day_view
 from sweep.page.distributions import distributions_of
 from sweep.page.exact import exact_values
+from sweep.page.files import checked_dataset, save
 from sweep.page.grid import axes_of
 from sweep.page.measures import measures_of
 from sweep.page.packing import digest, packed, split_columns
 from sweep.page.plans import Plans
+from sweep.page.size import check_size
 
 # They are joined into one module, in this order.
 _SCRIPTS = "sweep text slice plot curves heatmap distribution controls chart answer day table main"
+
+
+def write_page(given: object, path: Path) -> Path:
+    check_size(ds := checked_dataset(given))
+    save(document(ds, title=path.stem), path)
+    return path
 
 
 def document(ds: xr.Dataset, title: str) -> str:

@@ -7,18 +7,15 @@ from pathlib import Path
 
 import xarray as xr
 
-from analysis.datasets import Grid, open_sweep, require
+from analysis.datasets import Grid, require
 from analysis.variables import GENERAL_VARIABLES, VARIABLES
 from kernels.errors import SweepError, quoted
-from sweep.store.location import open_storage
 from sweep.store.storage import cause_of
 
 _WAIT_VARIABLES = "wait_mean", "wait_halfwidth", "wait_zero"
 
 
 def checked_dataset(given: object) -> xr.Dataset:
-    if isinstance(given, str | os.PathLike):
-        return open_sweep(open_storage(given).location)
     if not isinstance(given, xr.Dataset):
         raise SweepError(
             f"a report cannot be made of {type(given).__name__}; give a store's path, or a "

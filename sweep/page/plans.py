@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.datasets import study_of
-from analysis.figures.plans import (
+from analysis.plans import (
     PlanTarget,
     has_erlang_c,
     plans_by_point,

@@ -8,7 +8,7 @@ import xarray as xr
 
 from analysis.datasets import Grid, study_of, trusted
 from analysis.figures.labels import axis_title
-from analysis.figures.plans import asks_for_plan
+from analysis.plans import asks_for_plan
 from kernels.measures import LOSSES
 from kernels.measures.periods import PERIOD
 from kernels.model.system import Model

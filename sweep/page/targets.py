@@ -6,7 +6,7 @@ from kernels.measures import LOSSES
 from kernels.spec.study import Study
 from sweep.page.numbers import percent, time_text
 
-_TIMES = {"wait": "wait", "response": "response time"}
+_TIMES = {"wait": "wait", "response": "response time", "finish": "time of the last departure"}
 _SHARES = {"loss": "share turned away", "abandon": "share that gives up"}
 # By the quantity, and by whether the share is to be high
 _TAILS = {
@@ -38,7 +38,8 @@ class TargetWords:
             words = f"{event} {time_text(level, self._unit, _MOST_DIGITS)}"
         else:
             words = _SHARES.get(quantity) or f"mean {_TIMES[quantity]}"
-        words += " if served" * (quantity in _TIMES and self._has_losses)
+        words += " if served" * (quantity in ("wait", "response") and self._has_losses)
+        words += " in the worst period" * bool(self._record.get("in_every_period"))
         return f"{words} in class {self._record['class']}" if self._record["class"] else words
 
     @property

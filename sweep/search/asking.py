@@ -55,6 +55,7 @@ def first_round(
         study = read_study(source, flags | {SHIFTS: []}, listener)
         _check_measured(study, wanted)
         _check_plan(study, wanted, numbers, tolerance)
+        wanted = [parse_target(str(t).replace("period_", ""), units) for t in wanted]
         return first_rosters(Question(study, axis, _span(axis, numbers, None, True), wanted))
     flags["grid"] = {**flags.get("grid", {}), axis: ends}
     study = read_study(source, flags, listener)

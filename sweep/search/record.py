@@ -45,6 +45,7 @@ def _target(question: Question, target: Target) -> dict[str, Any]:
         "bound": target.bound,
         "is_floor": target.is_floor,
         "is_time": target.is_time,
+        "in_every_period": target.in_every_period,
     }
 
 

@@ -1,5 +1,6 @@
 """The findings of a store's searches, as a dataset over the other axes."""
 
+import json
 import math
 from typing import Any
 
@@ -54,9 +55,13 @@ def findings_in(storage: Storage, search: Search) -> tuple[Question, list[tuple[
     return Question.of(study), findings
 
 
-def answers_so_far(storage: Storage) -> dict[str, Any]:
-    """The study's `question` with its answers, for a store that has not recorded them."""
-    return with_answers(*_searches_in(storage, Search())).question
+def with_answers_so_far(ds: xr.Dataset, storage: Storage) -> xr.Dataset:
+    """A search that still runs, or that an earlier release made, has them only in its ledger."""
+    study = json.loads(ds.attrs["study"])
+    if not study.get("question") or "answers" in study["question"] or plans_in(storage):
+        return ds
+    study["question"] = with_answers(*_searches_in(storage, Search())).question
+    return ds.assign_attrs(study=json.dumps(study))
 
 
 def _searches_in(storage: Storage, search: Search) -> tuple[Study, list[Searched]]:

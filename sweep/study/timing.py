@@ -1,5 +1,7 @@
 """Whether a study's shifts, horizon and periods fit together."""
 
+import re
+
 from kernels import limits
 from kernels.errors import Infeasible, SweepError
 from kernels.model.clock import Mistimed
@@ -36,4 +38,5 @@ def check_timing(study: Study) -> None:
                 f"{limits.PERIOD_TAILS:,} together; keep fewer tails, or make `by` longer"
             )
         return
-    raise SweepError(mistakes[0])
+    has_times = study.time_unit and re.search(r"\d", mistakes[0].partition(";")[0])
+    raise SweepError(mistakes[0] + f" (times are in {study.time_unit})" * bool(has_times))

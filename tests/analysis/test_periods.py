@@ -5,9 +5,9 @@ import pytest
 
 import analysis
 import sweep
-from analysis.figures.plans import targets_of
 from analysis.figures.strips import PERIOD_MEASURES
 from analysis.figures.timeline import grouping, time_ticks
+from analysis.plans import targets_of
 from sweep.output.tables import readable
 from sweep.search.asking import first_round
 from sweep.search.question import Question
@@ -71,7 +71,8 @@ def test_periods_of_different_lengths_are_not_compared(ds, run):
 
 
 def test_a_table_has_a_row_for_each_point_and_period(ds):
-    table = analysis.table(ds)
+    assert len(analysis.table(ds)) == ds.status.size
+    table = analysis.table(ds, periods=True)
     assert table.n.tolist() == [2] * 4 + [4] * 4
     assert table.period.tolist() == [0, 3600, 7200, 10800] * 2
     assert table.period_servers.tolist() == [2, 1, 2, 2, 2, 1, 2, 4]

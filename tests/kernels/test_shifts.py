@@ -11,6 +11,8 @@ from kernels.jit.simd import BLOCK
 from kernels.model.features import DISCIPLINES
 from kernels.sources.base import FOR_EVER, STREAM_MASK
 from kernels.spec.builder import JobBuilder
+from kernels.stations import engine_for
+from kernels.stations.base import Setup
 from sweep.study.reader import read_study
 from tests.kernels import naive
 from tests.kernels.test_stations import (
@@ -73,7 +75,44 @@ def test_a_group_that_does_not_fit_is_lost_whole(discipline):
     assert_same_rows(job.model, customers)
 
 
-def runs_of(model, count):
+@pytest.mark.parametrize("horizon", [None, 5])
+@pytest.mark.parametrize("patience", [None, tenths(3, 6)])
+@pytest.mark.parametrize("laws", [TIED, SMOOTH], ids=["tied", "smooth"])
+def test_the_recursion_for_fifo_agrees_too(laws, patience, horizon):
+    study = laws | {"horizon": horizon, "by": 0.5, "tails": [{"late": 0.3}]}
+    job, servers = job_of(study, "fifo", math.inf, patience)
+    exact, (block, refill) = in_tenths if laws is TIED else exactly, source(job.model)
+    engine, rows = engine_for(job.model)([job.model], block, Setup(SHARD, None)), []
+    for _ in range(4):
+        refill(), engine.serve()
+        columns = (
+            engine.fates.served.values,
+            engine.fates.waited * job.model.unit,
+            engine.fates.periods,
+        )
+        rows += np.column_stack([column[:BLOCK, 0] for column in columns]).tolist()
+    runs = (
+        [own for own, _ in runs_of(job.model, 60, exact)]
+        if horizon
+        else [naive_customers(job.model, 4, exact)]
+    )
+    for customers in runs:
+        naive.station(
+            customers, 1, math.inf, "fifo", naive.changes(LENGTHS, servers, horizon or math.inf)
+        )
+    expected = [
+        (
+            c.fate == "served",
+            c.left - c.arrival - c.service * (c.fate == "served"),
+            c.arrival % (horizon or 4) * 2 // 1,
+        )
+        for customers in runs
+        for c in customers
+    ][: len(rows)]
+    assert np.array(rows[: len(expected)]) == pytest.approx(np.array(expected, float), abs=1e-8)
+
+
+def runs_of(model, count, exact=in_tenths):
     """So many runs that have customers, each with the number of runs that it stands for."""
     (block, refill), runs = source(model), []
     while len(runs) <= count:
@@ -81,7 +120,7 @@ def runs_of(model, count):
         for i in range(BLOCK):
             if block.gaps[i] == FOR_EVER:
                 runs.append(([], block.runs[i]))
-            times = map(in_tenths, (block.times[i], block.services[i], block.patience[i]))
+            times = map(exact, (block.times[i], block.services[i], block.patience[i]))
             (arrival, service, patience), own = times, runs[-1][0]
             own.append(
                 naive.Customer(len(own), arrival, service, block.tags[i] & STREAM_MASK, patience)
@@ -117,7 +156,7 @@ def test_the_sums_of_each_period_agree(discipline, gaps, backlog):
         expected = {
             "system": overlaps @ numbers[0] / (count / 2),
             "line": overlaps @ numbers[1] / (count / 2),
-            "arrivals": len(own) / (count / 2) * unit,
+            "arrivals": len(own) / count,
             "response": np.mean(stays or [0]),
             "loss": np.mean([c.fate == "lost" for c in own] or [0]),
         }

@@ -87,7 +87,12 @@ def _advanced(question: Question, tried: dict[str, Any]) -> Study:
         looks |= {(labels, str(trial.roster)): trial.look for trial in trials}
     study = question.trying(looks)
     state = {"plans": plans} if len(plans) == len(question.combinations) else {"tried": tried}
-    return dataclasses.replace(study, question=study.question | state)
+    # Figures and the report need them, and cannot parse a target.
+    fields = "quantity", "bound", "is_floor", "level", "quantile"
+    targets = [
+        {"text": t.measure} | {key: getattr(t, key) for key in fields} for t in question.targets
+    ]
+    return dataclasses.replace(study, question=study.question | state | {"parsed_targets": targets})
 
 
 def _model(question: Question, builder: JobBuilder, labels: Combination) -> Model:

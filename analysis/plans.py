@@ -1,6 +1,5 @@
 """What the study of a staffing plan tells: its targets, and which of its points is the plan."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +8,8 @@ import xarray as xr
 from analysis.datasets import study_of
 from kernels.model.features import SHIFTS
 from kernels.spec.study import Study
-from kernels.spelling import parse_number
-from kernels.units import Units
 
 PLAN, ERLANG_C = "plan", "Erlang C"
-# A search has checked its targets, and keeps each in one spelling.
-_TARGET = re.compile(r"(.+) ([<>])=? ([^<>()]+)")
-_QUANTILE = re.compile(r"p([\d.]+)\((\w+)\)")
-_TAIL = re.compile(r"P\((\w+) [<>]=? (.+)\)|service_level\((.+)\)")
 
 
 class PlanTarget(NamedTuple):
@@ -41,24 +34,7 @@ def asks_for_plan(study: Study) -> bool:
 
 def targets_of(study: Study) -> list[PlanTarget]:
     """There are none, unless the study is that of a plan."""
-
-    def number(text: str) -> float:
-        if text.endswith("%"):
-            return float(parse_number(text[:-1].strip()) / 100)
-        return float(Units(study.time_unit).amount(text)[0])
-
-    found = []
-    for text in study.question["targets"] if asks_for_plan(study) else ():
-        measure, sign, bound = _TARGET.findall(text)[0]
-        target = PlanTarget(measure, measure, number(bound), sign == ">")
-        if match := _QUANTILE.fullmatch(measure):
-            quantile = number(f"{match[1]}%")
-            target = target._replace(quantity=match[2], level=target.bound, quantile=quantile)
-        elif match := _TAIL.fullmatch(measure):
-            level = number(match[2] or match[3])
-            target = target._replace(quantity=match[1] or "late", level=level)
-        found.append(target)
-    return found
+    return [PlanTarget(**target) for target in study.question.get("parsed_targets", [])]
 
 
 def has_erlang_c(study: Study) -> bool:
@@ -67,14 +43,7 @@ def has_erlang_c(study: Study) -> bool:
 
 
 def tail_number(study: Study, target: PlanTarget) -> int:
-    """The nearest, since X ≥ T is measured at a level just below T."""
-    distances = [
-        abs(tail[target.quantity] - (target.level or 0))
-        if list(tail) == [target.quantity]
-        else np.inf
-        for tail in study.tails
-    ]
-    return int(np.argmin(distances))
+    return study.tails.index({target.quantity: target.level or 0.0})
 
 
 def plans_by_point(ds: xr.Dataset) -> list[dict[str, Any]]:
