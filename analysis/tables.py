@@ -50,7 +50,7 @@ def table(ds: xr.Dataset, *, periods: bool = False) -> "pandas.DataFrame":
 
     if not isinstance(ds, xr.Dataset):
         raise SweepError("this needs a whole dataset, such as ds or ds.sel(rho=0.5)")
-    ds = ds if periods or "vary" in ds.attrs or not np.ndim(ds.get(PERIOD)) else without_periods(ds)
+    ds = ds if periods or "vary" in ds.attrs or PERIOD not in ds.dims else without_periods(ds)
     frame = pandas.DataFrame(columns_of(ds))
     arrays = _arrays_of(ds)[1].items()
     frame.attrs["units"] = {

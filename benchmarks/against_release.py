@@ -57,15 +57,9 @@ class Child:
             [sys.executable, "-P", "-c", _SERVE], env=variables, **pipes
         )
 
-    def begin(self, study: dict, workers: int = 1) -> None:
-        print(json.dumps([study, workers]), file=self.process.stdin, flush=True)
-
-    def end(self) -> dict[str, np.ndarray]:
-        return {k: np.array(v) for k, v in json.loads(self.process.stdout.readline()).items()}
-
     def run(self, study: dict, workers: int = 1) -> dict[str, np.ndarray]:
-        self.begin(study, workers)
-        return self.end()
+        print(json.dumps([study, workers]), file=self.process.stdin, flush=True)
+        return {k: np.array(v) for k, v in json.loads(self.process.stdout.readline()).items()}
 
 
 @contextlib.contextmanager
@@ -100,16 +94,17 @@ def grids(release: dict, folder: Path) -> None:
 
 
 def serial(release: dict, folder: Path) -> None:
-    """Only the driver is serial. Two unrelated runs side by side show what the machine allows."""
+    """Only the driver is serial. Worker processes take a second or two to start, so the gain
+    without that is taken from the time that a second replicate of the grid adds.
+    """
     study = GRIDS["B"]
-    with warm(study, environment()) as child, warm(study, environment()) as other:
-        one, two = child.run(study), child.run(study, 2)
-        other.begin(study)
-        ceiling = 2 * float(one["wall"]) / max(child.run(study)["wall"], other.end()["wall"])
+    doubled = study | {"grid": study["grid"] | {"replicate": [0, 1]}}
+    with warm(study, environment()) as child:
+        one, two, longer = child.run(study), child.run(study, 2), child.run(doubled, 2)
     share = float(two["driver"] / one["cpu"])
-    print_header("serial share", "2 workers", "2 unrelated runs", "Amdahl: 16 cores", "64 cores")
-    predicted = (1 / (share + (1 - share) / cores) for cores in (16, 64))
-    print_row(share, float(one["wall"] / two["wall"]), float(ceiling), *predicted)
+    print_header("serial share", "2 workers", "start-up aside", "Amdahl: 16 cores", "64 cores")
+    gains = (float(one["wall"] / time) for time in (two["wall"], longer["wall"] - two["wall"]))
+    print_row(share, *gains, *(1 / (share + (1 - share) / cores) for cores in (16, 64)))
 
 
 def precision(release: dict, folder: Path) -> None:
@@ -145,7 +140,7 @@ def kernels(release: dict, folder: Path) -> None:
     mixed = PARETO | {"service": "mixture(p, pareto(5), exponential)"}
     second = {"arrivals": ["pareto(2)", "pareto(alpha2)"]}
     classes = {"arrivals": ["exponential", "exponential"], "service": "pareto(2.5)"}
-    work = {name: study | {"customers": customers / 8} for name, customers, study, _ in WORK} | {
+    work = {name: study | {"customers": customers / 16} for name, customers, study, _ in WORK} | {
         "one point with `--queue`": one | {"queue": True},
         "16 loads with `--queue`": many | {"queue": True},
         "16 loads with two tails": many | {"tails": [{"wait": 1}, {"wait": 5}]},
@@ -158,6 +153,8 @@ def kernels(release: dict, folder: Path) -> None:
         "16 loads with `priority`": of(
             classes, 1e6, "batch_means", rho=LOADS, discipline="priority"
         ),
+        "one point with `priority`": of(classes, 5e6, "classical", rho=0.8, discipline="priority"),
+        "one point with `srpt`": of(classes, 5e6, "classical", rho=0.8, discipline="srpt"),
         "a `perfect` draw of M/M/10": of(MM10, 1, "perfect", servers=10) | {"samples": 2e5},
     }
     print_header("work", "1.1.0, ns", "now, ns", "times as fast")
