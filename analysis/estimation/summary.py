@@ -12,6 +12,7 @@ from analysis.estimation.periods import arrivals_in_periods, servers_in_periods
 from analysis.estimation.regression import Problem, controlled
 from kernels.batch_statistics.controls import CONTROLS
 from kernels.measures.base import Known, Measure, Quantity
+from kernels.measures.finish import Finish
 from kernels.measures.periods import ARRIVALS, ByPeriod, key_in_period
 from kernels.measures.wait import Wait
 from kernels.memory import relaxation
@@ -160,7 +161,7 @@ def summarise(job: Job, tally: Tally, found: Estimates, confidence: float) -> di
         values["period_arrivals"] = arrivals_in_periods(job.model, tally).tolist()
         values["period_servers"] = servers_in_periods(job.model).tolist()
     if DURATION in tally.series:
-        values["utilization"] = _work_in_a_run(job.model) / (tally.series[DURATION].ratio * unit)
+        values["utilization"] = _load_of_runs(job.model, tally)
     if job.method.regenerative:
         tavc, spread = wait.plain.tavc, wait.plain.tavc_noise
         values |= {
@@ -176,12 +177,18 @@ def _within(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-def _work_in_a_run(model: Model) -> float:
-    """That is offered, for each customer and server."""
-    traffic = model.traffic
+def _load_of_runs(model: Model, tally: Tally) -> float:
+    """The work that is offered, over the time that servers are on duty while the runs last."""
+    traffic, shifts, start = model.traffic, model.station.shifts, model.clock.start
     classes = zip(traffic.cycle_arrivals, traffic.class_services, strict=True)
-    work = sum(arrivals * law.mean for arrivals, law in classes) * model.service_scale
-    return work / sum(traffic.cycle_arrivals) / model.station.mean_servers
+    work = sum(arrivals * law.mean for arrivals, law in classes) / sum(traffic.cycle_arrivals)
+    time, servers = tally.series[DURATION].ratio * model.unit, float(model.servers)
+    if shifts and traffic.logs:
+        servers = shifts.means_between([start, start + time * tally.customers / tally.cycles])[0]
+    elif shifts:
+        before = shifts.period / (time * tally.customers / tally.members(Finish.name))
+        servers = before * shifts.mean + (1 - before) * shifts.values[-1]
+    return work * model.service_scale / (time * servers) if servers else math.nan
 
 
 def _halfwidth(

@@ -31,7 +31,7 @@ from kernels.jit.simd import (
     store,
 )
 from kernels.laws.base import Floats
-from kernels.measures.base import MeasureContext, Series
+from kernels.measures.context import MeasureContext, Series
 from kernels.model.features import BY, ENDLESS_TRAFFIC, RENEWAL_TRAFFIC, SIMPLE_STATION
 from kernels.model.shard import Shard
 from kernels.model.system import FULL_LOAD, Model

@@ -8,7 +8,8 @@ follow from the mean wait, at no cost. A run that ends divides by the time that 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kernels.measures.base import Known, Measure, MeasureContext, Series
+from kernels.measures.base import Known, Measure
+from kernels.measures.context import MeasureContext, Series
 from kernels.measures.queue import Queue
 from kernels.model.features import DAILY, ENDLESS_TRAFFIC, SCHEDULING, SERVERS
 from kernels.model.system import Model

@@ -12,7 +12,8 @@ from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, ROW, Pack, aligned_zeros, load, splat
 from kernels.measures import CLASS_QUANTILES
-from kernels.measures.base import Asked, Known, Measure, MeasureContext, Quantity, Series
+from kernels.measures.base import Asked, Known, Measure, Quantity
+from kernels.measures.context import MeasureContext, Series
 from kernels.measures.losses import Abandonment, Loss
 from kernels.measures.membership import is_of
 from kernels.measures.response import Response

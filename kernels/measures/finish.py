@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kernels.measures.base import Measure, MeasureContext, Series
+from kernels.measures.base import Measure
+from kernels.measures.context import MeasureContext, Series
 from kernels.sums.tally import WAIT
 
 

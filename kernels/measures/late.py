@@ -5,7 +5,8 @@ It has tails but no mean: P(late > t) is one minus the service level.
 
 from dataclasses import dataclass
 
-from kernels.measures.base import MeasureContext, Quantity
+from kernels.measures.base import Quantity
+from kernels.measures.context import MeasureContext
 from kernels.sums.columns import Column
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kernels.measures.averages import LOSSLESS
-from kernels.measures.base import Known, Measure, MeasureContext, Series
+from kernels.measures.base import Known, Measure
+from kernels.measures.context import MeasureContext, Series
 from kernels.model.features import (
     BY,
     CAPACITY,

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from kernels.measures.averages import InLine, InSystem
-from kernels.measures.base import Asked, Known, Measure, MeasureContext, Series, Variable
+from kernels.measures.base import Asked, Known, Measure, Variable
+from kernels.measures.context import MeasureContext, Series
 from kernels.measures.losses import Abandonment, Loss
 from kernels.measures.response import Response
 from kernels.measures.tails import Tails

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kernels.measures.base import MeasureContext, Quantity
+from kernels.measures.base import Quantity
+from kernels.measures.context import MeasureContext
 from kernels.model.features import ONE_STATION
 from kernels.model.system import Model
 from kernels.sums.columns import Column

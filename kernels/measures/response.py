@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK, LANES, fma, load, pointer, store
-from kernels.measures.base import MeasureContext, Quantity
+from kernels.measures.base import Quantity
+from kernels.measures.context import MeasureContext
 from kernels.measures.wait import Wait
 from kernels.model.features import ONE_STATION
 from kernels.model.system import Model

@@ -13,7 +13,8 @@ import numpy as np
 from kernels.jit.parts import Fixed, Part, State
 from kernels.jit.simd import BLOCK, LANES, load, splat, where
 from kernels.measures import tail_quantities
-from kernels.measures.base import Asked, Measure, MeasureContext, Series
+from kernels.measures.base import Asked, Measure
+from kernels.measures.context import MeasureContext, Series
 from kernels.model.system import Model
 from kernels.sums.columns import EVERYONE, Column, add_two_to_totals, block_of_packs, padded
 

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from kernels.measures.base import MeasureContext, Quantity, Series, Variable
+from kernels.measures.base import Quantity, Variable
+from kernels.measures.context import MeasureContext, Series
 from kernels.model.features import DAILY, LIFO, LOSING, PLAIN_FIFO, PRIORITY, RUNS, WHOLE_GROUPS
 from kernels.model.system import Model
 from kernels.sums.columns import Column

@@ -12,7 +12,8 @@ from kernels.cuts.base import Cutting, Placed, Rule
 from kernels.jit.compiler import inline
 from kernels.jit.parts import Part, State, call
 from kernels.jit.simd import BLOCK, LANES
-from kernels.measures.base import Measure, MeasureContext, Series
+from kernels.measures.base import Measure
+from kernels.measures.context import MeasureContext, Series
 from kernels.measures.periods import AVERAGES, ByPeriod
 from kernels.model.shard import Shard
 from kernels.model.system import Model

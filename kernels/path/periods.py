@@ -8,7 +8,7 @@ import numpy as np
 from kernels.jit.compiler import inline, kernel
 from kernels.jit.parts import State
 from kernels.jit.simd import BLOCK, LANES, Pointer, pointer
-from kernels.measures.base import Series
+from kernels.measures.context import Series
 from kernels.measures.periods import ARRIVALS, AVERAGES, key_in_period
 from kernels.sources.base import Customers
 from kernels.stations.base import Areas, Fates

@@ -9,7 +9,8 @@ import numpy as np
 from kernels.cuts.batches import AtBatchEnd
 from kernels.jit.parts import Part, State
 from kernels.jit.simd import BLOCK
-from kernels.measures.base import Measure, MeasureContext, Series
+from kernels.measures.base import Measure
+from kernels.measures.context import MeasureContext, Series
 from kernels.model.shard import Shard
 from kernels.model.system import Model
 from kernels.path.simulate import simulate_path

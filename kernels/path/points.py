@@ -13,7 +13,7 @@ from kernels.jit.bits import count_ones
 from kernels.jit.compiler import inline
 from kernels.jit.parts import State
 from kernels.jit.simd import BLOCK, LANES, ROW, WORDS, Pointer, pointer, scratch
-from kernels.measures.base import Series
+from kernels.measures.context import Series
 from kernels.path.batching import Batching, end_batches, read_all
 from kernels.path.periods import PeriodSums, add_periods
 from kernels.sums.cycles import SUMS, CycleSums, add_cycles

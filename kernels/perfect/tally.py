@@ -7,7 +7,8 @@ import numpy as np
 from kernels.jit.compiler import entry
 from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.laws.base import Floats
-from kernels.measures.base import Measure, MeasureContext
+from kernels.measures.base import Measure
+from kernels.measures.context import MeasureContext
 from kernels.model.system import Model
 from kernels.perfect.simulate import Draws
 from kernels.perfect.workspace import UNFINISHED

@@ -9,6 +9,7 @@ from typing import Any
 from kernels.batch_statistics.controls import CONTROLS_SCOPE
 from kernels.errors import Infeasible, Unstable
 from kernels.laws.base import Law
+from kernels.limits import NEVER
 from kernels.measures import CLASS_QUANTILES, measure_kinds
 from kernels.measures.base import Asked, Measure
 from kernels.measures.queue import Queue
@@ -17,16 +18,15 @@ from kernels.methods.base import Job, Request
 from kernels.model.clock import Mistimed, Timetable
 from kernels.model.features import DAILY, ENDLESS_TRAFFIC, PS, SHIFTS, SIMPLE_STATION
 from kernels.model.overload import Overload, stable_classes
-from kernels.model.shifts import Roster, check_timetable, schedule, slowed, until
+from kernels.model.shifts import check_timetable, slowed, until
 from kernels.model.station import Station
 from kernels.model.system import FULL_LOAD, Model
 from kernels.model.traffic import Traffic
 from kernels.spec.axes import INPUTS, SPLIT_AXIS
-from kernels.spec.study import LAW_KEYS, Study
+from kernels.spec.study import Study
+from kernels.spec.timing import Timing
 from kernels.stations import engine_for
 from kernels.streams.base import Stream, one_gap
-from kernels.streams.periodic import Periodic
-from kernels.streams.steps import Steps
 from kernels.streams.trace import ROW_ORDER, Trace
 
 Point = Mapping[str, Any]
@@ -59,7 +59,8 @@ class JobBuilder:
     """The part of a study that is the same at every point."""
 
     def __init__(self, study: Study) -> None:
-        self.arrivals, self.services, self.patience, self.shifts = map(study.recipes, LAW_KEYS)
+        laws = map(study.recipes, ("arrivals", "service", "patience"))
+        (self.arrivals, self.services, self.patience), self._timing = laws, Timing(study)
         self.law_axes, self._study = tuple(study.law_axes), study
         self._station_axes = study.station_axes
         self._measures: dict[tuple[Any, ...], tuple[Measure, ...]] = {}
@@ -85,28 +86,6 @@ class JobBuilder:
             )
         return self._measures[key]
 
-    def _roster(self, point: Point) -> Roster | None:
-        """A search for shifts gives each of its points their own."""
-        is_planning = self._study.question.get("axis") == SHIFTS and isinstance(
-            point.get(SHIFTS), str
-        )
-        return Roster.of(point[SHIFTS]) if is_planning else None
-
-    def _schedule(self, point: Point) -> Steps | None:
-        if roster := self._roster(point):
-            return schedule(self._study.by or 0.0, list(map(float, roster.servers)))
-        return self.shifts[0].build(point, self._measured) if self.shifts else None
-
-    def _timetable(self, point: Point, arrivals: Sequence[Law]) -> Timetable:
-        study, shifts = self._study, self._schedule(point)
-        horizon = point[study.horizon] if isinstance(study.horizon, str) else study.horizon
-        if horizon is not None and horizon <= 0:
-            raise Infeasible(f"the horizon is {horizon:g}; make it positive")
-        backlog = int(point["backlog"]) if study.sets("backlog") else 0
-        is_timed = shifts or study.by or any(isinstance(law, Periodic) for law in arrivals)
-        cycle, start = shifts.period if shifts else 0.0, study.log_start * bool(is_timed)
-        return Timetable(cycle, study.by or 0.0, horizon or math.inf, backlog, start)
-
     def traffic(self, point: Point) -> Traffic:
         palm = INPUTS[point.get("input", "superposed")] == "palm"
         key = (
@@ -119,7 +98,7 @@ class JobBuilder:
             arrivals = [recipe.build(point, self._measured) for recipe in self.arrivals]
             services = [recipe.build(point, self._measured) for recipe in self.services]
             patience = [recipe.build(point, self._measured) for recipe in self.patience]
-            timetable = self._timetable(point, arrivals)
+            timetable = self._timing.timetable(point, arrivals)
             if timetable.horizon < math.inf:
                 arrivals = [until(law, timetable.horizon) for law in arrivals]
             if palm:
@@ -149,7 +128,7 @@ class JobBuilder:
 
     def station(self, point: Point) -> Station:
         labels = {name: point[name] for name in self._station_axes}
-        shifts, horizon = self._schedule(point), self.traffic(point).timetable.horizon
+        shifts, horizon = self._timing.schedule(point), self.traffic(point).timetable.horizon
         if (key := (shifts, horizon, *labels.values())) not in self._stations:
             shifts = shifts.until(horizon) if shifts and horizon < math.inf else shifts
             if shifts and not shifts.mean:
@@ -165,6 +144,8 @@ class JobBuilder:
         load, written = point["rho"], traffic.mean_service / traffic.mean_gap / station.mean_servers
         if load <= 0:
             raise Infeasible("rho is 0, so nobody is served; use a load between 0 and 1")
+        if traffic.mean_gap * len(traffic.arrivals) > NEVER / 2 and self._study.horizon:
+            raise Mistimed("nobody arrives before the horizon, so there is no load; remove rho")
         if self._scales_gaps and (traffic.keeps_time or self._study.horizon):
             # To scale the gaps would stretch the day.
             arrivals = tuple(slowed(law, written / load) for law in traffic.arrivals)
@@ -215,7 +196,7 @@ class JobBuilder:
 
     def job(self, point: Point) -> Job:
         (model, overload), replicate = self.simulated(point), int(point.get("replicate", 0))
-        if roster := self._roster(point):
+        if roster := self._timing.roster(point):
             replicate += roster.check * _BEYOND_ANY_REPLICATE
         request = self.request(point)
         estimator = point.get("estimator", "auto")

@@ -8,20 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from kernels.jit.compiler import inline, kernel
-from kernels.jit.parts import call, local_copy, write_back
+from kernels.jit.compiler import inline
+from kernels.jit.parts import local_copy, write_back
 from kernels.jit.simd import BLOCK, LANES, pointer
 from kernels.jit.slot_heap import add, key_at, place_of, remove, slot_at
-from kernels.laws.sampler import draw
 from kernels.model.features import DISCIPLINES, FIFO, LIFO, PS, SRPT
-from kernels.sources.base import FOR_EVER, stream_of
+from kernels.sources.base import FOR_EVER
 from kernels.stations.base import LATEST_CLOCK
-from kernels.stations.present import EventQueue, Fillers, Lookahead
+from kernels.stations.fillers import FILLER, Fillers, next_filler
+from kernels.stations.lookahead import arrival_at, group_end, next_arrival
+from kernels.stations.present import EventQueue
 from kernels.stations.timetable import Timetable, begin_day, change, is_over
 
 _FIFO, _LIFO, _PS, _SRPT = map(DISCIPLINES.index, (FIFO, LIFO, PS, SRPT))
-# In place of a stream
-_FILLER = -1.0
 _BEYOND_ANY_NUMBER = 2.0**43
 Record = Any
 
@@ -88,7 +87,7 @@ def _time_changes(
     if timetable is None:
         return False
     if is_over(timetable, now):
-        first = _arrival(queue.lookahead, now["number"])
+        first = arrival_at(queue.lookahead, now["number"])
         begin_day(timetable, now, first["runs"])
         now["to_arrival"] = timetable.start + first["time"] * queue.gap_scale
         now["is_between_runs"], now["first_row"] = 0, now["row"]
@@ -150,7 +149,7 @@ def _let_pass(queue: EventQueue, now: Record, time: float, clock: float) -> None
 
 @inline
 def _arrive(queue: EventQueue, now: Record) -> None:
-    arrival, found = _arrival(queue.lookahead, now["number"]), now["present"]
+    arrival, found = arrival_at(queue.lookahead, now["number"]), now["present"]
     if now["clock"] + now["lag"] > LATEST_CLOCK * (queue.servers + found):
         _set_back(queue, now)
     slot = pointer(queue.free, 0)[found]
@@ -185,20 +184,15 @@ def _arrive(queue: EventQueue, now: Record) -> None:
 def _is_refused(
     queue: EventQueue, whole_groups: np.ndarray | None, now: Record, most: float
 ) -> bool:
-    """Whether the arrival's group is lost whole. Its members follow each other without a gap."""
+    """Whether the arrival's group is lost whole."""
     if whole_groups is None:
         return False
     if now["number"] >= now["group_end"]:
-        stream, end = _arrival(queue.lookahead, now["number"])["stream"], now["number"] + 1
-        while whole_groups[int(stream)]:
-            if end == queue.lookahead.drawn[0]:
-                _draw_block(queue.lookahead)
-            following = _arrival(queue.lookahead, end)
-            if following["gap"] or following["stream"] != stream:
-                break
-            end += 1
-        now["group_end"] = end
-        now["is_refused"] = now["present"] + end - now["number"] > most
+        is_whole = whole_groups[int(arrival_at(queue.lookahead, now["number"])["stream"])]
+        now["group_end"] = (
+            group_end(queue.lookahead, now["number"]) if is_whole else now["number"] + 1
+        )
+        now["is_refused"] = now["present"] + now["group_end"] - now["number"] > most
     return bool(now["is_refused"])
 
 
@@ -208,16 +202,9 @@ def _fills_a_server(queue: EventQueue, fillers: Fillers | None, now: Record) -> 
         return False
     if now["serving"] == queue.servers:
         return False
-    if not fillers.left[0]:
-        draw(fillers.law.table, 0, pointer(fillers.random, 0), pointer(fillers.services, 0), BLOCK)
-        fillers.left[0] = BLOCK
-    fillers.left[0] -= 1
     slot = pointer(queue.free, 0)[now["present"]]
     new, pointer(queue.numbers, 0)[slot] = _in(queue, slot), now["number"]
-    new["remaining"], new["stream"] = (
-        fillers.services[fillers.left[0]] * queue.service_scale,
-        _FILLER,
-    )
+    new["remaining"], new["stream"] = next_filler(fillers) * queue.service_scale, FILLER
     _begin(queue, now, slot)
     return True
 
@@ -225,27 +212,8 @@ def _fills_a_server(queue: EventQueue, fillers: Fillers | None, now: Record) -> 
 @inline
 def _await_next(queue: EventQueue, now: Record) -> None:
     now["number"] += 1
-    if now["number"] == queue.lookahead.drawn[0]:
-        _draw_block(queue.lookahead)
-    gap = _arrival(queue.lookahead, now["number"])["gap"]
+    gap = next_arrival(queue.lookahead, now["number"])["gap"]
     now["to_arrival"], now["is_between_runs"] = gap * queue.gap_scale, gap == FOR_EVER
-
-
-@inline
-def _arrival(lookahead: Lookahead, number: int) -> Record:
-    return lookahead.ring[np.uint64(number & (len(lookahead.ring) - 1))]
-
-
-@kernel
-def _draw_block(lookahead: Lookahead) -> None:
-    customers, first = lookahead.customers, lookahead.drawn[0]
-    call(lookahead.refill, 0)
-    for i in range(BLOCK):
-        new = _arrival(lookahead, first + i)
-        new["gap"], new["service"] = customers.gaps[i], customers.services[i]
-        new["stream"], new["time"] = stream_of(customers, i), customers.times[i]
-        new["patience"], new["runs"] = customers.patience[i], customers.runs[i]
-    lookahead.drawn[0] = first + BLOCK
 
 
 @inline
@@ -344,7 +312,7 @@ def _finish(queue: EventQueue, now: Record, slot: int) -> None:
 
 @inline
 def _is_filler(fillers: Fillers | None, customer: Record) -> bool:
-    return fillers is not None and customer["stream"] == _FILLER
+    return fillers is not None and customer["stream"] == FILLER
 
 
 @inline

@@ -4,18 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.jit.parts import Fixed, Part, State
-from kernels.jit.simd import BLOCK, LANES, ROW, aligned_zeros
+from kernels.jit.parts import Fixed, State
+from kernels.jit.simd import LANES
 from kernels.jit.slot_heap import Heap, doubled
-from kernels.laws.base import Law
-from kernels.laws.sampler import Sampler
 from kernels.model.features import DISCIPLINES, PREEMPTIVE, PS, SRPT, WHOLE_GROUPS
 from kernels.model.shard import Shard
 from kernels.model.system import Model
-from kernels.model.traffic import Traffic
-from kernels.sources.base import Customers, Source
-from kernels.sources.roles import named_generator
 from kernels.stations.base import Fates, Outcome
+from kernels.stations.fillers import Fillers
+from kernels.stations.lookahead import Lookahead
 from kernels.stations.timetable import COUNTS, TIMES, Timetable
 
 _FIRST_SLOTS = 256
@@ -23,9 +20,6 @@ _FIRST_SLOTS = 256
 _CUSTOMER = np.dtype(
     [(name, float) for name in ("service", "remaining", "waited", "delay", "stream", "found")]
     + [("arrival", float), ("period", float)]
-)
-_ARRIVAL = np.dtype(
-    [(name, float) for name in ("gap", "service", "stream", "patience", "time", "runs")]
 )
 _NOW = np.dtype(
     # Under `ps` the clock runs as fast as each customer is served, and so lags behind the time.
@@ -40,48 +34,6 @@ _NOW = np.dtype(
     + [(name, np.int64) for name in ("servers", *COUNTS)]
     + [(name, float) for name in TIMES]
 )
-
-
-@dataclass(eq=False)
-class Lookahead(State):
-    """The customers from the path's block on, as far as any load has read. They lie in a ring."""
-
-    customers: Customers
-    refill: Part
-    ring: np.ndarray
-    # One element: the customers that have been drawn
-    drawn: np.ndarray
-    # The largest group that must be seen whole
-    _group: int
-
-    @classmethod
-    def of(cls, source: Source, traffic: Traffic) -> "Lookahead":
-        group = max(traffic.whole_groups.values(), default=0)
-        lookahead = cls(*source, np.zeros(4 * BLOCK, _ARRIVAL), np.zeros(1, np.int64), group)
-        lookahead.make_room_for(_FIRST_SLOTS)
-        return lookahead
-
-    def make_room_for(self, slots: int) -> None:
-        """No load is further ahead than those present, and a block on either side."""
-        while self.ring.size < slots + self._group + 2 * BLOCK:
-            self.ring = np.tile(self.ring, 2)
-            self.publish()
-
-
-@dataclass(eq=False)
-class Fillers(State):
-    """The services of an overloaded class. They take a slot, but fill no row."""
-
-    law: Sampler
-    random: np.ndarray
-    # The next ones, and as one element how many are left of them
-    services: np.ndarray
-    left: np.ndarray
-
-    @classmethod
-    def of(cls, law: Law, shard: Shard) -> "Fillers":
-        sampler, random = Sampler.of([law.components()]), named_generator(shard, "filler")
-        return cls(sampler, random, aligned_zeros(ROW), np.zeros(1, np.int64))
 
 
 @dataclass(eq=False)

@@ -12,7 +12,8 @@ from kernels.jit.simd import LANES
 from kernels.model.system import Model
 from kernels.stations.base import Areas, Engine, Fates, Outcome, Setup
 from kernels.stations.events import fill_rows
-from kernels.stations.present import EventQueue, Lookahead
+from kernels.stations.lookahead import Lookahead
+from kernels.stations.present import EventQueue
 from kernels.stations.recording import record_fates
 from kernels.sums.columns import Column, block_of_packs
 

@@ -171,6 +171,14 @@ def _path(study, random):
     else:
         in_system = sum(c.left - c.arrival for c in counted)
         in_line = in_system - sum(c.service for c in served)
+    on_duty = servers * duration
+    if shifts and ends:
+        steps = [
+            *itertools.takewhile(
+                lambda step: step[0] < duration, changes(lengths, counts, horizon or math.inf)
+            )
+        ]
+        on_duty = np.diff([*(time for time, _ in steps), duration]) @ [count for _, count in steps]
     # Each is a total, and what it is divided by.
     return {
         "wait_mean": (sum(c.left - c.arrival - c.service for c in served), len(served)),
@@ -181,7 +189,7 @@ def _path(study, random):
         "throughput": (len(served), duration),
         "system_mean": (in_system, duration),
         "line_mean": (in_line, duration),
-        "utilization": (sum(c.service for c in counted) / servers, duration),
+        "utilization": (sum(c.service for c in counted), on_duty),
     }
 
 

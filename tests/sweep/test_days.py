@@ -76,6 +76,7 @@ def test_nobody_begins_while_the_server_is_away():
     study = {"service": "deterministic(5)", "shifts": "schedule([10, 5, 10], [1, 0, 1])"}
     ds = submit(study, horizon=25, response=True, grid={"backlog": 3})
     assert (ds.finish_mean, ds.finish_halfwidth, ds.warning) == (20, 0, "")
+    assert ds.utilization == pytest.approx(15 / 20)
     assert ds.response_mean == pytest.approx((5 + 10 + 20) / 3)
 
 
