@@ -32,7 +32,8 @@ def test_page(page, cli):
                 assert result.exit_code == 0, f"{line}\n{result.output}"
                 if target:
                     Path(target.strip()).write_text(result.stdout)
-    for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+    prose = re.sub(r"`[^`\n]*`", "", page.read_text())
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", prose):
         assert (page.parent / link).exists(), link
 
 

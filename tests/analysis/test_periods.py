@@ -29,7 +29,7 @@ DAY = {
 
 @pytest.fixture(scope="module")
 def rosters(run):
-    return run(**DAY, grid={"n": [2, 4], "replicate": [0, 1, 2, 3]}, customers=5e4)
+    return run(**DAY, grid={"n": [2, 4], "replicate": [0, 1, 2, 3]}, customers=2e5)
 
 
 @pytest.fixture(scope="module")

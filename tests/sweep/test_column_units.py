@@ -27,7 +27,7 @@ def read(arrivals, service, seconds_in_unit=None):
     """The values of both laws, and what was said."""
     sides = {"arrivals": [parse_law(arrivals)], "service": [parse_law(service)], "patience": []}
     folders, remarks = dict.fromkeys(sides, Path()), Remarks()
-    measured, _ = read_data(sides, folders, {"log": LOG}, remarks, seconds_in_unit)
+    measured = read_data(sides, folders, {"log": LOG}, remarks, seconds_in_unit).measured
     return [law.values.tolist() for law in measured.values()], remarks
 
 

@@ -81,11 +81,12 @@ def test_a_store_without_a_record_of_its_answers(cli, monkeypatch):
         earlier.setattr(layout, "__version__", "1.1.0")
         solved(CALLS, SERVERS, "wait <= 30s")
     assert "answers" not in json.loads(analysis.open_sweep("out").study)["question"]
-    assert "sweep resume STORE records the answer" in summary("out")
+    assert "sweep resume STORE records the answer" in summary(analysis.open_sweep("out"))
+    assert "? 13 servers" in summary("out")
     cli("report", "out", "-o", "b.html")
     assert "? 13 servers" in section("summary", Path("b.html"))
     sweep.resume("out", progress=False)
-    assert "? 13 servers" in summary("out")
+    assert "? 13 servers" in summary(analysis.open_sweep("out"))
 
 
 def test_the_answers_alone_are_refused():

@@ -220,7 +220,9 @@ def test_a_column_of_plain_numbers(tmp_path):
 
     assert numbers((CASES / "counts.csv").read_text(), column="calls").values.sum() == 458
     assert numbers("t;n\n8:00;0\n8:30;2,5\n", column="n").values.tolist() == [0, 2.5]
-    assert "later rows move up" in numbers("n\n1\n\n2\n").warnings[0]
+    assert "later rows move up" in numbers("n\n1\n\n2\n", skip_missing=True).warnings[0]
+    with pytest.raises(SweepError, match="has a gap"):
+        numbers("n\n1\n\n2\n")
     for cell, message in [("-1", "negative"), ("5 s", "not a number"), ("NA", "missing")]:
         with pytest.raises(SweepError, match=f"line 3: .*{message}"):
             numbers(f"n\n1\n{cell}\n2\n")
