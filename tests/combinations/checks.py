@@ -23,7 +23,9 @@ ROUNDING = 1e-9
 
 def submit(study):
     study = study | MEASURES | {"data": {"log": pd.DataFrame(reference.LOG)}, "customers": 4e5}
-    study["grid"] = study["grid"] | {"replicate": [0, 1, 2]}
+    # A stream beside a period has an offset from it, whose effect shows only across many seeds.
+    has_offset = "periodic" in str(study) and len(study["arrivals"]) > 1
+    study["grid"] = study["grid"] | {"replicate": list(range(12 if has_offset else 3))}
     with tempfile.TemporaryDirectory() as folder:
         return sweep.submit(study, f"{folder}/store", workers=1, progress=False)
 
@@ -92,9 +94,9 @@ def _across_seeds(study, ds):
         if name in ds:
             trusted = ds[f"{of}_trusted"]
             value, halfwidth = ds[name].where(trusted), ds[f"{of}_halfwidth"].where(trusted)
-            spread = value.max("replicate") - value.min("replicate")
             # Twice the sum of two half-widths is 5.5 standard errors of a difference.
-            if (spread > 4 * halfwidth.max("replicate") + ROUNDING * value.max("replicate")).any():
+            low, high = value - 2 * halfwidth, value * (1 + ROUNDING) + 2 * halfwidth
+            if (low.max("replicate") > high.min("replicate")).any():
                 yield f"seeds: {name} is {value.values} ± {halfwidth.values}"
 
 
