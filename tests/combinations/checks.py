@@ -62,7 +62,9 @@ def _against_the_naive_simulator(study, ds):
             halfwidth = ds.get(f"{name.split('_')[0]}_halfwidth", 0 * ds[name]).fillna(0)
             # Its short paths may miss what is rare.
             rare = 0.01 * (ds.mean_service.values[0] if "wait" in name or "resp" in name else 1)
-            is_exact = error < ROUNDING and value > 0 and not halfwidth.any()
+            # The load has no interval, but random patience moves a log's last departure.
+            is_random = halfwidth.any() or (name == "utilization" and "patience" in study)
+            is_exact = error < ROUNDING and value > 0 and not is_random
             allowed = ROUNDING * (1 + value) if is_exact else 6 * error + 2 * halfwidth + rare
             if (abs(ds[name] - value) > allowed).any():
                 yield f"naive: {name} is {ds[name].values}, not {value:.6g} ± {error:.2g}"
