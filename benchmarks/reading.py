@@ -1,6 +1,7 @@
 """Loading a CSV file as an empirical law, against release 1.1.0, and a text log with `pattern`.
 
-Each load runs in a fresh process. Imports that the simulator needs anyway are not counted.
+Each load runs in a fresh process, and the two releases take turns; the best time counts.
+Imports that the simulator needs anyway are not counted.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from timing import print_header, print_row
 
 from compatibility.releases import environment, install
 
+_ROUNDS = 3
 # Each case: the file's columns, and how the law reads it
 CASES = {
     "durations, alone": (["seconds"], ""),
@@ -86,7 +88,8 @@ def main() -> None:
         for name, (columns, arguments) in CASES.items():
             write_log(path, rows, columns)
             law = f'empirical("{path}", {arguments})'
-            old, new = load(law, release), load(law, environment())
+            turns = [(load(law, release), load(law, environment())) for _ in range(_ROUNDS)]
+            old, new = map(min, zip(*turns, strict=True))
             if old[2] != new[2]:
                 raise RuntimeError(f"{name}: the two read different values")
             print_row(name, old[0], new[0], old[0] / new[0], round(old[1]), round(new[1]))

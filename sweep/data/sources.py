@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
+
 from kernels import limits
 from kernels.errors import SweepError
 from sweep.data.text import checked_file
@@ -82,8 +84,7 @@ def check_unpacked(name: str, size: int) -> None:
 def check_rows(name: str, rows: int) -> None:
     """Refuses rows that the memory cannot hold, before it is spent."""
     needed = rows * _BYTES_PER_ROW
-    # Asking takes time, and whatever runs the simulator has this much.
-    if needed > 2**29 and needed > (most := _most_memory()):
+    if needed > (most := _most_memory()):
         raise SweepError(
             f"{name} has about {rows:,} rows, which need {needed / 2**30:,.1f} GiB of memory, "
             f"and there are {most / 2**30:,.1f} GiB; {_CURE}"
@@ -99,15 +100,17 @@ def check_lines(name: str, path: Path) -> None:
 
 
 def _most_memory() -> int:
-    """That of the machine, or less under the limit of a container or of `ulimit`."""
-    import psutil
-    from distributed.system import memory_limit
+    """That of the machine, or less under the limit of a container or of `ulimit`.
 
-    most = int(memory_limit())
+    `distributed` knows this too, but importing it takes as long as reading 3 million rows.
+    """
+    caps = [psutil.virtual_memory().total]
+    for file in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            caps.append(int(Path("/sys/fs/cgroup", file).read_text()))
     with contextlib.suppress(AttributeError):  # not every system has this limit
-        if (cap := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
-            most = min(most, cap)
-    return most
+        caps.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    return int(min(cap for cap in caps if cap > 0))
 
 
 def holds_dates(array: object) -> bool:

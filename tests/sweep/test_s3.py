@@ -188,7 +188,9 @@ def test_a_store_that_is_deleted_just_before_a_sign_of_life_stops_its_run(site, 
 
     proxy.before = delete
     site.switch("hold", on=state == "running")
-    code, output = site.submit("--workers", 1, "--customers", 1e5).outcome()
+    # A short sweep is one task, which is not held, and ends before its first sign of life.
+    customers = 1e7 if state == "running" else 1e5
+    code, output = site.submit("--workers", 1, "--customers", customers).outcome()
     assert code == 1 and "was deleted or moved" in output
     assert "holds no sweep" in sweep_here("status", site.store).stderr
 
