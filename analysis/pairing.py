@@ -31,21 +31,19 @@ def rests_on_enough(a: xr.Dataset, b: xr.Dataset, of: str, each: xr.DataArray) -
     """`each` is the difference in each replicate."""
     same, smooth = _likeness(a, b)
     kind = MEASURES.get(of)
+
+    def suffices(moved: xr.DataArray) -> xr.DataArray:
+        return moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a).where(~smooth, 1)
+
     if kind and issubclass(kind, ByPeriod | Finish):
         # Rosters that differ in one period hardly differ in others, so each is judged by itself.
-        moved = abs(each) * _days(a) * _moved_in_a_day(a, of)
-        is_enough = moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a).where(
-            ~smooth, 1
-        )
+        is_enough = suffices(abs(each) * _days(a) * _moved_in_a_day(a, of))
     elif kind and kind.is_share and not kind.is_rate:
         # However smooth the change, a share moves by one customer at a time.
-        moved = abs(each) * a["customers"] * (_class_share(a) if "stream" in kind.dimensions else 1)
-        is_enough = moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a).where(
-            ~smooth, 1
-        )
+        share = _class_share(a) if "stream" in kind.dimensions else 1
+        is_enough = suffices(abs(each) * a["customers"] * share)
     else:
-        moved = _largest_change(a, b) * a["customers"]
-        is_enough = smooth | (moved.sum("replicate") >= _FEWEST_SPELLS * _correlation_time(a))
+        is_enough = smooth | suffices(_largest_change(a, b) * a["customers"])
     return same | (is_enough & (each != 0).all("replicate"))
 
 

@@ -53,10 +53,11 @@ def estimates(runs: Sequence[tuple[Job, Tally]], study: Study) -> list[Estimates
     means: list[dict[str, Mean]] = [{} for _ in runs]
     problems = []
     for (job, tally), own in zip(runs, means, strict=True):
+        has_no_error = is_exact(job, tally)
         for measure, key in series_of(job):
             if measure.known(job.model) is None:
                 plain = estimate(tally.series[key], job.method.regenerative)
-                plain = Estimate(plain.mean, 0.0, math.inf) if is_exact(job, tally) else plain
+                plain = Estimate(plain.mean, 0.0, math.inf) if has_no_error else plain
                 own[key] = Mean(plain, plain)
                 if plain.standard_error > 0 and (problem := _problem(job, tally, measure, key)):
                     problems.append((problem, own, measure))

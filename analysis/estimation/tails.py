@@ -19,7 +19,7 @@ MEAN_ERROR, SHARE_ERROR = 0.07, 0.1
 _MANY_SERVERS_ERROR = 0.03
 # Service counts as mildly skewed below this, which the study's row M/H2/5 passes.
 _MILD_SKEWNESS = 0.02
-# About what controls gain in variance on the papers' model, which is 33 at the load 0.75
+# About what controls gain in variance on the papers' model, over all loads
 _USUAL_GAIN = 25
 
 

@@ -23,17 +23,12 @@ def report(store: str, output: str, select: tuple[str, ...]) -> None:
     Example:
       sweep report out.zarr --output out.html
     """
-    import sweep
+    from sweep.page.document import write_page
     from sweep.page.files import checked_output
     from sweep.search.results import with_answers_so_far
     from sweep.store.location import open_storage
 
-    checked_output(output)
-    size = (
-        sweep.report(
-            with_answers_so_far(open_selection(store, select), open_storage(store)), output
-        )
-        .stat()
-        .st_size
-    )
+    path = checked_output(output)
+    ds = with_answers_so_far(open_selection(store, select), open_storage(store))
+    size = write_page(ds, path).stat().st_size
     click.echo(f"Wrote {printable(output)} ({size / 1e6:.1f} MB).", err=True)

@@ -39,12 +39,12 @@ def read_numbers(source: DataSource, options: ReadOptions, is_even: bool = True)
     values = numbers.read(cells if cells.is_text else cells.holding(cells.texts())) + 0.0
     cells.refuse(~((values >= 0) & (values <= LARGEST)), "is negative or too large; mend it")
     rows.warn_of_total(cells, values)
-    if rows.left_out.keys() & {"empty", "without a value"} and options.skip_missing:
+    if rows.left_out.keys() & {"empty", "without a value"}:
+        if not options.skip_missing:
+            raise SweepError(
+                f"{source.name} has a gap: a row without a number; write 0 where there is none"
+            )
         rows.warnings.append(f"{source.name} has rows without a number, so the later rows move up")
-    elif rows.left_out.keys() & {"empty", "without a value"}:
-        raise SweepError(
-            f"{source.name} has a gap: a row without a number; write 0 where there is none"
-        )
     title = quoted(rows.title(options.column))
     account = f"read {rows.table.name}, column {title} as plain numbers; {rows.account}"
     spacing = _spacing(source, options, rows) if is_even else None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analysis.plans import has_erlang_c
 from kernels.measures.periods import PERIOD, period_starts
 from kernels.spec.builder import JobBuilder
 from kernels.spec.study import Study
@@ -19,7 +20,6 @@ from sweep.output.wording import plural, point_text, wrapped
 from sweep.plan.jobs import sizes_of
 from sweep.search.finding import FOUND, NEVER_MET, UNFINISHED
 from sweep.search.question import Question
-from sweep.search.staffing.erlang import has_formula
 from sweep.search.targets import Target
 
 Record = dict[str, Any]
@@ -67,7 +67,7 @@ def plan_dataset(tried: Study) -> xr.Dataset:
     question, plans = Question.of(tried), plans_of(tried)
     study, sizes, targets = question.study, sizes_of(question.study), question.targets
     periods = max(len(plan["servers"]) for plan in plans)
-    has_erlang_c = any(map(has_formula, targets))
+    has_rival = has_erlang_c(tried)
 
     def variable(meaning: str, rows: list[Any], *dims: str) -> Any:
         shape = [*sizes.values(), *np.shape(rows)[1:]]
@@ -90,12 +90,12 @@ def plan_dataset(tried: Study) -> xr.Dataset:
         "at": ("the servers of the estimates: the answer, or the nearest to it", padded("servers")),
         "too_close": ("whether one server less might do", is_close),
         "arrivals": ("mean number of arrivals in the period", padded("arrivals")),
-        "erlang_c": ("the servers by Erlang C for each period", padded("erlang_c", has_erlang_c)),
+        "erlang_c": ("the servers by Erlang C for each period", padded("erlang_c", has_rival)),
     }
     variables = {
         name: variable(text, list(rows), PERIOD) for name, (text, rows) in by_period.items()
     }
-    for prefix, is_known in ("", True), ("erlang_c_", has_erlang_c):
+    for prefix, is_known in ("", True), ("erlang_c_", has_rival):
         figures = np.moveaxis(padded(f"{prefix}figures", is_known, (len(targets), 4)), -1, 0)
         for (name, meaning), values in zip(_FIGURES.items(), figures, strict=True):
             rows = list(values == 1 if name == "trusted" else values)
@@ -135,7 +135,7 @@ def outlook_text(first_round: Study) -> str:
 
 def plans_text(tried: Study) -> str:
     question, parts = Question.of(tried), []
-    study, has_erlang_c = question.study, any(map(has_formula, question.targets))
+    study = question.study
     for labels, plan in zip(question.combinations, plans_of(tried), strict=True):
         lines = [f"At {point_text(question.labels(labels))}:"] if labels else []
         if plan.get("figures"):
@@ -149,7 +149,7 @@ def plans_text(tried: Study) -> str:
                 **_columns(question, plan["figures"], ""),
             }
             total = f"{sum(plan['servers']):,} server-periods in all"
-            if has_erlang_c:
+            if has_erlang_c(tried):
                 table["Erlang C"] = list(map(str, plan["erlang_c"]))
                 table |= _columns(question, plan["erlang_c_figures"], "its ")
                 total += f". Erlang C for each period by itself takes {sum(plan['erlang_c']):,}"
